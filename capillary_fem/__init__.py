@@ -1,0 +1,1 @@
+"""Mean curvature flow with a prescribed contact angle."""

@@ -1,0 +1,1 @@
+"""Case files: reading, validation, and the expressions and sets that they describe."""

@@ -1,0 +1,1 @@
+"""The container: shapes, mesh files, wall patches and geometry checks."""

@@ -1,0 +1,30 @@
+"""A container's mesh as plain arrays, before Firedrake sees it."""
+
+from dataclasses import dataclass, field
+
+from capillary_fem.arrays import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Patch:
+    """A part of the wall. Patches may overlap, and need not cover the wall."""
+
+    name: str  # its number as text, where the file gives no name
+    number: int | None
+    facets: Ints  # rows of MeshData.wall
+
+
+@dataclass(frozen=True)
+class MeshData:
+    """A conforming mesh of triangles or tetrahedra, with every point used and every cell positively oriented."""
+
+    points: Floats  # (vertices, dimension)
+    cells: Ints  # (cells, dimension + 1)
+    wall: Ints  # (facets, dimension): every boundary facet, oriented so that its normal points outwards
+    patches: tuple[Patch, ...] = ()
+    fields: dict[str, Floats] = field(default_factory=dict)  # scalar values at the points
+    notes: tuple[str, ...] = ()  # what was changed on the way in, for the user
+
+    @property
+    def dimension(self) -> int:
+        return self.points.shape[1]

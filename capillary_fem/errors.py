@@ -1,0 +1,21 @@
+"""The errors and the warning that users are meant to see."""
+
+
+class CapillaryError(Exception):
+    """A failure whose message is complete without a traceback."""
+
+
+class InputError(CapillaryError, ValueError):
+    """A case, mesh or argument is wrong. The message names it and says what to do."""
+
+
+class SolverError(CapillaryError, RuntimeError):
+    """A step failed on every path that was tried. The message gives the likely cause."""
+
+
+class StorageError(CapillaryError, OSError):
+    """Results could not be written. What was written before is intact."""
+
+
+class CapillaryWarning(UserWarning):
+    """The input is accepted, but may not be what was meant."""

@@ -1,0 +1,1 @@
+"""The interface: its contour, curved reconstruction, signed distance and measures."""

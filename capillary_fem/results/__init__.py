@@ -1,0 +1,1 @@
+"""Result folders: writers, checkpoints and pictures."""

@@ -1,0 +1,1 @@
+"""Refinement studies and exact solutions."""
