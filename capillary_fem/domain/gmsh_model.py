@@ -1,0 +1,80 @@
+"""A silent Gmsh model that leaves the process as it found it."""
+
+import signal
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import numpy as np
+
+from capillary_fem.arrays import Floats, Ints
+from capillary_fem.errors import CapillaryError
+
+_SIMPLEX_TYPES = {2: 2, 3: 4}  # Gmsh's numbers for the triangle and the tetrahedron
+
+
+@contextmanager
+def gmsh_model(options: Mapping[str, float]) -> Iterator[Any]:
+    """Yield `gmsh.model`, empty and with `options` set. A caller's own Gmsh model and options are put back."""
+    gmsh = _import_gmsh()
+    with ExitStack() as undo:
+        if gmsh.isInitialized():
+            undo.callback(gmsh.model.setCurrent, gmsh.model.getCurrent())
+        else:
+            with _signal_handlers_kept():
+                gmsh.initialize([], readConfigFiles=False, interruptible=False)
+            undo.callback(gmsh.finalize)
+        # With several threads the mesh differs from run to run.
+        for name, value in {"General.Terminal": 0, "General.NumThreads": 1, **options}.items():
+            undo.callback(gmsh.option.setNumber, name, gmsh.option.getNumber(name))
+            gmsh.option.setNumber(name, value)
+        gmsh.model.add("capillary_fem")
+        undo.callback(gmsh.model.remove)
+        yield gmsh.model
+
+
+def generate_simplices(model: Any, dimension: int) -> tuple[Floats, Ints, Ints]:
+    """Mesh the model. Returns the points, the cells, and the row of the points that each node tag has."""
+    try:
+        model.mesh.generate(dimension)
+    except Exception as error:  # Gmsh raises nothing narrower
+        raise CapillaryError(f"Gmsh could not mesh the shape ({error}). Try a smaller cell_size.") from error
+    tags, coordinates, _ = model.mesh.getNodes()
+    cell_tags = model.mesh.getElementsByType(_SIMPLEX_TYPES[dimension])[1]
+    if len(cell_tags) == 0:
+        raise CapillaryError("Gmsh made no cells in the shape. Try a smaller cell_size.")
+    in_a_cell = np.zeros(int(tags.max()) + 1, dtype=bool)
+    in_a_cell[cell_tags] = True
+    used = in_a_cell[tags]
+    rows = np.full(len(in_a_cell), -1)
+    rows[tags[used]] = np.arange(used.sum())
+    return coordinates.reshape(-1, 3)[used, :dimension], rows[cell_tags].reshape(-1, dimension + 1), rows
+
+
+def _import_gmsh() -> Any:
+    try:
+        import gmsh
+    except ImportError as error:
+        raise CapillaryError("The built-in shapes need Gmsh: run `pip install gmsh`.") from error
+    except OSError as error:
+        raise CapillaryError(
+            f"Gmsh cannot load a system library ({error}). On Debian or Ubuntu, run `sudo apt-get install "
+            "libglu1-mesa libgl1 libxcursor1 libxft2 libxinerama1 libxrender1 libgomp1`. "
+            "A case that reads a mesh file needs no Gmsh."
+        ) from error
+    return gmsh
+
+
+@contextmanager
+def _signal_handlers_kept() -> Iterator[None]:
+    """The PETSc inside Gmsh resets SIGTERM and others as it starts, even with `interruptible=False`."""
+    handlers = {}
+    if threading.current_thread() is threading.main_thread():
+        handlers = {number: signal.getsignal(number) for number in signal.valid_signals()}
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            if handler not in (None, signal.SIG_DFL):
+                signal.signal(number, handler)
