@@ -1,0 +1,1 @@
+"""A drop on the wall, given by its place and its volume."""

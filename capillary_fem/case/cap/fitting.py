@@ -1,0 +1,77 @@
+"""Finding the cap that has a given volume."""
+
+import math
+import warnings
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+from scipy.optimize import brentq
+
+from capillary_fem.arrays import Floats
+from capillary_fem.case.angles import WallAngles
+from capillary_fem.case.cap.site import Site, nearest_wall_point
+from capillary_fem.case.cap.surface import Cap
+from capillary_fem.case.cap.volume import VolumeGauge
+from capillary_fem.case.wording import place
+from capillary_fem.domain.mesh_data import MeshData
+from capillary_fem.errors import CapillaryWarning, InputError
+
+_VOLUME_TOLERANCE = 1e-4
+# A place may miss the wall by a facet's size, or by this part of the container's least width.
+_NEAR = 0.05
+
+
+def fit_cap(mesh: MeshData, angles: WallAngles, at: Floats, volume: float, key: str) -> Cap:
+    """The spherical cap around the wall's point nearest to `at`, with the wall's angle and that volume in the mesh."""
+    facet, point = nearest_wall_point(mesh, at)
+    gap = np.linalg.norm(point - at)
+    if gap > max(np.ptp(mesh.points[mesh.wall[facet]], axis=0).max(), _NEAR * np.ptp(mesh.points, axis=0).min()):
+        raise InputError(
+            f"{key}.at: {place(at)} is not on the wall, whose nearest point, {place(point)}, is {gap:.3g} away."
+        )
+    gauge = VolumeGauge(mesh)
+    if volume >= gauge.total:
+        raise InputError(f"{key}.volume: {volume:g} is too large; the whole container holds {gauge.total:.6g}.")
+
+    site = Site(mesh, angles, facet, point)
+
+    def misfit(reach: float, rim_reach: float | None = None) -> float:
+        sphere = site.sphere(reach, site.rim(rim_reach or reach))
+        return gauge.enclose(sphere, site.vertex).volume / volume - 1
+
+    reach = rim_reach = _find_root(misfit, volume ** (1 / mesh.dimension) / 2, 1.4)
+    if abs(misfit(reach)) > _VOLUME_TOLERANCE:  # the means along the rim jump a little as it passes a vertex
+        reach = _find_root(lambda reach: misfit(reach, rim_reach), reach, 1.1)
+    sphere = site.sphere(reach, site.rim(rim_reach))
+    enclosure = gauge.enclose(sphere, site.vertex)
+
+    if not enclosure.vertices.any():
+        raise InputError(f"{key}.volume: a cap of {volume:g} is smaller than a cell there. Refine the mesh.")
+    if abs(enclosure.volume / volume - 1) > 10 * _VOLUME_TOLERANCE:
+        raise InputError(
+            f"{key}.volume: {volume:g} is too large for a spherical cap at {place(point)}, which would run into "
+            "other parts of the wall. Use a smaller volume, or a ball."
+        )
+    wetted = np.setdiff1d(np.flatnonzero(enclosure.vertices[mesh.wall].any(axis=1)), site.facets)
+    if len(wetted):
+        warnings.warn(
+            f"{key}: the cap reaches another side of the container, near "
+            f"{place(mesh.points[mesh.wall[wetted[0]]].mean(axis=0))}, and need not have its angle there.",
+            CapillaryWarning,
+            stacklevel=2,
+        )
+    return Cap(sphere, mesh.points[mesh.cells[enclosure.stray_cells]])
+
+
+def _find_root(increasing: Callable[[float], float], start: float, factor: float) -> float:
+    """The root near `start`, or the end of the search if there is none."""
+    function = cache(increasing)
+    below = function(start) < 0
+    factor = factor if below else 1 / factor
+    for _ in range(40):
+        end = start * factor
+        if (function(end) < 0) != below:
+            return brentq(function, start, end, xtol=1e-7 * math.sqrt(start * end), disp=False)
+        start = end
+    return start

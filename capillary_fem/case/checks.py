@@ -1,0 +1,146 @@
+"""Rules that span the tables of a case: dimensions, limits, and what cannot be combined."""
+
+import math
+from collections.abc import Iterator
+
+from capillary_fem.case.schema import Case, Domain
+from capillary_fem.case.values import comma_hint
+from capillary_fem.domain.shapes import estimated_cells, shape_volume
+from capillary_fem.errors import InputError
+
+_SOLUTION_DIMENSIONS = {"soliton": 2, "bowl": 3}
+
+
+def check_case(case: Case) -> None:
+    """Everything that can be refused without a mesh."""
+    _check_start(case)
+    _check_expressions(case)
+    steps = case.time.end / case.time.step
+    if steps > case.limits.steps * (1 + 1e-12):
+        raise InputError(
+            f"time.step: {case.time.step:g} needs {_count(steps)} steps to reach time.end = {case.time.end:g}, above "
+            f"the limit of {case.limits.steps:,}. Take larger steps, or raise limits.steps."
+        )
+    if case.domain.dimension is not None:
+        _check_cell_size(case, case.domain.dimension)
+        check_dimension(case, case.domain.dimension)
+
+
+def check_dimension(case: Case, dimension: int) -> None:
+    for key, expression in case.expressions():
+        if dimension == 2 and "z" in expression.variables:
+            raise InputError(f"{key}: uses z, but the container is 2D and has only x and y.")
+    for key, entries in _per_axis_values(case):
+        if len(entries) == dimension:
+            continue
+        if ".polygon." in key:
+            raise InputError(f"{key.partition('.vertices')[0]}: a polygon needs a 2D container, and this one is 3D.")
+        hint = "" if key.endswith("bounds") else comma_hint(entries, dimension)
+        raise InputError(f"{key}: has {len(entries)} entries, but the container is {dimension}D.{hint}")
+    if case.exact is not None and _SOLUTION_DIMENSIONS.get(case.exact.solution, dimension) != dimension:
+        raise InputError(
+            f'exact.solution: "{case.exact.solution}" does not exist in a {dimension}D container; '
+            'the translating solution is "soliton" in 2D and "bowl" in 3D.'
+        )
+
+
+def check_cell_count(case: Case, cells: float, cause: str, remedy: str) -> None:
+    if cells > case.limits.cells:
+        raise InputError(
+            f"{cause} {_count(cells)} cells, above the limit of {case.limits.cells:,}. {remedy}, or raise limits.cells."
+        )
+
+
+def cautions(case: Case) -> Iterator[str]:
+    """What is legal, but probably not what was meant."""
+    for key, angle in case.wall.angles_by_key().items():
+        if angle.constant is not None:
+            yield from radians_caution(key, angle.constant)
+    for key, expression in case.expressions():
+        if comma := expression.doubtful_comma:
+            yield (
+                f"{key}: {comma} is read as two arguments. If that is a decimal comma, write "
+                f"{comma.replace(',', '.')}; if not, put a space after the comma."
+            )
+    if case.domain.cell_size is not None and case.domain.cell_size > (width := min(_extents(case.domain))):
+        yield f"domain.cell_size: {case.domain.cell_size:g} exceeds the container's least width, {width:g}."
+
+
+def radians_caution(key: str, largest_angle: float) -> Iterator[str]:
+    if largest_angle <= math.pi:
+        yield (
+            f"{key}: {largest_angle:.4g} looks like radians, but angles are in degrees. "
+            f"{largest_angle:.4g} radians are {math.degrees(largest_angle):.4g} degrees."
+        )
+
+
+def _check_start(case: Case) -> None:
+    if case.initial is None:
+        if case.exact is None or case.exact.solution == "cap":
+            raise InputError('initial: the table [initial] is missing; give a start, such as level_set = "x - 0.2".')
+        return
+    if case.initial.function is None:
+        return
+    physics = case.physics
+    used = {
+        "scheme.order": case.scheme.order != 1,
+        "physics.preserve_volume": physics.preserve_volume,
+        "physics.forcing": physics.forcing.constant != 0,
+        "physics.capillary_length": physics.capillary_length is not None,
+        "physics.bond_number": physics.bond_number is not None,
+    }
+    if key := next(filter(used.get, used), None):
+        raise InputError(
+            f"{key}: cannot be used with initial.function, as the operator S_h is defined by the plain step of order 1."
+        )
+
+
+def _check_expressions(case: Case) -> None:
+    for key, expression in case.expressions():
+        if "t" in expression.variables and key != "physics.forcing":
+            raise InputError(f"{key}: uses t, but only physics.forcing may depend on time.")
+        if isinstance(expression.source, str) and len(expression.source) > case.limits.expression_length:
+            raise InputError(
+                f"{key}: has {len(expression.source):,} characters, above the limit of "
+                f"{case.limits.expression_length:,}. Shorten it, or raise limits.expression_length."
+            )
+
+
+def _check_cell_size(case: Case, dimension: int) -> None:
+    domain = case.domain
+    assert domain.shape is not None and domain.cell_size is not None
+    extents = _extents(domain)
+    if domain.cell_size > max(extents):
+        raise InputError(
+            f"domain.cell_size: {domain.cell_size:g} is larger than the container, which is {max(extents):g} across. "
+            "Both are in the same unit of length."
+        )
+    cells = estimated_cells(dimension, shape_volume(domain.shape, **domain.parameters), domain.cell_size)
+    # A container thinner than a cell has little volume, but still needs cells all along its wall.
+    cells_along_wall = math.prod(max(extent / domain.cell_size, 1) for extent in sorted(extents)[1:])
+    cause = f"domain.cell_size: {domain.cell_size:g} would make about"
+    check_cell_count(case, max(cells, cells_along_wall), cause, "Use a larger cell_size")
+
+
+def _extents(domain: Domain) -> list[float]:
+    """A shape's widths along the axes."""
+    if domain.bounds is not None:
+        return [high - low for low, high in domain.bounds]
+    if domain.semi_axes is not None:
+        return [2 * semi_axis for semi_axis in domain.semi_axes]
+    assert domain.radius is not None and domain.dimension is not None
+    diameter = 2 * domain.radius
+    return [diameter + (domain.length or 0), diameter, domain.height or diameter][: domain.dimension]
+
+
+def _per_axis_values(case: Case) -> Iterator[tuple[str, tuple]]:
+    if case.initial is not None and case.initial.set is not None:
+        yield from case.initial.set.per_axis_values("initial.set")
+    if case.physics.gravity_direction is not None:
+        yield "physics.gravity_direction", case.physics.gravity_direction
+    if case.exact is not None and case.exact.center is not None:
+        yield "exact.center", case.exact.center
+
+
+def _count(number: float) -> str:
+    return f"{math.ceil(number):,}" if number < 1e10 else f"{number:.2g}"

@@ -1,0 +1,93 @@
+"""Making a validated `Case` from a file, from plain data, or from another case."""
+
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from capillary_fem.case.checks import cautions, check_case
+from capillary_fem.case.messages import explain
+from capillary_fem.case.overrides import assign, parse_override
+from capillary_fem.case.schema import Case
+from capillary_fem.case.toml_text import read_toml
+from capillary_fem.case.wording import dotted, shown
+from capillary_fem.errors import CapillaryWarning, InputError
+
+_DEEPEST = 64
+
+
+def load_case(path: Path, overrides: Sequence[str] = ()) -> Case:
+    """Read a case file, and apply overrides such as "time.step=0.01" as if they stood in it."""
+    path = Path(path)
+    data = read_toml(path)
+    for override in overrides:
+        assign(data, *parse_override(override))
+    return case_from_dict(data, path.parent)
+
+
+def case_from_dict(data: Mapping[str, Any], folder: Path) -> Case:
+    """Validate data laid out like a case file. A relative `domain.mesh` is taken from `folder`."""
+    if not isinstance(data, Mapping):
+        raise InputError(f"A case is a table of tables, not {shown(data)}.")
+    tables = _plain(data, ())
+    domain = tables.get("domain")
+    if isinstance(domain, dict) and isinstance(domain.get("mesh"), str) and "shape" not in domain:
+        domain["mesh"] = _mesh_path(domain["mesh"], Path(folder))
+        if domain.pop("cell_size", None) is not None:
+            _warn("domain.cell_size: has no effect on a mesh file; domain.refine halves its cells.")
+    try:
+        case = Case.model_validate(tables)
+    except ValidationError as error:
+        raise InputError(explain(error)) from None
+    check_case(case)
+    for caution in cautions(case):
+        _warn(caution)
+    return case
+
+
+def with_values(case: Case, values: Mapping[str, Any]) -> Case:
+    """The case with other values at some dotted keys, validated again. None removes a key."""
+    data = case.resolved()
+    for key, value in values.items():
+        assign(data, key, _plain(value, (key,)))
+    return case_from_dict(data, Path.cwd())
+
+
+def starter_text() -> str:
+    """The commented case that a new user starts from."""
+    return Path(__file__).with_name("starter.toml").read_text(encoding="utf-8")
+
+
+def _plain(value: Any, path: tuple[str | int, ...]) -> Any:
+    """A copy in the types that the strict tables expect: tuples, text keys, and Python's own numbers."""
+    if len(path) > _DEEPEST:
+        raise InputError(f"{dotted(path[:3])}: is nested more than {_DEEPEST} deep.")
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(entry, (*path, str(key))) for key, entry in value.items() if entry is not None}
+    if isinstance(value, list | tuple):
+        return tuple(_plain(entry, (*path, index)) for index, entry in enumerate(value))
+    if isinstance(value, int) and abs(value) >= 2**63:
+        raise InputError(f"{dotted(path)}: the number has too many digits.")
+    return str(value) if isinstance(value, Path) else value
+
+
+def _mesh_path(name: str, folder: Path) -> str:
+    if not name.strip() or any(character < " " for character in name):
+        raise InputError(
+            f"domain.mesh: {shown(name)} is no file name. Between double quotes a backslash has a special meaning; "
+            "write paths with /."
+        )
+    # The folder is resolved, so that ".." means what it does to the system. The file is not: a link's target
+    # may lack the suffix that tells the format.
+    path = folder / os.path.expanduser(name)
+    return os.path.join(os.path.realpath(path.parent), path.name)
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, CapillaryWarning, stacklevel=3)

@@ -1,0 +1,244 @@
+"""The tables of a case file. Each checks its own keys; `checks.py` holds the rules that span tables."""
+
+import math
+from collections.abc import Iterator
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import Field, model_validator
+
+from capillary_fem.case.expressions import Expression
+from capillary_fem.case.set_tables import SetTable
+from capillary_fem.case.values import (
+    Angles,
+    Bounds,
+    Count,
+    Direction,
+    EntryError,
+    Formula,
+    Levels,
+    Number,
+    PetscOptions,
+    Point,
+    Positive,
+    Table,
+    comma_hint,
+    one_of,
+)
+from capillary_fem.domain.shapes import SHAPES
+
+# Keys with their defaults. None marks a key that must be given.
+_Keys = dict[str, float | None]
+
+_SHAPE_DEFAULTS: dict[str, _Keys] = {"disk": {"radius": 1}, "ball": {"radius": 1}, "superellipse": {"exponent": 4}}
+_SOLUTION_KEYS: dict[str, _Keys] = {
+    "sphere": {"center": None, "radius": None},
+    "soliton": {"height": 0.0},
+    "bowl": {"height": 0.0},
+    "cap": {},
+}
+
+
+class _VariantTable(Table):
+    """A table whose keys depend on the value of one of them. Keys that do not apply are None."""
+
+    @classmethod
+    def _defaults(cls, data: dict[str, Any]) -> _Keys:
+        raise NotImplementedError
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_in_defaults(cls, data: Any) -> Any:
+        return cls._defaults(data) | data if isinstance(data, dict) else data
+
+    def _require_only(self, keys: list[str], variant: str) -> None:
+        for key in self.given(*type(self).model_fields):
+            if key not in keys:
+                raise EntryError(key, f"does not apply to {variant}, whose keys are {', '.join(keys)}.")
+        for key in keys:
+            if getattr(self, key) is None:
+                raise EntryError(key, f"is missing; {variant} needs it.")
+
+
+class Domain(_VariantTable):
+    shape: Annotated[str, one_of(*SHAPES)] | None = None
+    cell_size: Positive | None = None
+    radius: Positive | None = None
+    semi_axes: tuple[Positive, ...] | None = None
+    exponent: Annotated[Number, Field(ge=2)] | None = None
+    length: Positive | None = None
+    height: Positive | None = None
+    bounds: Bounds | None = None
+    mesh: str | None = None  # an absolute path, once loaded
+    refine: Count | None = None
+
+    @classmethod
+    def _defaults(cls, data: dict[str, Any]) -> _Keys:
+        return {"refine": 0} if "mesh" in data else _SHAPE_DEFAULTS.get(str(data.get("shape")), {})
+
+    @model_validator(mode="after")
+    def _is_one_container(self) -> Self:
+        if (self.shape is None) == (self.mesh is None):
+            raise ValueError(f"needs either shape ({', '.join(SHAPES)}) or mesh (a file), and not both.")
+        if self.shape is None:
+            self._require_only(["mesh", "refine"], "a mesh file")
+            return self
+        self._require_only(["shape", "cell_size", *SHAPES[self.shape].keys], f'shape = "{self.shape}"')
+        wanted = SHAPES[self.shape].dimension
+        for key in self.given("semi_axes", "bounds"):
+            entries = getattr(self, key)
+            if len(entries) != wanted:
+                hint = comma_hint(entries, wanted) if key == "semi_axes" else ""
+                raise EntryError(key, f"the {self.shape} is {wanted}D and needs {wanted}, not {len(entries)}.{hint}")
+        return self
+
+    @property
+    def dimension(self) -> int | None:
+        """None for a mesh file, which has to be read first."""
+        return None if self.shape is None else SHAPES[self.shape].dimension
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """The shape's own keys and their values."""
+        return {key: getattr(self, key) for key in SHAPES[self.shape].keys} if self.shape else {}
+
+
+class Wall(Table):
+    angle: Angles
+
+    def angles_by_key(self) -> dict[str, Expression]:
+        if isinstance(self.angle, dict):
+            return {f"wall.angle.{patch}": angle for patch, angle in self.angle.items()}
+        return {"wall.angle": self.angle}
+
+
+class Initial(_VariantTable):
+    KINDS: ClassVar = ("level_set", "field", "set", "function")
+
+    level_set: Formula | None = None
+    field: str | None = None
+    set: SetTable | None = None
+    function: Formula | None = None
+    levels: Levels | None = None
+
+    @classmethod
+    def _defaults(cls, data: dict[str, Any]) -> _Keys:
+        return {"levels": 16} if "function" in data else {}
+
+    @model_validator(mode="after")
+    def _is_one_start(self) -> Self:
+        kinds = self.given(*self.KINDS)
+        if len(kinds) != 1:
+            raise ValueError(f"needs exactly one of {', '.join(self.KINDS)}; it has {' and '.join(kinds) or 'none'}.")
+        if self.levels is not None and self.function is None:
+            raise EntryError("levels", "applies only to initial.function.")
+        return self
+
+
+class Time(Table):
+    step: Positive
+    end: Positive
+    stop_when_steady: bool = False
+    steady_tolerance: Positive = 1e-3
+
+
+class Scheme(Table):
+    order: Annotated[int, Field(ge=1, le=2)] = 1
+    epsilon: Positive = 1e-3
+    band: bool = True
+    petsc_options: PetscOptions = Field(default_factory=dict)
+
+
+class Physics(_VariantTable):
+    preserve_volume: bool = False
+    forcing: Formula = Expression("0")
+    capillary_length: Positive | None = None
+    bond_number: Number | None = None
+    bond_length: Positive | None = None
+    gravity_direction: Direction | None = None
+
+    @classmethod
+    def _defaults(cls, data: dict[str, Any]) -> _Keys:
+        return {"bond_length": 1.0} if "bond_number" in data else {}
+
+    @model_validator(mode="after")
+    def _has_one_gravity(self) -> Self:
+        strengths = self.given("capillary_length", "bond_number")
+        if len(strengths) > 1:
+            raise EntryError("bond_number", "gravity is given by physics.capillary_length already; keep one of them.")
+        if self.bond_length is not None and self.bond_number is None:
+            raise EntryError("bond_length", "applies only to physics.bond_number.")
+        if self.gravity_direction is not None and not strengths:
+            raise EntryError("gravity_direction", "needs a strength: give capillary_length or bond_number.")
+        return self
+
+    def gravity(self, dimension: int) -> tuple[float, ...] | None:
+        """The unit direction of gravity times 1/capillary_length², or times bond_number/bond_length²."""
+        if self.capillary_length is not None:
+            strength = 1 / self.capillary_length**2
+        elif self.bond_number is not None and self.bond_length is not None:
+            strength = self.bond_number / self.bond_length**2
+        else:
+            return None
+        direction = self.gravity_direction or (*[0.0] * (dimension - 1), -1.0)
+        return tuple(strength * (component / math.hypot(*direction)) for component in direction)
+
+
+class Output(Table):
+    every: Count = 1
+    field: Annotated[Literal["band", "whole", "none"], one_of("band", "whole", "none")] = "band"
+
+
+class Checkpoint(Table):
+    every: Count = 50
+    seconds: Annotated[Number, Field(ge=0)] = 600.0
+
+
+class Exact(_VariantTable):
+    solution: Annotated[str, one_of(*_SOLUTION_KEYS)]
+    center: Point | None = None
+    radius: Positive | None = None
+    height: Number | None = None
+
+    @classmethod
+    def _defaults(cls, data: dict[str, Any]) -> _Keys:
+        return _SOLUTION_KEYS.get(str(data.get("solution")), {})
+
+    @model_validator(mode="after")
+    def _has_its_own_keys(self) -> Self:
+        self._require_only(["solution", *_SOLUTION_KEYS[self.solution]], f'solution = "{self.solution}"')
+        return self
+
+
+class Limits(Table):
+    """Guards against a slip of the finger, not against large runs."""
+
+    cells: Annotated[int, Field(ge=1)] = 10_000_000
+    steps: Annotated[int, Field(ge=1)] = 1_000_000
+    expression_length: Annotated[int, Field(ge=1)] = 100_000
+
+
+class Case(Table):
+    """A validated case. Make one with `load_case` or `case_from_dict`, which also apply the checks across tables."""
+
+    domain: Domain
+    wall: Wall
+    initial: Initial | None = None
+    time: Time
+    scheme: Scheme = Scheme()
+    physics: Physics = Physics()
+    output: Output = Output()
+    checkpoint: Checkpoint = Checkpoint()
+    exact: Exact | None = None
+    limits: Limits = Limits()
+
+    def resolved(self) -> dict[str, Any]:
+        """Plain JSON data with the defaults filled in, which `case_from_dict` turns back into this case."""
+        return self.model_dump(mode="json", exclude_none=True)
+
+    def expressions(self) -> Iterator[tuple[str, Expression]]:
+        """Every expression, with its dotted key."""
+        yield from self.wall.angles_by_key().items()
+        if self.initial is not None:
+            for key in self.initial.given("level_set", "function"):
+                yield f"initial.{key}", getattr(self.initial, key)
+        yield "physics.forcing", self.physics.forcing

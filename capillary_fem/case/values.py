@@ -1,0 +1,160 @@
+"""The kinds of value that a case file holds, and the base of its tables."""
+
+import math
+from itertools import pairwise
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, PlainValidator
+
+from capillary_fem.case.expressions import Expression
+from capillary_fem.case.wording import nearest, shown
+
+# Squares and cubes of lengths and times must stay far from overflow and underflow.
+LARGEST = 1e60
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(frozen=True, strict=True, extra="forbid", allow_inf_nan=False)
+
+    def given(self, *keys: str) -> list[str]:
+        """Those of the keys that have a value."""
+        return [key for key in keys if getattr(self, key) is not None]
+
+
+class EntryError(ValueError):
+    """Raised while validating a table, about one of its entries."""
+
+    def __init__(self, key: str, problem: str) -> None:
+        super().__init__(problem)
+        self.key = key
+
+
+def one_of(*choices: str) -> BeforeValidator:
+    def check(value: object) -> object:
+        if value in choices:
+            return value
+        guess = nearest(value, choices) if isinstance(value, str) else None
+        advice = f' Did you mean "{guess}"?' if guess else ""
+        raise ValueError(f"must be one of {', '.join(choices)}, not {shown(value)}.{advice}")
+
+    return BeforeValidator(check)
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def _moderate(value: float) -> float:
+    if abs(value) > LARGEST:
+        raise ValueError(f"{value:g} is too large to compute with; change the units.")
+    return value
+
+
+def _not_tiny(value: float) -> float:
+    if value < 1 / LARGEST:
+        raise ValueError(f"{value:g} is too small to compute with; change the units.")
+    return value
+
+
+def _point(point: tuple[float, ...]) -> tuple[float, ...]:
+    if len(point) not in (2, 3):
+        raise ValueError(f"needs 2 or 3 numbers, not {len(point)}.{comma_hint(point, 3)}")
+    return point
+
+
+def _direction(vector: tuple[float, ...]) -> tuple[float, ...]:
+    if math.hypot(*vector) < 1 / LARGEST:
+        raise ValueError("is a direction, and cannot be zero.")
+    return vector
+
+
+def _interval(ends: tuple[float, ...]) -> tuple[float, ...]:
+    if len(ends) != 2 or ends[1] - ends[0] < 1 / LARGEST:
+        raise ValueError(
+            f"must be [low, high] along one axis, with low < high, not {shown(ends)}.{comma_hint(ends, 2)}"
+        )
+    return ends
+
+
+def comma_hint(numbers: tuple[float, ...], wanted: int) -> str:
+    """A sentence for a list that is too long, if decimal commas could have split its numbers."""
+    split = len(numbers) > wanted and sum(number == int(number) for number in numbers) >= 2
+    return " If you wrote a decimal comma, write a point, as in 0.5." if split else ""
+
+
+def _formula(value: object) -> Expression:
+    if isinstance(value, Expression):
+        return value
+    if isinstance(value, str):
+        expression = Expression(value)
+    elif isinstance(value, int | float) and _is_number(value) and abs(value) <= LARGEST:
+        expression = Expression(float(value))
+    else:
+        raise ValueError(f"must be a finite number, or an expression in quotes, not {shown(value)}.")
+    if not math.isfinite(expression.constant or 0.0):
+        raise ValueError(f"{shown(value)} has no finite value.")
+    return expression
+
+
+def _angle(value: object) -> Expression:
+    expression = _formula(value)
+    degrees = expression.constant
+    if degrees is not None and not 0 < degrees < 180:
+        raise ValueError(f"must lie strictly between 0 and 180 degrees, not {degrees:g}.")
+    return expression
+
+
+def _angles(value: object) -> Expression | dict[str, Expression]:
+    if not isinstance(value, dict):
+        return _angle(value)
+    if not value:
+        raise ValueError("the table is empty; give angles by patch, as in { left = 135, default = 90 }.")
+    angles = {}
+    for patch, entry in value.items():
+        try:
+            angles[patch] = _angle(entry)
+        except ValueError as error:
+            raise EntryError(patch, str(error)) from None
+    return angles
+
+
+def _levels(value: Any) -> int | tuple[float, ...]:
+    if isinstance(value, int) and not isinstance(value, bool) and value >= 2:
+        return value
+    numbers = isinstance(value, tuple) and all(_is_number(level) and abs(level) <= LARGEST for level in value)
+    if numbers and len(value) >= 2 and all(low < high for low, high in pairwise(value)):
+        return tuple(map(float, value))
+    raise ValueError(f"must be a count of at least 2, or an increasing list of 2 or more numbers, not {shown(value)}.")
+
+
+def _petsc_options(value: object) -> dict[str, str | int | float | bool]:
+    if not isinstance(value, dict):
+        raise ValueError(f'must be a table, as in {{ ksp_type = "cg" }}, not {shown(value)}.')
+    for name, setting in value.items():
+        if not name or name.startswith("-") or name.split() != [name]:
+            raise EntryError(name, "write PETSc's options without the leading dash and without spaces.")
+        if not (isinstance(setting, str | int) or (isinstance(setting, float) and math.isfinite(setting))):
+            raise EntryError(name, f"must be text, a finite number, true or false, not {shown(setting)}.")
+    return dict(value)
+
+
+def _as_written(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _as_written(entry) for key, entry in value.items()}
+    if isinstance(value, tuple):
+        return list(value)
+    return value.source if isinstance(value, Expression) else value
+
+
+_AS_WRITTEN = PlainSerializer(_as_written)
+
+Number = Annotated[float, AfterValidator(_moderate)]
+Positive = Annotated[float, Field(gt=0), AfterValidator(_moderate), AfterValidator(_not_tiny)]
+Count = Annotated[int, Field(ge=0)]
+Point = Annotated[tuple[Number, ...], AfterValidator(_point)]
+Direction = Annotated[Point, AfterValidator(_direction)]
+Bounds = tuple[Annotated[tuple[Number, ...], AfterValidator(_interval)], ...]
+Formula = Annotated[Expression, PlainValidator(_formula), _AS_WRITTEN]
+Angles = Annotated[Expression | dict[str, Expression], PlainValidator(_angles), _AS_WRITTEN]
+Levels = Annotated[int | tuple[float, ...], PlainValidator(_levels), _AS_WRITTEN]
+PetscOptions = Annotated[dict[str, str | int | float | bool], PlainValidator(_petsc_options), _AS_WRITTEN]
