@@ -131,6 +131,12 @@ def mean_cell_size(mesh: MeshData) -> float:
     return float(np.linalg.norm(mesh.points[edges[:, 1]] - mesh.points[edges[:, 0]], axis=1).mean())
 
 
+def format_point(point: Floats) -> str:
+    """A place in the mesh, for a message."""
+    noise = 1e-12 * np.abs(point).max()
+    return "(" + ", ".join(f"{value:.4g}" if abs(value) > noise else "0" for value in point) + ")"
+
+
 def _facet_vectors(mesh: MeshData) -> Floats:
     corners = mesh.points[mesh.wall]
     side = corners[:, 1] - corners[:, 0]
