@@ -1,7 +1,9 @@
 """A silent Gmsh model that leaves the process as it found it."""
 
+import ctypes
+import locale
+import os
 import signal
-import threading
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from typing import Any
@@ -12,6 +14,7 @@ from capillary_fem.arrays import Floats, Ints
 from capillary_fem.errors import CapillaryError
 
 _SIMPLEX_TYPES = {2: 2, 3: 4}  # Gmsh's numbers for the triangle and the tetrahedron
+_SIGACTION_BYTES = 512  # more than `struct sigaction` takes on any platform
 
 
 @contextmanager
@@ -22,7 +25,7 @@ def gmsh_model(options: Mapping[str, float]) -> Iterator[Any]:
         if gmsh.isInitialized():
             undo.callback(gmsh.model.setCurrent, gmsh.model.getCurrent())
         else:
-            with _signal_handlers_kept():
+            with _process_state_kept():
                 gmsh.initialize([], readConfigFiles=False, interruptible=False)
             undo.callback(gmsh.finalize)
         # With several threads the mesh differs from run to run.
@@ -67,14 +70,26 @@ def _import_gmsh() -> Any:
 
 
 @contextmanager
-def _signal_handlers_kept() -> Iterator[None]:
-    """The PETSc inside Gmsh resets SIGTERM and others as it starts, even with `interruptible=False`."""
-    handlers = {}
-    if threading.current_thread() is threading.main_thread():
-        handlers = {number: signal.getsignal(number) for number in signal.valid_signals()}
+def _process_state_kept() -> Iterator[None]:
+    """Undo what Gmsh does as it starts, even with `interruptible=False` and `readConfigFiles=False`.
+
+    It resets the handlers of SIGTERM and other signals, extends PATH and PYTHONPATH, sets the locale, and saves
+    its window toolkit's preferences in HOME. Handlers are saved through libc, as `signal` sees only Python's own.
+    """
+    libc = ctypes.CDLL(None)
+    actions = {int(number): ctypes.create_string_buffer(_SIGACTION_BYTES) for number in signal.valid_signals()}
+    for number, action in actions.items():
+        libc.sigaction(number, None, action)
+    former_locale = locale.setlocale(locale.LC_ALL)
+    os.putenv("HOME", os.devnull)
     try:
         yield
     finally:
-        for number, handler in handlers.items():
-            if handler not in (None, signal.SIG_DFL):
-                signal.signal(number, handler)
+        for number, action in actions.items():
+            libc.sigaction(number, action, None)
+        locale.setlocale(locale.LC_ALL, former_locale)
+        for name in ("HOME", "PATH", "PYTHONPATH"):  # os.environ does not see changes made in C, or by putenv
+            if name in os.environ:
+                os.putenv(name, os.environ[name])
+            else:
+                os.unsetenv(name)

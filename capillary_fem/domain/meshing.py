@@ -12,7 +12,7 @@ from capillary_fem.domain.refine import refine
 from capillary_fem.domain.topology import boundary_facets, orient_cells
 
 _FRONTAL_DELAUNAY = 6
-_HXT = 10
+_HXT = 10  # three times as fast as Gmsh's default in 3D, and its worst cells are better
 
 
 def mesh_outline(outline: Sequence[Arc], cell_size: float, refinements: int) -> MeshData:
@@ -40,6 +40,8 @@ def mesh_outline(outline: Sequence[Arc], cell_size: float, refinements: int) -> 
 def mesh_solid(shape: str, half_sides: Floats, cell_size: float) -> MeshData:
     """Tetrahedra in the box, cylinder, ball or ellipsoid that just fits the box ±half_sides."""
     a, b, c = half_sides
+    if shape != "box":  # Gmsh fails on a round wall that a few facets span
+        cell_size = min(cell_size, 0.4 * (a if shape == "cylinder" else half_sides.min()))
     with gmsh_model({**_uniform(cell_size), "Mesh.Algorithm3D": _HXT, "Mesh.Optimize": 1}) as model:
         if shape == "box":
             model.occ.addBox(-a, -b, -c, 2 * a, 2 * b, 2 * c)

@@ -33,8 +33,8 @@ SHAPES = {
     "box": Shape(3, ("bounds",), ("left", "right", "front", "back", "bottom", "top")),
 }
 
-# The volume that a cell of unit size takes up. Gmsh's inner tetrahedra have edges about a third longer than asked.
-_CELL_VOLUMES = {2: sqrt(3) / 4, 3: 0.22}
+# The volume that a cell of unit size takes up. Gmsh's inner tetrahedra have edges about 40% longer than asked.
+_CELL_VOLUMES = {2: sqrt(3) / 4, 3: 0.25}
 # Gmsh's time grows faster than the number of triangles, so larger meshes are refined from one of at most this size.
 _MOST_GMSH_TRIANGLES = 250_000
 
