@@ -110,6 +110,13 @@ def test_in_an_ellipse_the_angle_is_that_at_the_contact_points(cap_in, cached_me
     assert sampled_volume(cap, mesh) == pytest.approx(1, rel=1e-3)
 
 
+@pytest.mark.parametrize(("turn", "volume", "angle"), [(-0.51, 0.044, 10), (-1.23, 0.044, 170)], ids=["thin", "round"])
+def test_off_the_axes_of_an_ellipse(cap_in, cached_mesh, turn, volume, angle):
+    mesh = cached_mesh("ellipse", 0.05, semi_axes=(2, 0.7))
+    at = [2 * np.cos(turn), 0.7 * np.sin(turn)]
+    assert sampled_volume(cap_in(mesh, at, volume, angle), mesh, 4000) == pytest.approx(volume, rel=4e-3)
+
+
 @pytest.mark.parametrize("side", [-1, 1])
 def test_nothing_appears_behind_a_thin_wall(cap_in, side):
     xs = np.concatenate([np.linspace(-1, -1e-4, 15), np.linspace(1e-4, 1, 15)])

@@ -30,28 +30,27 @@ def fit_cap(mesh: MeshData, angles: WallAngles, at: Floats, volume: float, key: 
         raise InputError(
             f"{key}.at: {place(at)} is not on the wall, whose nearest point, {place(point)}, is {gap:.3g} away."
         )
-    gauge = VolumeGauge(mesh)
+    site = Site(mesh, angles, facet, point)
+    gauge = VolumeGauge(mesh, site.vertex)
     if volume >= gauge.total:
         raise InputError(f"{key}.volume: {volume:g} is too large; the whole container holds {gauge.total:.6g}.")
 
-    site = Site(mesh, angles, facet, point)
-
     def misfit(reach: float, rim_reach: float | None = None) -> float:
         sphere = site.sphere(reach, site.rim(rim_reach or reach))
-        return gauge.enclose(sphere, site.vertex).volume / volume - 1
+        return gauge.enclose(sphere).volume / volume - 1
 
     reach = rim_reach = _find_root(misfit, volume ** (1 / mesh.dimension) / 2, 1.4)
     if abs(misfit(reach)) > _VOLUME_TOLERANCE:  # the means along the rim jump a little as it passes a vertex
         reach = _find_root(lambda reach: misfit(reach, rim_reach), reach, 1.1)
     sphere = site.sphere(reach, site.rim(rim_reach))
-    enclosure = gauge.enclose(sphere, site.vertex)
+    enclosure = gauge.enclose(sphere)
 
-    if not enclosure.vertices.any():
-        raise InputError(f"{key}.volume: a cap of {volume:g} is smaller than a cell there. Refine the mesh.")
-    if abs(enclosure.volume / volume - 1) > 10 * _VOLUME_TOLERANCE:
+    if not enclosure.vertices.any() or abs(enclosure.volume / volume - 1) > 10 * _VOLUME_TOLERANCE:
+        if volume < gauge.around_vertex:
+            raise InputError(f"{key}.volume: a cap of {volume:g} is smaller than a cell there. Refine the mesh.")
         raise InputError(
-            f"{key}.volume: {volume:g} is too large for a spherical cap at {place(point)}, which would run into "
-            "other parts of the wall. Use a smaller volume, or a ball."
+            f"{key}.volume: no spherical cap of volume {volume:g} fits the wall around {place(point)} at its angle. "
+            "Use a smaller volume, or start from a ball or a half_space."
         )
     wetted = np.setdiff1d(np.flatnonzero(enclosure.vertices[mesh.wall].any(axis=1)), site.facets)
     if len(wetted):

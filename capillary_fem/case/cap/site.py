@@ -21,7 +21,8 @@ _CREASE = math.radians(40)
 class Rim:
     """The wall along a contact line, as means over that line."""
 
-    curvature: float  # of the sphere that touches the wall at the foot and holds the line; positive in a ball
+    axis: Floats  # the normal of the line's plane, pointing into the container
+    curvature: float  # of the sphere that holds the foot and the line; positive in a ball
     angle: float  # the contact angle in radians, less the amount by which the wall there is steeper than that sphere
 
 
@@ -81,18 +82,37 @@ class Site:
         contact = np.einsum("ij,ijk->ik", weights, self._points[ends])
         angle = math.radians(self._angles(contact, self._facet_of_edge[crossing]).mean())
 
-        # Both quantities are constant on a spherical wall, so that interpolating them there makes no error.
-        offsets = self._points[ends] - self.foot
-        heights = offsets @ self.axis
-        radial = offsets - heights[..., None] * self.axis
-        tilts = np.arctan2(
-            -np.einsum("ijk,ijk->ij", self._normals[ends], _unit(radial)), self._normals[ends] @ self.axis
+        directions, curvatures, excess = self._wall_shape(ends)
+        weights *= reaches**2  # which also silences a vertex at the foot, where no direction is defined
+        weights = (weights / weights.sum()).ravel()
+
+        # Where the wall curves more on one side of the foot than on the other, the line's plane leans.
+        chord_tilts = np.arcsin(np.clip(curvatures * reach / 2, -1, 1))
+        spread = directions - weights @ directions
+        scatter = spread.T @ (weights[:, None] * spread) + 1e-3 * np.eye(len(self.axis))
+        lean = np.linalg.solve(scatter, spread.T @ (weights * chord_tilts))
+        turn = np.linalg.norm(lean)
+        mean_lean = weights @ directions @ lean
+        return Rim(
+            axis=math.cos(turn) * self.axis - math.sin(turn) * _unit(lean),
+            curvature=2 * math.sin(weights @ chord_tilts - mean_lean) / reach,
+            angle=angle - float(weights @ excess + mean_lean),
         )
-        excess = (tilts - 2 * np.arctan2(heights, np.linalg.norm(radial, axis=2)) + np.pi) % (2 * np.pi) - np.pi
-        weights *= reaches**2  # which also silences a vertex at the foot, where neither is defined
-        weights /= weights.sum()
-        curvatures = np.divide(2 * heights, reaches**2, out=np.zeros_like(heights), where=reaches > 0)
-        return Rim(float((weights * curvatures).sum()), angle - float((weights * excess).sum()))
+
+    def _wall_shape(self, vertices: Ints) -> tuple[Floats, Floats, Floats]:
+        """For each vertex: its direction from the axis, the curvature of the sphere that holds it and touches the
+        wall at the foot, and the angle by which the wall at the vertex is steeper than that sphere.
+
+        The last two are constant on a spherical wall, so that interpolating them there makes no error.
+        """
+        vertices = vertices.ravel()
+        offsets, normals, reaches = self._points[vertices] - self.foot, self._normals[vertices], self._reach[vertices]
+        heights = offsets @ self.axis
+        radial = offsets - heights[:, None] * self.axis
+        directions = _unit(radial)
+        tilts = np.arctan2(-np.einsum("ij,ij->i", normals, directions), normals @ self.axis)
+        excess = (tilts - 2 * np.arctan2(heights, np.linalg.norm(radial, axis=1)) + np.pi) % (2 * np.pi) - np.pi
+        return directions, np.divide(2 * heights, reaches**2, out=np.zeros_like(heights), where=reaches > 0), excess
 
     def sphere(self, reach: float, rim: Rim) -> Sphere:
         """The surface that meets a spherical wall at the rim's angle, at a distance `reach` from the foot."""
@@ -102,7 +122,7 @@ class Site:
         opening = min(rim.angle - 2 * chord_tilt, math.pi)
         curvature = math.sin(opening) / radius
         slope = math.cos(opening) - curvature * height
-        return Sphere(self.foot, curvature, slope * self.axis, -curvature * reach**2 / 2 - slope * height)
+        return Sphere(self.foot, curvature, slope * rim.axis, -curvature * reach**2 / 2 - slope * height)
 
 
 def _smooth_piece(wall: Ints, normals: Floats, facet: int) -> Ints:

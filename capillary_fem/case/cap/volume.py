@@ -1,4 +1,4 @@
-"""The part of a container that a sphere encloses around a vertex of the wall, and its volume."""
+"""The part of a container that a sphere encloses around a point of the wall, and its volume."""
 
 from dataclasses import dataclass
 
@@ -21,14 +21,19 @@ class Enclosure:
 
 
 class VolumeGauge:
-    def __init__(self, mesh: MeshData) -> None:
+    def __init__(self, mesh: MeshData, vertex: int) -> None:
         self._mesh = mesh
         self._volumes = cell_volumes(mesh)
         self._centres = sum(mesh.points[corner] for corner in mesh.cells.T) / mesh.cells.shape[1]
         self._radii = np.max([np.linalg.norm(mesh.points[c] - self._centres, axis=1) for c in mesh.cells.T], axis=0)
         self.total = float(self._volumes.sum())
+        around = np.flatnonzero((mesh.cells == vertex).any(axis=1))
+        self.around_vertex = float(self._volumes[around].sum())
+        # A cap with a narrow foot may miss the vertex itself, and then holds one of its neighbours.
+        neighbours = np.unique(mesh.cells[around])
+        self._seeds = neighbours[np.linalg.norm(mesh.points[neighbours] - mesh.points[vertex], axis=1).argsort()]
 
-    def enclose(self, sphere: Sphere, seed: int) -> Enclosure:
+    def enclose(self, sphere: Sphere) -> Enclosure:
         points = self._mesh.points
         distances = sphere.distance(self._centres)
         reached = np.flatnonzero(distances < self._radii)
@@ -38,7 +43,7 @@ class VolumeGauge:
         corner_inside = inside[cells]
         hub = cells[np.arange(len(cells)), corner_inside.argmax(axis=1)]
         labels = label_components(len(points), np.repeat(hub, corner_inside.sum(axis=1)), cells[corner_inside])[1]
-        held = labels == labels[seed]
+        held = labels == labels[self._seeds[inside[self._seeds].argmax()]]
         # The surface can graze a cell without holding a vertex of it; such a cell counts if it borders the cap's.
         bordering = np.zeros(len(points), dtype=bool)
         bordering[cells[held[cells].any(axis=1)]] = True
