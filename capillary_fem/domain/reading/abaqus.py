@@ -100,7 +100,8 @@ class _Elements:
 
 
 def read_abaqus(path: Path) -> RawMesh:
-    cards = list(_cards(_text(path)))
+    text = _text(path)
+    cards = list(_cards(text))
     keywords = [card.keyword for card in cards]
     if max(keywords.count("PART"), keywords.count("INSTANCE")) > 1:
         raise InputError("it has several parts or instances. Merge them, and write the input file without parts.")
@@ -131,7 +132,21 @@ def read_abaqus(path: Path) -> RawMesh:
     groups = [Group(card.options["NAME"], None, _surface(card, elements)) for card in surfaces]
     for key, members in elements.sets.items():
         groups.append(Group(elements.spellings[key], None, elements.select(np.concatenate(members))))
-    return RawMesh(points, [block for _, block in elements.blocks], groups)
+    mesh = RawMesh(points, [block for _, block in elements.blocks], groups)
+
+    # The format has neither counts nor an end mark, so only nodes that no element uses can show a cut.
+    if keywords[-1] == "ELEMENT" and _has_unused_nodes(mesh):
+        if not text.endswith("\n"):
+            raise cut_off("it ends within a line, before its elements have used all nodes")
+        mesh.notes.append("The file ends before its elements have used all nodes. Check that it is not cut off.")
+    return mesh
+
+
+def _has_unused_nodes(mesh: RawMesh) -> bool:
+    unused = np.ones(len(mesh.points), dtype=bool)
+    for block in mesh.blocks:
+        unused[block.nodes] = False
+    return bool(unused.any())
 
 
 def _text(path: Path, depth: int = 0) -> str:

@@ -20,6 +20,7 @@ _SPLIT_NAMES = {"quad": "quadrilaterals", "pyramid": "pyramids", "wedge": "wedge
 def assemble(raw: RawMesh) -> MeshData:
     if len(raw.points) == 0:
         raise no_nodes()
+    _refuse_broken_elements(raw)
     notes = list(raw.notes)
     blocks = _cell_blocks(raw, notes)
     points = _coordinates(raw.points, blocks, notes)
@@ -28,7 +29,7 @@ def assemble(raw: RawMesh) -> MeshData:
     refuse_degenerate_cells(points, cells)
     cells = orient_cells(points, cells)
     wall, inner = checked_facets(points, cells)
-    patches, patch_notes = wall_patches(raw.groups, wall, inner)
+    patches, patch_notes = wall_patches(raw.groups, points, wall, inner)
 
     used = np.zeros(len(points), dtype=bool)
     used[cells] = True
@@ -45,6 +46,14 @@ def assemble(raw: RawMesh) -> MeshData:
     return replace(mesh, notes=tuple(dict.fromkeys(notes)))
 
 
+def _refuse_broken_elements(raw: RawMesh) -> None:
+    for block in raw.blocks + [block for group in raw.groups for block in group.blocks]:
+        if block.nodes.ndim != 2 or block.nodes.shape[1] < KINDS[block.kind].corners:
+            raise cut_off("some elements lack nodes")
+        if block.nodes.size and (block.nodes.min() < 0 or block.nodes.max() >= len(raw.points)):
+            raise cut_off("elements refer to nodes that it does not define")
+
+
 def _cell_blocks(raw: RawMesh, notes: list[str]) -> list[Block]:
     """The elements of the highest dimension, in one block of corners for each kind."""
     dimension = max((block.dimension for block in raw.blocks if len(block.nodes)), default=0)
@@ -56,10 +65,6 @@ def _cell_blocks(raw: RawMesh, notes: list[str]) -> list[Block]:
     blocks = [block for block in raw.blocks if block.dimension == dimension and len(block.nodes)]
     used = np.zeros(len(raw.points), dtype=bool)
     for block in blocks:
-        if block.nodes.ndim != 2 or block.nodes.shape[1] < KINDS[block.kind].corners:
-            raise cut_off("some cells lack nodes")
-        if block.nodes.min() < 0 or block.nodes.max() >= len(raw.points):
-            raise cut_off("cells refer to nodes that it does not define")
         used[block.nodes] = True
     if any(block.nodes.shape[1] > KINDS[block.kind].corners for block in blocks):
         notes.append(

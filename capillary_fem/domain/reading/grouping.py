@@ -4,18 +4,19 @@ from collections import defaultdict
 
 import numpy as np
 
-from capillary_fem.arrays import Ints
+from capillary_fem.arrays import Floats, Ints
 from capillary_fem.domain.mesh_data import Patch
 from capillary_fem.domain.reading.raw import Group
 from capillary_fem.domain.reading.splitting import split_facets
 from capillary_fem.domain.topology import find_rows
 
 
-def wall_patches(groups: list[Group], wall: Ints, inner: Ints) -> tuple[tuple[Patch, ...], list[str]]:
+def wall_patches(groups: list[Group], points: Floats, wall: Ints, inner: Ints) -> tuple[tuple[Patch, ...], list[str]]:
     """The patches, and notes on what was left out of them. Facets are in the file's own numbering of nodes."""
     tagged = []
     for group in groups:
-        parts = [split_facets(block) for block in group.blocks if block.dimension == wall.shape[1] - 1]
+        blocks = [block for block in group.blocks if block.dimension == wall.shape[1] - 1]
+        parts = [split_facets(points, block) for block in blocks]
         if sum(map(len, parts)):
             tagged.append((group, np.concatenate(parts)))
     if not tagged:

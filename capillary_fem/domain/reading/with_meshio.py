@@ -1,7 +1,6 @@
 """VTU, VTK, XDMF, Medit and whatever else meshio reads. Integer data on facet cells become patches."""
 
-import mmap
-from contextlib import redirect_stderr, redirect_stdout
+from contextlib import nullcontext, redirect_stderr, redirect_stdout
 from io import StringIO
 from pathlib import Path
 from typing import Any
@@ -10,6 +9,7 @@ import numpy as np
 
 from capillary_fem.arrays import Ints
 from capillary_fem.domain.reading.raw import KINDS, Block, Group, RawMesh, cut_off, split_by_tag, unsupported_cells
+from capillary_fem.domain.reading.vtk_guards import refuse_missing_cells, refuse_several_pieces, with_final_newline
 from capillary_fem.errors import InputError
 
 # Where a file has one of these arrays, it holds the patch numbers.
@@ -62,14 +62,15 @@ def _load(path: Path) -> Any:
             f"the extension {path.suffix!r} names no known mesh format. "
             "Use .msh, .vtu, .vtk, .xdmf, .mesh, .inp, .exo, .vol or .med."
         )
-    if formats[0] == "vtu" and _has_several_pieces(path):  # meshio would keep only the last piece's cells
-        raise InputError("it is stored in several pieces. In ParaView, apply Merge Blocks and Clean to Grid, and save.")
+    if formats[0] == "vtu":
+        refuse_several_pieces(path)
 
     # meshio prints its complaints, and exits where it cannot go on.
     printed = StringIO()
+    prepared = with_final_newline(path) if formats[0] == "vtk" else nullcontext(path)
     try:
-        with redirect_stdout(printed), redirect_stderr(printed):
-            source = meshio.read(path, formats[0])
+        with prepared as readable, redirect_stdout(printed), redirect_stderr(printed):
+            source = meshio.read(readable, formats[0])
     except SystemExit as error:
         reason = printed.getvalue().partition("Error:")[0].strip() or f"it is not valid {formats[0]}"
         raise InputError(f"it is cut off, damaged or of a kind that meshio cannot read ({reason}).") from error
@@ -80,12 +81,9 @@ def _load(path: Path) -> Any:
         raise unsupported_cells(complaints.partition("(type ")[2].partition(")")[0] + " (in VTK's numbering)")
     if "End-of-file" in complaints:
         raise cut_off("it has no end mark")
+    if formats[0] == "vtk":
+        refuse_missing_cells(path, source.cells)
     return source
-
-
-def _has_several_pieces(path: Path) -> bool:
-    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
-        return content.find(b"<Piece ") != content.rfind(b"<Piece ")
 
 
 def _block(cell_type: str, nodes: Ints) -> Block:
