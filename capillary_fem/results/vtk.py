@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from capillary_fem.arrays import Floats, Ints
+from capillary_fem.domain.simplices import in_space
 from capillary_fem.errors import InputError
 from capillary_fem.results.files import replace_file
 
@@ -21,14 +22,12 @@ def write_surface(path: Path, points: Floats, cells: Ints, point_data: Mapping[s
     meshio's writer cannot write the empty interface of a vanished set, and takes longer than a time step.
     """
     corners = cells.shape[1]
-    padded = np.zeros((len(points), 3))
-    padded[:, : points.shape[1]] = points
     fields = "".join(_array(name, "Float64", values) for name, values in (point_data or {}).items())
     replace_file(
         path,
         '<?xml version="1.0"?>\n<VTKFile type="UnstructuredGrid" version="0.1" byte_order="LittleEndian">\n'
         f'<UnstructuredGrid>\n<Piece NumberOfPoints="{len(points)}" NumberOfCells="{len(cells)}">\n'
-        f"<Points>\n{_array('Points', 'Float64', padded)}</Points>\n<Cells>\n"
+        f"<Points>\n{_array('Points', 'Float64', in_space(points))}</Points>\n<Cells>\n"
         + _array("connectivity", "Int32", cells.ravel())
         + _array("offsets", "Int32", corners * np.arange(1, len(cells) + 1))
         + _array("types", "UInt8", np.full(len(cells), _CELL_TYPES[corners]))

@@ -1,0 +1,28 @@
+# On the official image instead, with no build of PETSc:
+#   docker build --build-arg BASE=firedrakeproject/firedrake:2026.10.0 -t capillary-fem .
+ARG BASE=debian:12-slim
+FROM ${BASE}
+
+# Firedrake, in a layer that only a change of the build script invalidates. Run-time compilation needs the compilers.
+COPY scripts/install-firedrake /opt/capillary_fem/scripts/
+RUN /opt/capillary_fem/scripts/install-firedrake --unless-present /opt/venv \
+    && rm -rf /var/lib/apt/lists/* /root/.cache /opt/venv/.cache
+ENV PATH=/opt/venv/bin:$PATH
+
+# The other dependencies.
+COPY setup.cfg /opt/capillary_fem/
+COPY scripts/install-dependencies /opt/capillary_fem/scripts/
+RUN PIP_NO_CACHE_DIR=1 /opt/capillary_fem/scripts/install-dependencies /opt/venv/bin/python
+
+# The package.
+COPY pyproject.toml README.md /opt/capillary_fem/
+COPY capillary_fem /opt/capillary_fem/capillary_fem
+RUN /opt/venv/bin/python -m pip install --no-cache-dir --no-deps /opt/capillary_fem \
+    && install -d -m 1777 /work
+
+# A number, not a name: the image works under any user id, with a read-only root and home.
+USER 10001:10001
+WORKDIR /work
+ENV OMP_NUM_THREADS=1 OMPI_MCA_plm=isolated
+ENTRYPOINT ["capillary-fem"]
+CMD ["--help"]

@@ -1,0 +1,5 @@
+import sys
+
+from capillary_fem.cli.main import main
+
+sys.exit(main())

@@ -1,0 +1,17 @@
+"""Telling whether a folder already holds a case's result, which studies and sweeps then skip."""
+
+from pathlib import Path
+from typing import Any
+
+from capillary_fem.case.problem import identity
+from capillary_fem.case.schema import Case
+from capillary_fem.results.folder import COMPLETE, read_summary
+
+
+def finished_summary(case: Case, folder: Path) -> dict[str, Any] | None:
+    """The folder's summary, if it is of this very problem, run to this end."""
+    summary = read_summary(folder)
+    if summary is None or summary["status"] not in COMPLETE:
+        return None
+    is_same = summary["identity"] == identity(case) and summary["case"]["time"] == case.resolved()["time"]
+    return summary if is_same else None

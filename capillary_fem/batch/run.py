@@ -1,0 +1,212 @@
+"""One case, from its start or its checkpoint to a folder of results."""
+
+import json
+import time
+import warnings
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from typing import Any, Literal, TypeAlias
+
+from mpi4py import MPI
+
+from capillary_fem._version import __version__
+from capillary_fem.batch.stopping import StopRequest
+from capillary_fem.case.problem import changes, identity
+from capillary_fem.case.schema import Case
+from capillary_fem.case.simulation import AnyState, Simulation, start_simulation
+from capillary_fem.domain.parallel import on_root
+from capillary_fem.errors import CapillaryError, CapillaryWarning, InputError, StorageError
+from capillary_fem.results import folder as results
+from capillary_fem.results.checkpoint import Checkpoint, CheckpointWriter
+from capillary_fem.results.files import replace_file, writing
+from capillary_fem.results.recorder import Recorder, sets_of
+from capillary_fem.scheme.state import State
+
+# What to do with a folder that is not empty.
+Existing: TypeAlias = Literal["refuse", "resume", "overwrite"]
+Observer: TypeAlias = Callable[[AnyState], None]
+
+_LIBRARIES = ("firedrake", "petsc4py", "mpi4py", "numpy", "scipy", "libigl", "gmsh", "meshio")
+
+
+def run_case(
+    case: Case, folder: Path, existing: Existing, stop: StopRequest, observe: Observer, started: float | None = None
+) -> dict[str, Any]:
+    """Returns the summary, whose status is "interrupted" after a stop request. Collective over all ranks.
+
+    Nothing in the folder changes until the case has proved valid. Set-up time counts from `started`.
+    """
+    comm, started = MPI.COMM_WORLD, time.monotonic() if started is None else started
+    stop.listen()
+    with ExitStack() as lock:
+
+        def claim() -> tuple[dict[str, Any], Checkpoint | None]:
+            problem = identity(case)
+            if folder.exists():
+                lock.enter_context(results.locked(folder))
+            return problem, _checkpoint_to_resume(case, problem, folder, existing)
+
+        was_there = on_root(comm, folder.exists)
+        problem, checkpoint = on_root(comm, claim)
+        if checkpoint is None:
+            simulation, first = start_simulation(case, comm)
+            if not was_there:  # made only now, so that a wrong case leaves nothing behind
+                on_root(comm, lambda: lock.enter_context(results.locked(folder)))
+                on_root(comm, lambda: None if existing == "overwrite" else results.require_unused(folder))
+            on_root(comm, lambda: results.clear_results(folder))
+            seconds = _Seconds()
+        else:
+            functions, saved = checkpoint.load_functions(comm), checkpoint.record["run"]
+            simulation = Simulation.on(case, functions["level_set_0"].function_space().mesh(), saved["angle_rules"])
+            first, seconds = checkpoint.restore(simulation.flow, functions), _Seconds(**saved["seconds"])
+        return _Run(simulation, folder, problem, seconds, started).go(first, checkpoint is not None, stop, observe)
+
+
+def _checkpoint_to_resume(case: Case, problem: dict[str, Any], folder: Path, existing: Existing) -> Checkpoint | None:
+    if existing == "refuse":
+        results.require_unused(folder)
+    if existing != "resume":
+        return None
+    checkpoint, summary = Checkpoint.find(folder), results.read_summary(folder)
+    before = checkpoint.record["run"] if checkpoint else summary
+    if before is not None and (differences := changes(before["identity"], problem)):
+        raise InputError(
+            f"cannot resume {folder}, because the problem has changed: {'; '.join(differences)}. "
+            "Use another --out, or --overwrite to start again."
+        )
+    if checkpoint is not None and case.time.end < checkpoint.time * (1 - 1e-12):
+        raise InputError(f"time.end: is {case.time.end:g}, but the run in {folder} has reached {checkpoint.time:g}.")
+    return checkpoint
+
+
+@dataclass
+class _Seconds:
+    """Summed over all the jobs of a run. Stepping includes output and checkpoints."""
+
+    setup: float = 0.0
+    stepping: float = 0.0
+
+
+class _Run:
+    def __init__(
+        self, simulation: Simulation, folder: Path, problem: dict[str, Any], seconds: _Seconds, started: float
+    ) -> None:
+        self._simulation, self._case, self._folder, self._problem = simulation, simulation.case, folder, problem
+        self._comm = MPI.COMM_WORLD
+        self._seconds, self._clock = seconds, started
+        self._checkpoints = CheckpointWriter(folder, self._comm)
+        self._saved_step, self._saved_at, self._saving_seconds = -1, started, 0.0
+        self._versions = {"capillary_fem": __version__}
+        for name in _LIBRARIES:
+            with suppress(PackageNotFoundError):
+                self._versions[name] = version(name)
+
+    def go(self, first: AnyState, is_resumed: bool, stop: StopRequest, observe: Observer) -> dict[str, Any]:
+        states = self._simulation.states(first)
+        state = next(states)
+        settings = self._case.checkpoint
+        keeps_checkpoints = bool(settings.every or settings.seconds)
+        self._recorder = Recorder(self._folder, state, self._case.output.every, self._case.output.field)
+        if is_resumed:
+            self._recorder.resume(state)
+            self._saved_step = state.step
+        else:
+            self._recorder.begin(state)
+        self._write_summary(state, "interrupted")  # true if the job is killed
+        if keeps_checkpoints:
+            self._save(state)
+        self._seconds.setup += self._lap()
+        observe(state)
+
+        reason = None
+        try:
+            for state in states:
+                self._recorder.record(state)
+                observe(state)
+                step_seconds = self._lap()
+                self._seconds.stepping += step_seconds
+                reason, is_due = self._decide(state, stop.reason(step_seconds + self._saving_seconds))
+                if reason and not self._is_over(state):
+                    break
+                reason = None
+                if is_due:
+                    self._save(state)
+                    self._write_summary(state, "interrupted")
+        except CapillaryError as error:
+            with suppress(StorageError):
+                if keeps_checkpoints and not isinstance(error, StorageError):  # else rows of this state may be missing
+                    self._save(state)
+                self._finish(state, "failed", str(error))
+            raise
+        if not reason:
+            self._recorder.write_frame(state)
+        if reason or keeps_checkpoints:
+            self._save(state)
+        self._seconds.stepping += self._lap()
+        if reason:
+            return self._finish(state, "interrupted", f"stopped by {reason}")
+        return self._finish(state, state.status if isinstance(state, State) else "finished")
+
+    def _is_over(self, state: AnyState) -> bool:
+        return state.status != "running" if isinstance(state, State) else state.time == self._case.time.end
+
+    def _decide(self, state: AnyState, reason: str | None) -> tuple[str | None, bool]:
+        """Whether to stop and whether to save. Signals and clocks differ between ranks, so they vote."""
+        settings = self._case.checkpoint
+        by_steps = settings.every > 0 and state.step % settings.every == 0
+        by_time = 0 < settings.seconds < time.monotonic() - self._saved_at
+        reasons, due = zip(*self._comm.allgather((reason, by_steps or by_time)), strict=True)
+        return next(filter(None, reasons), None), any(due) and not self._is_over(state)
+
+    def _lap(self) -> float:
+        before, self._clock = self._clock, time.monotonic()
+        return self._clock - before
+
+    def _save(self, state: AnyState) -> None:
+        if state.step == self._saved_step:
+            return
+        began = time.monotonic()
+        self._recorder.flush()
+        run = {"identity": self._problem, "angle_rules": self._simulation.angle_rules, "seconds": vars(self._seconds)}
+        self._checkpoints.write(state, run)
+        self._saved_step, self._saved_at = state.step, time.monotonic()
+        self._saving_seconds = self._saved_at - began
+
+    def _finish(self, state: AnyState, status: str, message: str | None = None) -> dict[str, Any]:
+        self._recorder.write_final_interface(state)
+        summary = self._write_summary(state, status, message)
+        if status != "interrupted":  # a job that was told to stop has no time to draw
+            on_root(self._comm, self._draw)
+        return summary
+
+    def _draw(self) -> None:
+        from capillary_fem.results.plots import draw_flow
+
+        try:
+            with writing(self._folder):
+                draw_flow(self._folder)
+        except InputError as error:  # frames that the user has removed, say
+            warnings.warn(f"no picture was drawn: {error}", CapillaryWarning, stacklevel=2)
+
+    def _write_summary(self, state: AnyState, status: str, message: str | None = None) -> dict[str, Any]:
+        container = sets_of(state)[0]._region.container
+        summary = {
+            "format_version": results.FORMAT_VERSION,
+            "status": status,
+            "message": message,
+            "steps": state.step,
+            "time": state.time,
+            "dimension": container.dimension,
+            "vertices": container.vertex_count,
+            "cell_size": container.cell_size,
+            "ranks": self._comm.size,
+            "seconds": vars(self._seconds),
+            "case": self._case.resolved(),
+            "identity": self._problem,
+            "versions": self._versions,
+        }
+        on_root(self._comm, lambda: replace_file(self._folder / results.SUMMARY, json.dumps(summary, indent=2) + "\n"))
+        return summary

@@ -1,0 +1,180 @@
+"""One case over lists of values: a folder for each combination, and one table of results."""
+
+import hashlib
+import itertools
+import math
+import re
+import subprocess
+import sys
+import time
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from capillary_fem.batch.finished import finished_summary
+from capillary_fem.batch.stopping import STOPPED_STATUS, StopRequest
+from capillary_fem.case.loading import load_case
+from capillary_fem.case.schema import Case
+from capillary_fem.errors import CapillaryWarning, InputError
+from capillary_fem.results import folder as results
+from capillary_fem.results.files import writing
+from capillary_fem.results.tables import read_table, write_table
+
+_MOST_RUNS = 100_000
+_MEASURES = ("volume", "interface_area", "wetted_area", "energy", "components", "contact_angle", "pressure")
+
+
+@dataclass(frozen=True)
+class SweepRun:
+    index: int
+    values: dict[str, str]
+    folder: Path
+    case_file: Path
+    fixed: Sequence[str]
+
+    def case(self) -> Case:
+        return load_case(self.case_file, [*self.fixed, *(f"{key}={value}" for key, value in self.values.items())])
+
+    def is_complete(self) -> bool:
+        try:
+            return finished_summary(self.case(), self.folder) is not None
+        except InputError:
+            return False
+
+    @property
+    def log(self) -> Path:
+        return self.folder.parent / "logs" / f"{self.folder.name}.log"
+
+    def note_error(self, message: str | None) -> None:
+        """Kept outside the run's folder, which a wrong case never creates."""
+        path = self.log.with_suffix(".error")
+        with writing(path):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.unlink(missing_ok=True)
+            if message is not None:
+                path.write_text(message, encoding="utf-8")
+
+    def row(self) -> dict[str, Any]:
+        row: dict[str, Any] = {"index": self.index, **self.values, "folder": self.folder.name, "status": "pending"}
+        summary = results.read_summary(self.folder)
+        if self.log.with_suffix(".error").exists():
+            return row | {"status": "failed", "message": self.log.with_suffix(".error").read_text(encoding="utf-8")}
+        if summary is not None and summary["status"] not in results.COMPLETE:
+            return row | {name: summary[name] for name in ("status", "steps", "time", "message")}
+        if summary is not None and self.is_complete():
+            last = read_table(self.folder / results.HISTORY)[-1]
+            row |= {name: summary[name] for name in ("status", "steps", "time")}
+            row |= {} if "level" in last else {name: last[name] for name in _MEASURES}
+            row["seconds"] = round(sum(summary["seconds"].values()), 2)
+        return row
+
+
+@dataclass(frozen=True)
+class Sweep:
+    folder: Path
+    runs: list[SweepRun]
+    command: list[str]  # that does one run, given --index
+
+    @classmethod
+    def of(cls, case_file: Path, fixed: Sequence[str], varied: Sequence[str], folder: Path) -> "Sweep":
+        lists = dict(map(_parse_list, varied))
+        if len(lists) < len(varied):
+            raise InputError("--vary names a key twice; give all its values in one list.")
+        if (count := math.prod(map(len, lists.values()))) > _MOST_RUNS:
+            raise InputError(f"--vary makes {count:,} runs; a sweep takes at most {_MOST_RUNS:,}.")
+        combinations = (dict(zip(lists, values, strict=True)) for values in itertools.product(*lists.values()))
+        runs = [SweepRun(k, values, folder / _name(values), case_file, fixed) for k, values in enumerate(combinations)]
+        _require_a_valid_run(runs)
+        options = [f"--out={folder}", *(f"--set={text}" for text in fixed), *(f"--vary={text}" for text in varied)]
+        return cls(folder, runs, [sys.executable, "-P", "-m", "capillary_fem", "sweep", str(case_file.absolute()), *options])
+
+    @property
+    def table(self) -> Path:
+        return self.folder / "sweep.csv"
+
+    def write_table(self) -> list[dict[str, Any]]:
+        """Made anew from the folders, so the jobs of an array can each do it as they end."""
+        with results.locked(self.folder, patience=600), warnings.catch_warnings():
+            warnings.simplefilter("ignore", CapillaryWarning)
+            rows = [run.row() for run in self.runs]
+            columns = ["index", *self.runs[0].values, "status", "steps", "time", *_MEASURES, "seconds", "folder", "message"]
+            write_table(self.table, columns, rows)
+        return rows
+
+
+def run_in_processes(
+    sweep: Sweep, jobs: int, overwrite: bool, stop: StopRequest, say: Callable[[str], None]
+) -> list[dict[str, Any]]:
+    """Each run has a process of its own, so that no crash takes another run with it. Returns the table's rows."""
+    waiting = [run for run in sweep.runs if overwrite or not run.is_complete()]
+    if skipped := len(sweep.runs) - len(waiting):
+        say(f"Skipping {skipped} finished of {len(sweep.runs)} runs.")
+    sweep.write_table()
+    running: dict[subprocess.Popen[bytes], SweepRun] = {}
+    while waiting or running:
+        if stop.reason():
+            waiting = []
+            for process in running:
+                process.terminate()
+        while waiting and len(running) < jobs:
+            run = waiting.pop(0)
+            run.note_error(None)
+            command = [*sweep.command, f"--index={run.index}", *["--overwrite"] * overwrite]
+            with writing(run.log), run.log.open("ab") as log:
+                running[subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=log, stderr=log)] = run
+        for process in [process for process in running if process.poll() is not None]:
+            run = running.pop(process)
+            was_stopped = process.returncode == STOPPED_STATUS or stop.reason()
+            if process.returncode != 0 and not was_stopped and run.row()["status"] != "failed":
+                run.note_error(f"the process ended with status {process.returncode}; see {run.log}")
+            row = run.row()
+            say(f"{run.index}  {run.folder.name}: {row['status']}" + (f": {row['message']}" if row.get("message") else ""))
+        time.sleep(0.05)
+    return sweep.write_table()
+
+
+def _parse_list(text: str) -> tuple[str, list[str]]:
+    """Split KEY=V1,V2 at the commas outside brackets and quotes. Brackets around the whole list are optional."""
+    key, _, listed = (part.strip() for part in text.partition("="))
+    values = _split(listed)
+    if len(values) == 1 and listed.startswith("[") and listed.endswith("]"):
+        values = _split(listed[1:-1])
+    if not key or not all(values):
+        raise InputError(f"--vary {text!r}: write KEY=V1,V2, as in wall.angle=30,60,90.")
+    if len(set(values)) < len(values):
+        raise InputError(f"--vary {key}: a value is listed twice. If a comma is a decimal comma, write a point.")
+    return key, values
+
+
+def _split(text: str) -> list[str]:
+    values, depth = [""], 0
+    for token in re.findall(r""""[^"]*"|'[^']*'|.""", text, re.DOTALL):
+        depth += (token in ("(", "[", "{")) - (token in (")", "]", "}"))
+        if token == "," and depth == 0:
+            values.append("")
+        else:
+            values[-1] += token
+    return [value.strip() for value in values]
+
+
+def _name(values: dict[str, str]) -> str:
+    """From the values and not the index, so that a longer list finds the runs of a shorter one."""
+    exact = ",".join(f"{key}={value}" for key, value in values.items())
+    safe = re.sub(r"[^A-Za-z0-9_.,=+-]+", "_", exact)[:120].lstrip(".")
+    return safe if safe == exact else f"{safe}-{hashlib.sha256(exact.encode()).hexdigest()[:8]}"
+
+
+def _require_a_valid_run(runs: Sequence[SweepRun]) -> None:
+    """A wrong value fails its own runs. What fails them all, such as a misspelt key, is bad input."""
+    errors = []
+    for run in runs:
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", CapillaryWarning)
+                run.case()
+            return
+        except InputError as error:
+            errors.append(error)
+    raise errors[0]

@@ -1,0 +1,113 @@
+"""A case with its mesh, angles and start, all checked. This much needs no Firedrake."""
+
+import hashlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from capillary_fem.arrays import Floats, PointFunction
+from capillary_fem.case.angles import WallAngles, wall_angles
+from capillary_fem.case.container import build_mesh
+from capillary_fem.case.exact import moving_solution
+from capillary_fem.case.initial import check_interface, initial_level_set
+from capillary_fem.case.schema import Case
+from capillary_fem.domain.mesh_data import MeshData
+from capillary_fem.domain.theorem import TheoremReport, assess_theorem
+from capillary_fem.errors import InputError
+
+
+@dataclass(frozen=True)
+class Problem:
+    case: Case
+    mesh: MeshData
+    angles: WallAngles
+    initial: PointFunction | Floats
+    theorem: TheoremReport
+
+    @classmethod
+    def of(cls, case: Case) -> "Problem":
+        mesh = build_mesh(case)
+        angles = wall_angles(case, mesh)
+        initial: PointFunction | Floats
+        if case.initial is None:
+            initial = moving_solution(case).level_set
+            check_interface("exact", initial(mesh.points), mesh)
+        else:
+            initial = initial_level_set(case, mesh, angles)
+        return cls(case, mesh, angles, initial, assess_theorem(mesh, angles))
+
+    def initial_values(self) -> Floats:
+        return self.initial if isinstance(self.initial, np.ndarray) else self.initial(self.mesh.points)
+
+    def theorem_warning(self) -> str | None:
+        """One message for all that puts the container or its angle outside the theorem."""
+        if self.theorem.applies:
+            return None
+        message = f"the convergence theorem does not cover this case: {'; '.join(self.theorem.reasons)}."
+        if corners := self.theorem.concus_finn_corners:
+            message += f" {corners[0].describe()}" + (f" There are {len(corners)} such." if len(corners) > 1 else "")
+        return message
+
+
+def beyond_the_paper(case: Case) -> list[str]:
+    """The options in use that make the scheme another than the theorem's."""
+    physics = case.physics
+    used = {
+        "order 2": case.scheme.order == 2,
+        "a preserved volume": physics.preserve_volume,
+        "forcing": physics.forcing.constant != 0,
+        "gravity": bool(physics.capillary_length or physics.bond_number),
+    }
+    return [name for name, is_used in used.items() if is_used]
+
+
+# These decide how long a run goes on, how it solves and what it saves, but not what it computes.
+_FREE_KEYS = ("time.end", "time.stop_when_steady", "time.steady_tolerance", "scheme.petsc_options")
+_FREE_TABLES = ("output", "checkpoint", "limits")
+
+
+def identity(case: Case) -> dict[str, Any]:
+    """What must not change when a run is resumed, by dotted key. A mesh file counts by its content, not its path."""
+    tables = {name: table for name, table in case.resolved().items() if name not in _FREE_TABLES}
+    if case.initial is not None:
+        tables.pop("exact", None)
+    keys = dict(_flattened(tables, ""))
+    if case.domain.mesh is not None:
+        try:
+            with Path(case.domain.mesh).open("rb") as file:
+                keys["domain.mesh"] = f"sha256:{hashlib.file_digest(file, 'sha256').hexdigest()[:16]}"
+        except OSError as error:
+            raise InputError(f"domain.mesh: cannot read {case.domain.mesh}: {error.strerror}.") from None
+    return keys
+
+
+def _flattened(table: dict[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
+    for name, value in table.items():
+        if prefix + name in _FREE_KEYS:
+            continue
+        if isinstance(value, dict):
+            yield from _flattened(value, f"{prefix}{name}.")
+        else:
+            yield prefix + name, _without_spelling(value)
+
+
+def _without_spelling(value: Any) -> Any:
+    """So that "60" equals 60, and "x-1" equals "x - 1"."""
+    if not isinstance(value, str):
+        return value
+    try:
+        return float(value) if np.isfinite(float(value)) else value
+    except ValueError:
+        return "".join(value.split())
+
+
+def changes(before: dict[str, Any], now: dict[str, Any]) -> list[str]:
+    """The differences between two identities, in words."""
+    return [
+        f"{key} was {before.get(key, 'not set')} and is now {now.get(key, 'not set')}"
+        for key in sorted(before.keys() | now.keys())
+        if before.get(key) != now.get(key)
+    ]

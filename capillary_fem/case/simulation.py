@@ -1,0 +1,78 @@
+"""From a case to the flow that it describes, on all ranks."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import firedrake
+import numpy as np
+from mpi4py import MPI
+
+from capillary_fem.case.expressions import Expression
+from capillary_fem.case.problem import Problem
+from capillary_fem.case.schema import Case
+from capillary_fem.domain.distribute import distribute, scatter_field
+from capillary_fem.domain.parallel import shared_errors
+from capillary_fem.errors import CapillaryWarning
+from capillary_fem.scheme.flow import Flow
+from capillary_fem.scheme.function_flow import FunctionFlow, FunctionState
+from capillary_fem.scheme.state import State
+
+AnyState: TypeAlias = State | FunctionState
+
+
+@dataclass(frozen=True)
+class Simulation:
+    case: Case
+    flow: Flow | FunctionFlow
+    angle_rules: list[str | float]  # the angle on the facets with marker 1, 2, ...
+
+    @classmethod
+    def on(cls, case: Case, mesh: firedrake.MeshGeometry, angle_rules: list[str | float]) -> "Simulation":
+        angle: Any = {marker: Expression(rule) for marker, rule in enumerate(angle_rules, start=1)}
+        scheme, physics = case.scheme, case.physics
+        solver: Any = {"epsilon": scheme.epsilon, "band": scheme.band, "petsc_options": scheme.petsc_options}
+        if case.initial is not None and case.initial.levels is not None:
+            return cls(
+                case, FunctionFlow(mesh, angle, case.time.step, levels=case.initial.levels, **solver), angle_rules
+            )
+        flow = Flow(
+            mesh,
+            angle,
+            case.time.step,
+            order=scheme.order,
+            preserve_volume=physics.preserve_volume,
+            forcing=0.0 if physics.forcing.constant == 0 else physics.forcing,
+            gravity=physics.gravity(mesh.geometric_dimension),
+            **solver,
+        )
+        return cls(case, flow, angle_rules)
+
+    def states(self, first: AnyState) -> Iterator[AnyState]:
+        """`first`, and the states after it to the case's end."""
+        time = self.case.time
+        if isinstance(self.flow, FunctionFlow):
+            return self.flow.run(first, time.end)
+        return self.flow.run(first, time.end, steady_tolerance=time.steady_tolerance if time.stop_when_steady else None)
+
+
+def start_simulation(case: Case, comm: MPI.Comm) -> tuple[Simulation, AnyState]:
+    """The first rank alone makes the whole mesh, and lets go of it before the first step."""
+    problem, marked, inside, shared = None, {}, None, None
+    with shared_errors(comm):
+        if comm.rank == 0:
+            problem = Problem.of(case)
+            for message in filter(None, [*problem.mesh.notes, problem.theorem_warning()]):
+                warnings.warn(message, CapillaryWarning, stacklevel=2)
+            rules = problem.angles.rules
+            marked = {index + 1: np.flatnonzero(problem.angles.rule_of_facet == index) for index in range(len(rules))}
+            inside = problem.initial_values() <= 0
+            shared = [rule.source for rule in rules], problem.initial if callable(problem.initial) else None
+    angle_rules, initial = comm.bcast(shared)
+    mesh = distribute(problem.mesh if problem else None, comm, marked, inside)
+    if initial is None:
+        initial = scatter_field(mesh, problem.initial_values() if problem else None)
+    del problem
+    simulation = Simulation.on(case, mesh, angle_rules)
+    return simulation, simulation.flow.start(initial)

@@ -1,0 +1,103 @@
+"""The command line. Nothing slow is imported here, so that --help is immediate."""
+
+import argparse
+import math
+from pathlib import Path
+
+from capillary_fem._version import __version__
+
+_EXIT_STATUS = "exit status: 0 done, 1 the solver or the disk failed, 2 bad input, 75 stopped and resumable"
+
+
+def parser() -> argparse.ArgumentParser:
+    top = argparse.ArgumentParser(
+        prog="capillary-fem",
+        description="Mean curvature flow with a prescribed contact angle on curved walls.",
+        epilog=_EXIT_STATUS,
+        allow_abbrev=False,
+    )
+    top.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str, *, reads_case: bool = True) -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=summary, description=summary, epilog=_EXIT_STATUS, allow_abbrev=False)
+        if reads_case:
+            sub.add_argument("case", type=Path, metavar="CASE.toml")
+            help_text = "replace a value of the case, as in time.step=0.01"
+            sub.add_argument("--set", action="extend", nargs="+", default=[], metavar="KEY=VALUE", help=help_text)
+        return sub
+
+    new = command("new", "write a commented starter case", reads_case=False)
+    new.add_argument("case", type=Path, metavar="CASE.toml")
+    _add_overwrite(new, "file")
+
+    check = command("check", "validate a case, describe its mesh, and say whether the theorem applies")
+    check.add_argument("--json", action="store_true", help="print one JSON object")
+
+    _add_job_options(command("run", "run a case; mpiexec -n N runs it in parallel"))
+
+    study = command("study", "refine a case and measure the order of convergence")
+    _add_job_options(study)
+    study.add_argument("--levels", type=_AtLeast(2), default=4, metavar="N", help="the number of runs (default 4)")
+    study.add_argument(
+        "--refine",
+        choices=("both", "space", "time", "epsilon"),
+        default="both",
+        help="what each level halves (default: both cell size and step)",
+    )
+    study.add_argument("--successive", action="store_true", help="compare levels even if the case has [exact]")
+
+    sweep = command("sweep", "run a case for every combination of some values; finished runs are skipped")
+    _add_job_options(sweep)
+    sweep.add_argument(
+        "--vary",
+        action="extend",
+        nargs="+",
+        required=True,
+        metavar="KEY=V1,V2",
+        help="a key and its values, as in wall.angle=30,60,90",
+    )
+    sweep.add_argument("--jobs", type=_AtLeast(1), default=1, metavar="N", help="runs at once (default 1)")
+    sweep.add_argument("--index", type=_AtLeast(0), metavar="I", help="do only this run, counted from 0")
+    sweep.add_argument("--list", action="store_true", help="print the runs with their indices, and do none")
+
+    mesh = command("mesh", "write a case's mesh")
+    mesh.add_argument("--out", type=Path, required=True, metavar="FILE", help="the suffix picks the format, as in .msh")
+    _add_overwrite(mesh, "file")
+
+    plot = command("plot", "draw pictures and an animation from saved results", reads_case=False)
+    plot.add_argument("folder", type=Path, metavar="DIR")
+    return top
+
+
+def _add_overwrite(options: argparse._ActionsContainer, what: str) -> None:
+    options.add_argument("--overwrite", action="store_true", help=f"replace an existing {what}")
+
+
+def _add_job_options(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
+    existing = command.add_mutually_exclusive_group()
+    existing.add_argument("--resume", action="store_true", help="go on from the checkpoint, or start if there is none")
+    _add_overwrite(existing, "result")
+    help_text = "stop with a checkpoint before this much time has passed: seconds, or H:MM:SS"
+    command.add_argument("--max-walltime", type=_duration, metavar="TIME", help=help_text)
+
+
+class _AtLeast:
+    def __init__(self, least: int) -> None:
+        self._least = least
+
+    def __call__(self, text: str) -> int:
+        if not text.isdecimal() or int(text) < self._least:
+            raise argparse.ArgumentTypeError(f"must be a whole number of at least {self._least}, not {text!r}")
+        return int(text)
+
+
+def _duration(text: str) -> float:
+    try:
+        parts = [float(part) for part in text.split(":")]
+    except ValueError:
+        parts = []
+    if len(parts) not in (1, 3) or not all(0 <= part < math.inf for part in parts) or not any(parts):
+        raise argparse.ArgumentTypeError(f"must be a positive number of seconds, or H:MM:SS, not {text!r}")
+    return sum(part * 60**power for power, part in enumerate(reversed(parts)))

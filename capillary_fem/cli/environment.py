@@ -1,0 +1,60 @@
+"""Settings that must be in place before NumPy, MPI and Firedrake are imported."""
+
+import os
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+
+def launched_ranks() -> int:
+    """How many ranks the launcher started, as far as can be told without starting MPI."""
+    sizes = (os.environ.get(name, "") for name in ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE"))
+    known = next((int(size) for size in sizes if size.isdecimal()), None)
+    return known or (2 if "PMIX_RANK" in os.environ else 1)
+
+
+def prepare_environment(last_resort: Path) -> None:
+    """Make the process work with a read-only root and home, under a user id that has no name."""
+    del sys.argv[1:]  # Firedrake hands the command line to PETSc
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "IGL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    os.environ.setdefault("USER", str(os.getuid()))
+    if launched_ranks() == 1:  # one rank needs no daemon, and so no ssh
+        os.environ.setdefault("OMPI_MCA_ess_singleton_isolated", "1")
+
+    cache = next(filter(_is_usable, _cache_candidates(last_resort)), None)
+    if cache is None:
+        return
+    os.environ.setdefault("HOME", str(cache))
+    if not _is_writable(Path(os.environ.get("TMPDIR", "/tmp"))):
+        os.environ["TMPDIR"] = str(cache)
+        tempfile.tempdir = None
+    for name, folder in (("FIREDRAKE_CACHE_DIR", "kernels"), ("MPLCONFIGDIR", "matplotlib"), ("XDG_CACHE_HOME", "other")):
+        if name not in os.environ or not _is_usable(Path(os.environ[name]), private=False):
+            os.environ[name] = str(cache / folder)
+
+
+def _cache_candidates(last_resort: Path) -> Iterator[Path]:
+    if chosen := os.environ.get("CAPILLARY_FEM_CACHE"):
+        yield Path(chosen)
+    if home := os.environ.get("XDG_CACHE_HOME") or (os.environ.get("HOME") and os.environ["HOME"] + "/.cache"):
+        yield Path(home, "capillary_fem")
+    for shared in (os.environ.get("TMPDIR") or "/tmp", "/var/tmp"):
+        yield Path(shared, f"capillary_fem-{os.getuid()}")
+    for folder in (last_resort.absolute().parent, Path()):
+        yield folder.absolute() / ".capillary_fem_cache"
+
+
+def _is_usable(folder: Path, private: bool = True) -> bool:
+    """Compiled kernels are loaded from there, so it must allow that, and not belong to someone else."""
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        is_ours = folder.stat().st_uid == os.getuid() or not private or str(folder) == os.environ.get("CAPILLARY_FEM_CACHE")
+        return is_ours and _is_writable(folder) and not os.statvfs(folder).f_flag & getattr(os, "ST_NOEXEC", 0)
+    except OSError:
+        return False
+
+
+def _is_writable(folder: Path) -> bool:
+    return os.access(folder, os.W_OK | os.X_OK)

@@ -1,0 +1,100 @@
+"""The commands that solve: run, study and sweep. Each reads its case before the wait for Firedrake."""
+
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from capillary_fem.batch.stopping import STOPPED_STATUS, StopRequest
+from capillary_fem.batch.sweep import Sweep, run_in_processes
+from capillary_fem.case.loading import load_case
+from capillary_fem.case.schema import Case
+from capillary_fem.cli.console import Console
+from capillary_fem.cli.environment import launched_ranks
+from capillary_fem.errors import CapillaryError, InputError
+from capillary_fem.results.folder import COMPLETE
+
+_ENDINGS = {
+    "finished": "Finished",
+    "vanished": "The set vanished",
+    "filled": "The set filled the container",
+    "steady": "At rest",
+    "interrupted": "Stopped",
+}
+
+
+def run(arguments: Namespace, console: Console, stop: StopRequest) -> int:
+    return _run(load_case(arguments.case, arguments.set), arguments.out, _existing(arguments), console, stop)
+
+
+def _run(case: Case, folder: Path, existing: Any, console: Console, stop: StopRequest) -> int:
+    with console.progress(case.time.end) as observe:
+        from capillary_fem.batch.run import run_case
+
+        summary = run_case(case, folder, existing, stop, observe, stop.started)
+    seconds = summary["seconds"]
+    console.say(
+        f"{_ENDINGS[summary['status']]} at t = {summary['time']:.6g} after {summary['steps']} steps on "
+        f"{summary['vertices']:,} vertices ({seconds['setup']:.1f} s set-up, {seconds['stepping']:.1f} s stepping)."
+    )
+    if summary["status"] == "interrupted":
+        console.say(f"It was {summary['message']}, with a checkpoint in {folder}. Add --resume to go on.")
+        return STOPPED_STATUS
+    console.say(f"Results: {folder.absolute()}\nPicture: {folder.absolute() / 'flow.png'}")
+    return 0
+
+
+def study(arguments: Namespace, console: Console, stop: StopRequest) -> int:
+    from capillary_fem.study.plan import Plan
+
+    plan = Plan.of(load_case(arguments.case, arguments.set), arguments.levels, arguments.refine, arguments.successive)
+    console.say("\n".join(plan.describe()))
+    from capillary_fem.study.refinement import run_study
+    from capillary_fem.study.report import markdown_table
+
+    rows = run_study(plan, arguments.out, _existing(arguments), stop, console.progress)
+    console.say(markdown_table(plan, rows))
+    if len(rows) < arguments.levels:
+        console.say(f"Stopped with {len(rows)} of {arguments.levels} levels done. Add --resume to go on.")
+        return STOPPED_STATUS
+    console.say(f"Results: {arguments.out.absolute()} (study.csv, study.png, study.md, study.tex)")
+    return 0
+
+
+def sweep(arguments: Namespace, console: Console, stop: StopRequest) -> int:
+    plan = Sweep.of(arguments.case, arguments.set, arguments.vary, arguments.out)
+    if arguments.list:
+        console.say("\n".join(f"{run.index}  {run.folder.name}" for run in plan.runs))
+        return 0
+    if arguments.index is not None:
+        return _one_of_sweep(plan, arguments, console, stop)
+    if launched_ranks() > 1:
+        raise InputError("under mpiexec a sweep needs --index; use --jobs to do several runs at once.")
+    rows = run_in_processes(plan, arguments.jobs, arguments.overwrite, stop, console.say)
+    failed = sum(row["status"] == "failed" for row in rows)
+    done = sum(row["status"] in COMPLETE for row in rows)
+    console.say(f"{done} of {len(rows)} runs are done, and {failed} failed. Table: {plan.table.absolute()}")
+    return STOPPED_STATUS if done + failed < len(rows) else int(failed > 0)
+
+
+def _one_of_sweep(plan: Sweep, arguments: Namespace, console: Console, stop: StopRequest) -> int:
+    if arguments.index >= len(plan.runs):
+        raise InputError(f"--index is {arguments.index}, but the sweep's runs are 0 to {len(plan.runs) - 1}.")
+    one = plan.runs[arguments.index]
+    try:
+        if not arguments.overwrite and one.is_complete():
+            console.say(f"{one.folder} is finished already.")
+            return 0
+        if console.is_root:
+            one.note_error(None)
+        return _run(one.case(), one.folder, "overwrite" if arguments.overwrite else "resume", console, stop)
+    except CapillaryError as error:
+        if console.is_root:
+            one.note_error(str(error))
+        raise
+    finally:
+        if console.is_root:
+            plan.write_table()
+
+
+def _existing(arguments: Namespace) -> Any:
+    return "resume" if arguments.resume else "overwrite" if arguments.overwrite else "refuse"

@@ -1,0 +1,88 @@
+"""The commands that solve nothing, and so need no Firedrake: new, check, mesh and plot."""
+
+import json
+import shlex
+from argparse import Namespace
+from pathlib import Path
+
+from capillary_fem.case.container import build_mesh
+from capillary_fem.case.loading import load_case, starter_text
+from capillary_fem.case.problem import Problem, beyond_the_paper
+from capillary_fem.cli.console import Console
+from capillary_fem.domain import topology
+from capillary_fem.errors import InputError
+from capillary_fem.results.files import writing
+from capillary_fem.results.folder import read_summary
+
+
+def new(arguments: Namespace, console: Console) -> None:
+    _make_room(arguments.case, arguments.overwrite)
+    with writing(arguments.case):
+        arguments.case.write_text(starter_text(), encoding="utf-8")
+    console.say(f"Wrote {arguments.case}. Run it with: capillary-fem run {shlex.quote(str(arguments.case))} --out results")
+
+
+def check(arguments: Namespace, console: Console) -> None:
+    problem = Problem.of(load_case(arguments.case, arguments.set))
+    mesh, extensions = problem.mesh, beyond_the_paper(problem.case)
+    measures = topology.facet_measures(mesh)
+    report = {
+        "dimension": mesh.dimension,
+        "vertices": len(mesh.points),
+        "cells": len(mesh.cells),
+        "volume": topology.volume(mesh),
+        "wall": float(measures.sum()),
+        "patches": {patch.name: float(measures[patch.facets].sum()) for patch in mesh.patches},
+        "patch_numbers": {patch.name: patch.number for patch in mesh.patches},
+        "notes": list(mesh.notes),
+        "theorem": {**problem.theorem.as_dict(), "beyond_the_paper": extensions},
+    }
+    if arguments.json:
+        console.say(json.dumps(report, indent=2))
+        return
+    volume, measure = ("area", "length") if mesh.dimension == 2 else ("volume", "area")
+    console.say(f"{arguments.case} is valid.")
+    console.say(
+        f"Mesh: {mesh.dimension}D, {len(mesh.points):,} vertices, {len(mesh.cells):,} cells, "
+        f"mean edge {topology.mean_cell_size(mesh):.4g}, {volume} {report['volume']:.8g}."
+    )
+    for note in mesh.notes:
+        console.say(f"  {note}")
+    console.say(f"Wall: {measure} {report['wall']:.6g}" + (", with the patches" if mesh.patches else ", no patches."))
+    for patch in mesh.patches:
+        number = "" if patch.number is None or patch.name == str(patch.number) else f" (number {patch.number})"
+        console.say(f"  {patch.name}{number}: {len(patch.facets):,} facets, {measure} {measures[patch.facets].sum():.6g}")
+    console.say("\n  ".join(problem.theorem.describe()))
+    if extensions:
+        console.say(f"The theorem is about the plain scheme; it says nothing of {' or '.join(extensions)}.")
+
+
+def mesh(arguments: Namespace, console: Console) -> None:
+    from capillary_fem.domain.writing import write_mesh
+
+    case = load_case(arguments.case, arguments.set)
+    _make_room(arguments.out, arguments.overwrite)
+    built = build_mesh(case)
+    write_mesh(built, arguments.out)
+    console.say(f"Wrote {arguments.out}: {len(built.points):,} vertices, {len(built.cells):,} cells.")
+
+
+def plot(arguments: Namespace, console: Console) -> None:
+    from capillary_fem.results.plots import draw_all
+
+    read_summary(arguments.folder)  # refuses a newer format
+    with writing(arguments.folder):
+        pictures = draw_all(arguments.folder)
+    for path in pictures:
+        console.say(f"Wrote {path}")
+
+
+def _make_room(file: Path, overwrite: bool) -> None:
+    if file.is_dir():
+        raise InputError(f"{file} is a folder; give the name of a file.")
+    if file.exists() and not overwrite:
+        raise InputError(f"{file} exists. Use --overwrite to replace it, or another name.")
+    try:
+        file.parent.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot write {file}: {error.strerror}.") from None

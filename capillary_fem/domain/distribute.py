@@ -1,0 +1,89 @@
+"""From a mesh in arrays on the first rank to a Firedrake mesh on all of them."""
+
+from collections.abc import Mapping
+
+import firedrake
+import numpy as np
+from firedrake.mesh import plex_from_cell_list
+from mpi4py import MPI
+from firedrake.petsc import PETSc
+
+from capillary_fem.arrays import Bools, Floats, Ints
+from capillary_fem.domain.mesh_data import MeshData
+
+MESH_NAME = "container"
+_BLOCKS_PER_RANK = 16
+_LEAST_BLOCK = 2000  # cells; smaller blocks would be mostly halo
+
+
+def distribute(
+    mesh: MeshData | None, comm: MPI.Comm, marked: Mapping[int, Ints], inside: Bools | None = None
+) -> firedrake.MeshGeometry:
+    """Collective; only the first rank's arguments count.
+
+    `marked` lists the wall facets that get each marker. `inside` marks the vertices of the initial set, whose
+    interface is then shared evenly between the ranks.
+    """
+    dimension = comm.bcast(mesh.dimension if mesh else None)
+    cells, points = (mesh.cells, mesh.points) if mesh else (None, None)
+    plex = plex_from_cell_list(dimension, cells, points, comm, name=f"{MESH_NAME}_topology")
+    plex.createLabel("Face Sets")
+    partition: tuple[Ints | None, Ints | None] = (None, None)
+    if mesh is not None:
+        for marker, facets in marked.items():
+            for vertices in (mesh.wall[facets] + len(mesh.cells)).tolist():  # DMPlex numbers cells, then vertices
+                plex.setLabelValue("Face Sets", plex.getFullJoin(vertices)[0], marker)
+        if comm.size > 1:
+            ranks = _rank_of_cells(mesh, comm.size, inside)
+            sizes, order = np.bincount(ranks, minlength=comm.size), np.argsort(ranks, kind="stable")
+            partition = sizes.astype(PETSc.IntType), order.astype(PETSc.IntType)
+    parameters = {"partition": partition} if comm.size > 1 else {}
+    return firedrake.Mesh(plex, comm=comm, name=MESH_NAME, distribution_parameters=parameters)
+
+
+def _rank_of_cells(mesh: MeshData, ranks: int, inside: Bools | None) -> Ints:
+    """Deal out many compact blocks, so that each rank gets a share of the band wherever the interface goes."""
+    is_cut = np.zeros(len(mesh.cells))
+    if inside is not None:
+        is_cut = (inside[mesh.cells].any(axis=1) & ~inside[mesh.cells].all(axis=1)).astype(float)
+    rounds = int(np.clip(len(mesh.cells) // (ranks * _LEAST_BLOCK), 1, _BLOCKS_PER_RANK))
+    centres = sum(mesh.points[corner] for corner in mesh.cells.T)
+    blocks = _bisect(np.asarray(centres), np.arange(len(mesh.cells)), ranks * rounds)
+    work = np.array([is_cut[block].sum() for block in blocks])
+    rank_of_cells, load = np.empty(len(mesh.cells), int), np.zeros(ranks)
+    # Each round gives every rank one block, the busiest block to the idlest rank. Idle blocks go in spatial order.
+    for hand in np.argsort(-work, kind="stable").reshape(rounds, ranks):
+        for block, rank in zip(hand, np.argsort(load, kind="stable"), strict=True):
+            rank_of_cells[blocks[block]] = rank
+            load[rank] += work[block]
+    return rank_of_cells
+
+
+def _bisect(centres: Floats, cells: Ints, count: int) -> list[Ints]:
+    """Recursive coordinate bisection into `count` blocks of equal size."""
+    if count == 1 or len(cells) == 0:
+        return [cells] * count
+    positions = centres[cells]
+    order = cells[np.argsort(positions[:, np.ptp(positions, axis=0).argmax()], kind="stable")]
+    split = len(cells) * (count // 2) // count
+    return _bisect(centres, order[:split], count // 2) + _bisect(centres, order[split:], count - count // 2)
+
+
+def scatter_field(mesh: firedrake.MeshGeometry, values: Floats | None) -> firedrake.Function:
+    """The first rank's values at the vertices of the arrays from which `distribute` made the mesh. Collective."""
+    plex, function = mesh.topology_dm, firedrake.Function(firedrake.FunctionSpace(mesh, "CG", 1))
+    vertices = np.arange(*plex.getDepthStratum(0))
+    if mesh.comm.size == 1:
+        local = np.asarray(values)
+    else:
+        # The forest that moved the mesh moves the values. Before the move, the vertices came right after the cells.
+        cells = mesh.comm.allreduce(mesh.cell_set.size)
+        before, after = np.zeros(mesh.sfBC.getGraph()[0]), np.zeros(plex.getChart()[1])
+        if values is not None:
+            before[cells : cells + len(values)] = values
+        mesh.sfBC.bcastBegin(MPI.DOUBLE, before, after, MPI.REPLACE)
+        mesh.sfBC.bcastEnd(MPI.DOUBLE, before, after, MPI.REPLACE)
+        local = after[vertices]
+    section = function.function_space().dm.getLocalSection()
+    function.dat.data_wo_with_halos[[section.getOffset(vertex) for vertex in vertices]] = local
+    return function

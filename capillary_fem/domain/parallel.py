@@ -1,0 +1,100 @@
+"""Collective operations on NumPy arrays, and errors that reach every rank."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TypeVar
+
+import numpy as np
+from firedrake.petsc import PETSc
+from mpi4py import MPI
+
+from capillary_fem.arrays import Bools, Floats, Ints
+from capillary_fem.errors import CapillaryError
+
+T = TypeVar("T")
+
+
+def gather_rows(comm: MPI.Comm, rows: Floats) -> Floats:
+    """Every rank's rows, in the order of the ranks, on every rank."""
+    return rows if comm.size == 1 else np.concatenate(comm.allgather(rows))
+
+
+def any_rank(comm: MPI.Comm, flag: object) -> bool:
+    return bool(comm.allreduce(bool(flag), MPI.LOR))
+
+
+def largest(comm: MPI.Comm, values: Floats, initial: float = 0.0) -> float:
+    return float(comm.allreduce(float(np.max(values, initial=initial)), MPI.MAX))
+
+
+@contextmanager
+def shared_errors(comm: MPI.Comm) -> Iterator[None]:
+    """Raise on all ranks a CapillaryError that any raises in the block. The block must not communicate."""
+    failure = None
+    try:
+        yield
+    except CapillaryError as error:
+        failure = error
+    for error_of_rank in comm.allgather(failure):
+        if error_of_rank is not None:
+            raise error_of_rank
+
+
+def on_root(comm: MPI.Comm, action: Callable[[], T]) -> T:
+    """Run `action` on the first rank, and give all ranks its result or its error."""
+    with shared_errors(comm):
+        result = action() if comm.rank == 0 else None
+    return comm.bcast(result)
+
+
+class Halo:
+    """Combines the copies that ranks hold of a vertex. Arrays list owned vertices first, then ghosts."""
+
+    def __init__(self, comm: MPI.Comm, owned: int, global_ids: Ints) -> None:
+        self._owned, self._size = owned, len(global_ids)
+        self._forest = None
+        self._row_types: dict[int, MPI.Datatype] = {1: MPI.DOUBLE}
+        if comm.size > 1:
+            starts = np.cumsum([0, *comm.allgather(owned)])
+            owners = np.searchsorted(starts, global_ids[owned:], side="right") - 1
+            remote = np.column_stack([owners, global_ids[owned:] - starts[owners]]).astype(PETSc.IntType)
+            self._forest = PETSc.SF().create(comm)
+            self._forest.setGraph(owned, None, remote)
+
+    def sum(self, values: Floats) -> Floats:
+        return self._combine(values, self._row_type(values), MPI.SUM)
+
+    def sum_rows(self, vertices: Ints, rows: Floats) -> Floats:
+        """`sum` for values at some vertices only. Every rank that holds one of them must list it."""
+        if self._forest is None:
+            return rows
+        values = np.zeros((self._size, rows.shape[1]))
+        values[vertices] = rows
+        return self.sum(values)[vertices]
+
+    def min(self, values: Floats) -> Floats:
+        return self._combine(values, self._row_type(values), MPI.MIN)
+
+    def any(self, flags: Bools) -> Bools:
+        self._combine(flags.view(np.uint8), MPI.UNSIGNED_CHAR, MPI.MAX)
+        return flags
+
+    def copy_from_owners(self, values: Floats) -> Floats:
+        return self._combine(values, self._row_type(values), None)
+
+    def _row_type(self, values: Floats) -> MPI.Datatype:
+        width = values.shape[1] if values.ndim == 2 else 1
+        if width not in self._row_types:
+            self._row_types[width] = MPI.DOUBLE.Create_contiguous(width).Commit()
+        return self._row_types[width]
+
+    def _combine(self, values: Floats, row: MPI.Datatype, operation: MPI.Op | None) -> Floats:
+        """Works in place."""
+        if self._forest is not None:
+            owned, ghosts = values[: self._owned], values[self._owned :]
+            if operation is not None:
+                self._forest.reduceBegin(row, ghosts, owned, operation)
+                self._forest.reduceEnd(row, ghosts, owned, operation)
+            self._forest.bcastBegin(row, owned, ghosts, MPI.REPLACE)
+            self._forest.bcastEnd(row, owned, ghosts, MPI.REPLACE)
+        return values

@@ -1,0 +1,115 @@
+"""The signed geodesic distance to a curved interface, computed where it is asked for."""
+
+from dataclasses import dataclass
+
+import igl
+import numpy as np
+
+from capillary_fem.arrays import Bools, Floats, Ints
+from capillary_fem.domain.container import Container
+from capillary_fem.domain.parallel import any_rank
+from capillary_fem.domain.simplices import barycentric, dot, in_space, length, unit
+from capillary_fem.interface.contour import Contour
+from capillary_fem.interface.eikonal import spread_distance
+from capillary_fem.interface.recovery import Recovery
+
+# The distance to the tangent plane stands in for the distance to a point, but may fall short of it by only these
+# fractions. At the wall that allows contact angles down to 2°; elsewhere it keeps the distance right around a kink.
+_WALL_SHORTFALL, _INTERIOR_SHORTFALL = 0.97, 0.05
+
+
+@dataclass(frozen=True)
+class Nearest:
+    """For each of some points, the nearest point of the straight contour."""
+
+    elements: Ints
+    weights: Floats  # barycentric, in the element
+    offsets: Floats  # from the nearest point to the given one
+    normals: Floats  # of the curved interface there
+
+
+@dataclass(frozen=True)
+class Distances:
+    """Nodal arrays, negative inside the set, and zero where they were not asked for."""
+
+    geodesic: Floats  # to the interface, which ends at the wall
+    continued: Floats  # to the interface continued through the wall along its tangent plane
+
+
+class SignedDistance:
+    def __init__(
+        self, container: Container, contour: Contour, on_wall: Bools, values: Floats, recovery: Recovery
+    ) -> None:
+        self._container, self._contour, self._on_wall = container, contour, on_wall
+        self._values, self._recovery = values, recovery
+        self._points = contour.points_at(contour.fractions)
+        self._tree_points = in_space(self._points)
+        self._tree = igl.AABB()
+        self._tree.init(self._tree_points, contour.elements)
+        # Results along straight paths are kept: order 2 and a widened band ask for most of them again.
+        self._known, self._hidden = container.no_vertices(), container.no_vertices()
+        self._geodesic, self._continued = np.zeros((2, len(values)))
+
+    def at(self, vertices: Bools) -> Distances:
+        """Paths around the wall are sought through the given vertices only. Collective."""
+        self._measure_straight(np.flatnonzero(vertices & ~self._known))
+        geodesic, continued = self._geodesic, self._continued
+        hidden = vertices & self._hidden
+        if not self._container.is_convex and any_rank(self._container.comm, hidden.any()):
+            around = spread_distance(self._container, np.where(vertices, np.abs(geodesic), np.inf), hidden)
+            # A piece of the container that holds no interface is infinitely far from it.
+            around = np.where(np.isfinite(around), around, self._container.wall.diameter)
+            around = np.where(self._values <= 0, -around, around)
+            geodesic, continued = np.where(hidden, around, geodesic), np.where(hidden, around, continued)
+        return Distances(geodesic, continued)
+
+    def straight_at(self, vertices: Ints) -> Floats:
+        """The unsigned distance along straight paths, even through the wall. Not collective."""
+        self._measure_straight(vertices[~self._known[vertices]])
+        return np.abs(self._geodesic[vertices])
+
+    def nearest(self, points: Floats) -> Nearest:
+        _, elements, feet = self._tree.squared_distance(self._tree_points, self._contour.elements, in_space(points))
+        feet = feet[:, : points.shape[1]]
+        corners = self._contour.elements[elements]
+        weights = barycentric(self._points[corners], feet)
+        normals = unit(np.einsum("nk,nkd->nd", weights, self._contour.gradients[corners]))
+        return Nearest(elements, weights, points - feet, normals)
+
+    def _measure_straight(self, vertices: Ints) -> None:
+        if len(vertices) == 0:
+            return
+        container, contour = self._container, self._contour
+        nearest = self.nearest(container.points[vertices])
+        corners, weights = contour.elements[nearest.elements], nearest.weights
+        sign = np.where(self._values[vertices] <= 0, -1.0, 1.0)
+        slope = dot(weights, contour.slopes[corners])
+        bulge = np.einsum("nk,nkl,nl->n", weights, contour.bulges[nearest.elements], weights) / slope
+
+        # The distance to the tangent plane does not feel that the straight contour's normal is off by O(Δx).
+        radius = length(nearest.offsets)
+        shortfall = radius - sign * dot(nearest.offsets, nearest.normals)
+        trusted_radius = radius * np.clip(dot(weights, contour.trust[corners]), 0, 1)
+        at_contact = dot(weights, self._on_wall[corners].astype(float)) > 1 - 1e-6
+        interior = np.minimum(shortfall, _INTERIOR_SHORTFALL * trusted_radius)
+        through_wall = np.minimum(shortfall, _WALL_SHORTFALL * trusted_radius)
+        self._geodesic[vertices] = sign * (radius - np.where(at_contact, 0, interior)) + bulge
+        self._continued[vertices] = sign * (radius - np.where(at_contact, through_wall, interior)) + bulge
+        self._known[vertices] = True
+        if not container.is_convex:
+            self._mark_hidden(vertices, nearest)
+
+    def _mark_hidden(self, vertices: Ints, nearest: Nearest) -> None:
+        """Find the vertices whose straight path leaves the container.
+
+        Both ends are moved a little off the wall, so that a path along a smoothly curved wall counts as free.
+        """
+        container = self._container
+        starts = container.points[vertices] + 0.5 * container.inward[vertices] * container.on_wall[vertices, None]
+        hidden = vertices[container.wall.blocks(starts, self._contour.cell_centres[nearest.elements])]
+        self._hidden[hidden] = True
+        # A corner of a cut cell has an interface at hand, even if one behind the wall is nearer.
+        touching = hidden[np.isin(hidden, self._recovery.vertices)]
+        self._hidden[touching] = False
+        slopes = self._recovery.slope[np.searchsorted(self._recovery.vertices, touching)]
+        self._geodesic[touching] = self._continued[touching] = self._values[touching] / slopes

@@ -1,0 +1,125 @@
+"""Volume, areas and topology of a set, from its boundary alone: the interface and the wetted wall."""
+
+from functools import cached_property
+
+import numpy as np
+
+from capillary_fem.arrays import Bools, Floats, Ints
+from capillary_fem.domain.container import Container
+from capillary_fem.domain.simplices import area_vectors, dot, length
+from capillary_fem.domain.topology import label_components
+from capillary_fem.interface.contour import Contour, edge_key
+
+
+class SetBoundary:
+    """Nothing here communicates, and every rank gets the same numbers."""
+
+    def __init__(self, container: Container, contour: Contour, wet_vertices: Bools) -> None:
+        self.wall, self.contour, self._wet_vertices = container.wall, contour, wet_vertices
+        self._dimension = container.dimension
+        wet_corners = wet_vertices[self.wall.facets]
+        wet_count = np.einsum("fk->f", wet_corners.view(np.uint8))
+
+        # The interface cuts one corner, the tip, off each facet that it meets. A facet with a dry tip counts as wet,
+        # less that tip.
+        self.contact_facets = np.flatnonzero((wet_count > 0) & (wet_count < self._dimension))
+        self._tip_is_wet = wet_count[self.contact_facets] == 1
+        self._wet_facets = np.flatnonzero(wet_count > 1)
+        facets = self.wall.facets[self.contact_facets]
+        is_tip = wet_corners[self.contact_facets] == self._tip_is_wet[:, None]
+        self._tips = facets[is_tip]
+        tips, others = self._tips[:, None], facets[~is_tip].reshape(-1, self._dimension - 1)
+        self._wet_ends = np.where(self._tip_is_wet[:, None], tips, others)
+        dry_ends = np.where(self._tip_is_wet[:, None], others, tips)
+        keys = edge_key(container, self.wall.global_ids[self._wet_ends], self.wall.global_ids[dry_ends])
+        self.contact_elements: Ints = np.searchsorted(contour.edge_keys, keys)  # points in 2D, lines in 3D
+
+    @cached_property
+    def on_wall(self) -> Bools:
+        """Which points of the contour are contact points."""
+        flags = np.zeros(len(self.contour.edge_keys), bool)
+        flags[self.contact_elements] = True
+        return flags
+
+    @cached_property
+    def points(self) -> Floats:
+        """The contour's points, moved along their edges onto the curved interface."""
+        return self.contour.points_at(self.contour.curved_fractions)
+
+    @cached_property
+    def volume(self) -> float:
+        return float(self._cones[0].sum())
+
+    @cached_property
+    def moment(self) -> Floats:
+        """The integral of x over the set."""
+        volumes, centres = self._cones
+        return volumes @ centres + self.volume * self.wall.centre
+
+    @cached_property
+    def interface_area(self) -> float:
+        return float(length(area_vectors(self.points[self.contour.elements])).sum())
+
+    def wetted_integral(self, facet_values: Floats | None = None) -> float:
+        """The integral over the wetted wall of a value on each facet; without one, the wetted area."""
+        facets, areas, _ = self._wetted_pieces(self.points)
+        return float(areas.sum() if facet_values is None else areas @ facet_values[facets])
+
+    @cached_property
+    def components(self) -> int:
+        """The number of pieces of the set: of closed surfaces in its boundary that enclose it, not a hole."""
+        elements, count = self.contour.elements, len(self.points)
+        wet_facets = self.wall.facets[self._wet_facets]
+        wet_corners = self._wet_vertices[wet_facets]
+        anchors = wet_facets[np.arange(len(wet_facets)), wet_corners.argmax(axis=1)]
+        links = [
+            (np.repeat(elements[:, 0], self._dimension), elements.ravel()),
+            (count + np.repeat(anchors, wet_corners.sum(axis=1)), count + wet_facets[wet_corners]),
+            (self.contact_elements.ravel(), count + self._wet_ends.ravel()),
+        ]
+        _, labels = label_components(count + len(self.wall.points), *map(np.concatenate, zip(*links, strict=True)))
+        nodes = np.concatenate([elements[:, 0], elements[:, 0], count + anchors, count + self._wet_ends[:, 0]])
+        roundoff = 1e-14 * np.abs(self._cones[0]).max(initial=0)
+        return int((np.bincount(labels[nodes], self._cones[0]) > roundoff).sum())
+
+    @cached_property
+    def topology(self) -> tuple[int, int, int]:
+        """Numbers of which one changes at a split, a merge, a new hole or a new contact with the wall."""
+        elements, count = self.contour.elements, len(self.points)
+        sheets, _ = label_components(count, np.repeat(elements[:, 0], self._dimension), elements.ravel())
+        if self._dimension == 2:
+            return self.components, sheets, count - len(elements)
+        edges = (3 * len(elements) + len(self.contact_elements)) // 2
+        return self.components, sheets, count - edges + len(elements)
+
+    @cached_property
+    def _cones(self) -> tuple[Floats, Floats]:
+        """Signed volumes that sum to the set, and their centroids relative to the container's centre.
+
+        They are cones from that centre over the straight contour, the slivers between it and the curved interface,
+        and cones over the wetted wall. The sum is continuous in the nodal values, as a volume constraint needs.
+        """
+        contour, dimension = self.contour, self._dimension
+        straight = contour.points_at(contour.fractions)
+        corners = straight[contour.elements] - self.wall.centre
+        vectors, centres = area_vectors(corners), corners.mean(axis=1)
+        mean_bulge = (contour.bulges.sum(axis=(1, 2)) + np.einsum("eii->e", contour.bulges)) / (dimension**2 + dimension)
+        slivers = -length(vectors) * mean_bulge / contour.slopes[contour.elements].mean(axis=1)
+        facets, areas, wet_centres = self._wetted_pieces(straight)
+        wet_centres -= self.wall.centre
+        wet_cones = areas * dot(wet_centres, self.wall.normals[facets]) / dimension
+        to_centroid = dimension / (dimension + 1)
+        return (
+            np.concatenate([dot(vectors, centres) / dimension, slivers, wet_cones]),
+            np.concatenate([to_centroid * centres, centres, to_centroid * wet_centres]),
+        )
+
+    def _wetted_pieces(self, points: Floats) -> tuple[Ints, Floats, Floats]:
+        """The facet, signed area and centre of each whole wet facet, then of each tip."""
+        tips = np.concatenate([self.wall.points[self._tips, None], points[self.contact_elements]], axis=1)
+        tip_areas = np.where(self._tip_is_wet, 1, -1) * length(area_vectors(tips))
+        return (
+            np.concatenate([self._wet_facets, self.contact_facets]),
+            np.concatenate([self.wall.measures[self._wet_facets], tip_areas]),
+            np.concatenate([self.wall.midpoints[self._wet_facets], tips.mean(axis=1)]),
+        )

@@ -1,0 +1,71 @@
+"""Nodal gradients of a level-set function, from which the curved interface is built."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from capillary_fem.arrays import Bools, Floats
+from capillary_fem.domain.container import Container
+from capillary_fem.domain.simplices import dot, sum_at
+
+import os
+_SWEEPS = int(os.environ.get("SWEEPS", 1))
+STENCIL_LAYERS = 1 + _SWEEPS  # how far from a vertex values enter its gradient
+
+# The cell gradients around a vertex scatter by about 0.6 Δx κ of their size where the function is smooth.
+_SMOOTH_SCATTER, _KINK_SCATTER = 0.3, 0.6
+
+
+@dataclass(frozen=True)
+class Recovery:
+    """Values at the vertices `vertices`, which are in order."""
+
+    vertices: Floats
+    gradient: Floats
+    slope: Floats  # the root mean square of the cell gradients, which unlike |gradient| is not small at a ridge
+    trust: Floats  # 1 where the function is smooth, 0 at a kink
+
+
+def recover_gradients(container: Container, values: Floats, wanted: Bools) -> Recovery:
+    """Average the cell gradients around each vertex, then correct for the function's curvature. Collective.
+
+    The plain average is only first-order accurate at the wall and wherever the mesh is irregular. Each sweep replaces
+    it with the average gradient of the piecewise quadratic that the nodal gradients define; quadratics are fixed points.
+    """
+    region = container.widen(wanted, _SWEEPS)
+    vertices = np.flatnonzero(region)
+    cells = container.cells_around(region)
+    row = np.full(len(region), len(vertices))  # corners outside the region share a last, unused row
+    row[vertices] = np.arange(len(vertices))
+    rows = row[container.cells[cells]]
+    volumes = container.cell_volumes[cells, None]
+    star_volumes = (container.dimension + 1) * container.lumped_mass[vertices, None]
+
+    def average(sums: Floats) -> Floats:
+        return container.halo.sum_rows(vertices, sums[:-1]) / star_volumes
+
+    gradients = container.gradients(values, cells)
+    moments = average(sum_at(rows, volumes * np.c_[gradients, dot(gradients, gradients)], len(vertices) + 1))
+    plain, mean_square = moments[:, :-1], np.maximum(moments[:, -1], np.finfo(float).tiny)
+    scatter = np.sqrt(np.maximum(1 - dot(plain, plain) / mean_square, 0))
+    trust = np.clip((_KINK_SCATTER - scatter) / (_KINK_SCATTER - _SMOOTH_SCATTER), 0, 1)
+
+    gradient = plain
+    near = np.flatnonzero((rows < len(vertices)).all(axis=1))
+    for _ in range(_SWEEPS):
+        bulges = edge_bulges(container.points[container.cells[cells[near]]], gradient[rows[near]], trust[rows[near]])
+        terms = volumes[near, :, None] * (bulges @ container.basis_gradients[cells[near]])
+        sums = sum_at(rows[near].reshape(-1, 1), terms.reshape(-1, container.dimension), len(vertices) + 1)
+        gradient = gradient + (plain + average(sums) - gradient) * np.where(container.on_wall[vertices, None], float(os.environ.get("OVER",2)), 1)
+    kept = wanted[vertices]
+    return Recovery(vertices[kept], gradient[kept], np.sqrt(mean_square[kept]), trust[kept])
+
+
+def edge_bulges(corners: Floats, gradients: Floats, trust: Floats) -> Floats:
+    """The matrix c of each cell for which Σ λᵢ wᵢ + Σ_{i<j} cᵢⱼ λᵢ λⱼ is the curved interpolant.
+
+    cᵢⱼ = ½ (Gᵢ − Gⱼ)·(xⱼ − xᵢ), scaled down near a kink. It belongs to the edge, so the interpolant is continuous.
+    """
+    products = gradients @ (corners - corners[:, :1]).transpose(0, 2, 1)
+    rises = products - np.einsum("cii->ci", products)[:, :, None]
+    return 0.5 * (rises + rises.transpose(0, 2, 1)) * np.minimum(trust[:, :, None], trust[:, None, :])

@@ -1,0 +1,44 @@
+"""A set, known by its curved interface."""
+
+from functools import cached_property
+
+import numpy as np
+
+from capillary_fem.arrays import Floats, Ints
+from capillary_fem.domain.container import Container
+from capillary_fem.interface.contour import extract_contour, find_cut_cells
+from capillary_fem.interface.distance import SignedDistance
+from capillary_fem.interface.measures import SetBoundary
+from capillary_fem.interface.recovery import recover_gradients
+
+
+class Region:
+    """The set {values ≤ 0}. Making one is collective; every rank then knows its whole boundary.
+
+    Only the values near the interface matter, and elsewhere their signs.
+    """
+
+    def __init__(self, container: Container, values: Floats, candidates: Ints | None = None) -> None:
+        """`candidates` are cells, in order, outside which the interface is known not to be."""
+        self.container, self.values = container, values
+        self.cut_cells = find_cut_cells(
+            container, values, np.arange(len(container.cells)) if candidates is None else candidates
+        )
+        self.cut_vertices = container.vertices_of(self.cut_cells)
+        self.recovery = recover_gradients(container, values, self.cut_vertices)
+        self.contour = extract_contour(container, values, self.cut_cells, self.recovery)
+        self.boundary = SetBoundary(container, self.contour, container.wall_values(values) <= 0)
+
+    @property
+    def has_interface(self) -> bool:
+        return len(self.contour.elements) > 0
+
+    @cached_property
+    def distance(self) -> SignedDistance:
+        return SignedDistance(self.container, self.contour, self.boundary.on_wall, self.values, self.recovery)
+
+    def distance_everywhere(self) -> Floats:
+        """The signed geodesic distance; where no interface can be reached, the container's diameter. Collective."""
+        if not self.has_interface:
+            return np.where(self.values <= 0, -1.0, 1.0) * self.container.wall.diameter
+        return self.distance.at(~self.container.no_vertices()).geodesic

@@ -1,0 +1,161 @@
+"""Writing a run's states to its folder: rows of the history, and frames."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from capillary_fem.domain.parallel import on_root, shared_errors
+from capillary_fem.domain.simplices import in_space
+from capillary_fem.errors import CapillaryWarning
+from capillary_fem.results import folder as names
+from capillary_fem.results import vtk
+from capillary_fem.results.files import flush_to_disk, writing
+from capillary_fem.results.tables import append_rows, cut_table, write_table
+from capillary_fem.scheme.function_flow import FunctionState
+from capillary_fem.scheme.state import State
+
+_MEASURES = ("step", "time", "volume", "interface_area", "wetted_area", "energy", "components", "newton_iterations")
+_HISTORY = (*_MEASURES, "contact_angle", "prescribed_angle", "pressure", "speed")
+_CONTACT = ("step", "time", "x", "y", "z", "contact_angle", "prescribed_angle")
+
+
+def sets_of(state: State | FunctionState) -> tuple[State, ...]:
+    return state.sets if isinstance(state, FunctionState) else (state,)
+
+
+class Recorder:
+    """All methods are collective. The first rank writes everything but the other ranks' pieces of the field."""
+
+    def __init__(self, folder: Path, first: State | FunctionState, every: int, field: str) -> None:
+        self._folder, self._every, self._field = folder, every, field
+        self._container = sets_of(first)[0]._region.container
+        self._comm = self._container.comm
+        self._levels: list[list[float]] = [[level] for level in first.levels] if isinstance(first, FunctionState) else [[]]
+        extra = ("level",) if isinstance(first, FunctionState) else ()
+        self._columns = {names.HISTORY: _HISTORY + extra, names.CONTACT: _CONTACT + extra}
+        self._last_frame = -1
+
+    def begin(self, state: State | FunctionState) -> None:
+        def create_files() -> None:
+            self._write_container()
+            for name, columns in self._columns.items():
+                write_table(self._folder / name, columns)
+            for name in (names.INTERFACES, names.FIELDS):
+                vtk.write_collection(self._folder / name, [])
+
+        on_root(self._comm, create_files)
+        self.record(state)
+
+    def resume(self, state: State | FunctionState) -> None:
+        """Remove what was written after this state, since it will be computed again."""
+
+        def cut_back() -> int:
+            self._write_container()
+            cut_table(self._folder / names.CONTACT, self._columns[names.CONTACT], state.step)
+            if cut_table(self._folder / names.HISTORY, self._columns[names.HISTORY], state.step) != state.step:
+                message = f"{self._folder / names.HISTORY} lacks rows from before the checkpoint; they stay missing"
+                warnings.warn(message, CapillaryWarning, stacklevel=2)
+            for name in (names.FIELDS, names.INTERFACES):
+                path = self._folder / name
+                frames = vtk.read_collection(path) if path.exists() else []
+                frames = [(time, file) for time, file in frames if names.frame_step(file) <= state.step]
+                vtk.write_collection(path, frames)
+            with writing(self._folder):
+                names.remove_frames(self._folder, state.step)
+            return names.frame_step(frames[-1][1]) if frames else -1
+
+        self._last_frame = on_root(self._comm, cut_back)
+
+    def record(self, state: State | FunctionState) -> None:
+        def write_rows() -> None:
+            rows = (_history_row(each) + level for each, level in zip(sets_of(state), self._levels, strict=True))
+            append_rows(self._folder / names.HISTORY, rows)
+
+        on_root(self._comm, write_rows)
+        if state.step == 0 or (self._every and state.step % self._every == 0):
+            self.write_frame(state)
+
+    def write_frame(self, state: State | FunctionState) -> None:
+        if state.step == self._last_frame:
+            return
+        field = None if self._field == "none" else self._write_field(state)
+
+        def write_interface() -> None:
+            path = names.frame_path(self._folder, "interface", state.step)
+            self._write_interface(path, state)
+            for each, level in zip(sets_of(state), self._levels, strict=True):
+                append_rows(self._folder / names.CONTACT, (row + level for row in _contact_rows(each)))
+            with writing(self._folder):
+                if field is not None:
+                    vtk.extend_collection(self._folder / names.FIELDS, state.time, field)
+                vtk.extend_collection(self._folder / names.INTERFACES, state.time, path)
+
+        on_root(self._comm, write_interface)
+        self._last_frame = state.step
+
+    def write_final_interface(self, state: State | FunctionState) -> None:
+        on_root(self._comm, lambda: self._write_interface(self._folder / names.FINAL_INTERFACE, state))
+
+    def flush(self) -> None:
+        """A checkpoint must not reach the disk before the rows that lead up to it."""
+
+        def flush_tables() -> None:
+            with writing(self._folder):
+                for name in self._columns:
+                    flush_to_disk(self._folder / name)
+
+        on_root(self._comm, flush_tables)
+
+    def _write_container(self) -> None:
+        with writing(self._folder):
+            (self._folder / names.FRAMES).mkdir(exist_ok=True)
+        vtk.write_surface(self._folder / names.CONTAINER, self._container.wall.points, self._container.wall.facets)
+
+    def _write_interface(self, path: Path, state: State | FunctionState) -> None:
+        interfaces = [each.interface for each in sets_of(state)]
+        counts = [len(interface.points) for interface in interfaces]
+        starts = np.cumsum([0, *counts[:-1]])
+        data = {"normal": in_space(np.concatenate([interface.normals for interface in interfaces]))}
+        if isinstance(state, FunctionState):
+            data["level"] = np.repeat(state.levels, counts)
+        cells = np.concatenate([interface.cells + start for interface, start in zip(interfaces, starts, strict=True)])
+        vtk.write_surface(path, np.concatenate([interface.points for interface in interfaces]), cells, data)
+
+    def _write_field(self, state: State | FunctionState) -> Path:
+        container, cells = self._container, self._container.cells
+        if isinstance(state, FunctionState):
+            name, values = "u", container.values_of(state.function())
+        else:
+            name, values = "level_set", state._region.values
+            if self._field == "band":
+                cells = cells[container.cells_around(container.neighbours(state._region.cut_vertices))]
+        used = container.no_vertices()
+        used[cells] = True
+        vertices = np.flatnonzero(used)
+        suffixes = [".vtu"] if self._comm.size == 1 else [f".{rank}.vtu" for rank in range(self._comm.size)]
+        pieces = [names.frame_path(self._folder, "field", state.step, suffix) for suffix in suffixes]
+        joined = pieces[0] if len(pieces) == 1 else names.frame_path(self._folder, "field", state.step, ".pvtu")
+        with shared_errors(self._comm):
+            renumbered = cells if used.all() else np.searchsorted(vertices, cells)
+            vtk.write_surface(pieces[self._comm.rank], container.points[vertices], renumbered, {name: values[vertices]})
+            if self._comm.rank == 0 and len(pieces) > 1:
+                vtk.write_pieces(joined, [piece.name for piece in pieces], [name])
+        return joined
+
+
+def _history_row(state: State) -> list[Any]:
+    contact = state.contact
+    angles = [
+        float(np.average(values, weights=contact.weights)) if contact.weights.sum() > 0 else None
+        for values in (contact.angles, contact.prescribed_angles)
+    ]
+    return [*(getattr(state, measure) for measure in _MEASURES), *angles, state.pressure, state.speed]
+
+
+def _contact_rows(state: State) -> list[list[Any]]:
+    contact = state.contact
+    points = in_space(contact.points)
+    table = np.column_stack([points, contact.angles, contact.prescribed_angles])
+    return [[state.step, state.time, *row] for row in table[np.lexsort(points.round(12).T[::-1])].tolist()]

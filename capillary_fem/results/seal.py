@@ -1,0 +1,43 @@
+"""A checksum line at the end of a file, so that damage is found before HDF5 reads it. HDF5 ignores such a line."""
+
+import shutil
+import zlib
+from pathlib import Path
+
+_LINE = b"\ncapillary_fem crc32 %08x\n"
+_LENGTH = len(_LINE % 0)
+_CHUNK = 1 << 22
+
+
+def seal(path: Path) -> None:
+    checksum = _checksum(path, path.stat().st_size)
+    with path.open("ab") as file:
+        file.write(_LINE % checksum)
+
+
+def is_intact(path: Path) -> bool:
+    try:
+        size = path.stat().st_size - _LENGTH
+        with path.open("rb") as file:
+            file.seek(max(size, 0))
+            return size > 0 and file.read() == _LINE % _checksum(path, size)
+    except OSError:
+        return False
+
+
+def copy_unsealed(source: Path, target: Path) -> bool:
+    """Copy the file without its checksum line. Returns whether it was intact."""
+    if not is_intact(source):
+        return False
+    shutil.copyfile(source, target)
+    with target.open("r+b") as file:
+        file.truncate(source.stat().st_size - _LENGTH)
+    return True
+
+
+def _checksum(path: Path, size: int) -> int:
+    checksum = 0
+    with path.open("rb") as file:
+        for start in range(0, size, _CHUNK):
+            checksum = zlib.crc32(file.read(min(_CHUNK, size - start)), checksum)
+    return checksum

@@ -1,0 +1,52 @@
+"""The vertices around an interface on which a step is solved."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from capillary_fem.arrays import Bools, Floats, Ints
+from capillary_fem.domain.container import Container
+from capillary_fem.domain.parallel import any_rank
+from capillary_fem.interface.recovery import STENCIL_LAYERS
+from capillary_fem.interface.region import Region
+import os
+
+@dataclass(frozen=True)
+class Band:
+    """Three nested sets of vertices, and the cells that touch the unknowns."""
+
+    core: Bools  # may change sides in this step
+    unknowns: Bools  # the core, and a margin in which the effect of the band's edge dies out
+    support: Bools  # the unknowns and their neighbours: where the data are needed
+    cells: Ints
+
+    @classmethod
+    def whole(cls, container: Container) -> "Band":
+        everything = ~container.no_vertices()
+        return cls(everything, everything, everything, np.arange(len(container.cells)))
+
+    @classmethod
+    def around(cls, region: Region, reach: float, step: float) -> "Band":
+        """The band for an interface that moves at most `reach`. It grows along edges, so never through a wall."""
+        container = region.container
+        core = front = region.cut_vertices
+        size = float(np.min(region.contour.sizes))
+        while reach > 0.5 * size and any_rank(container.comm, front.any()):
+            front = container.neighbours(front) & ~core
+            candidates = np.flatnonzero(front)
+            front[candidates] = region.distance.straight_at(candidates) < reach
+            core = core | container.halo.any(front)
+        unknowns = container.widen(core, margin_layers(step, float(np.median(region.contour.sizes))))
+        return cls(core, unknowns, container.neighbours(unknowns), container.cells_around(unknowns))
+
+    def holds(self, container: Container, old_values: Floats, new_values: Floats) -> bool:
+        """Whether the interface stayed a full margin away from the band's edge. Collective."""
+        return not any_rank(container.comm, (((old_values <= 0) != (new_values <= 0)) & ~self.core).any())
+
+
+def margin_layers(step: float, cell_size: float) -> int:
+    """The level sets of the continuous problem do not interact. Those of the discrete one do, through a term like
+    h Δx² ∂ₙ⁴, so a disturbance dies out over a multiple of (h/Δx²)^¼ cells.
+    """
+    if "MARGIN" in os.environ: return int(os.environ["MARGIN"])
+    return STENCIL_LAYERS + int(np.ceil(1.2 * (step / cell_size**2) ** 0.25 + 0.01))

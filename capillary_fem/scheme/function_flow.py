@@ -1,0 +1,129 @@
+"""The function operator S_h u(x) = sup{λ : x ∈ T_h({u ≥ λ})}, on finitely many levels."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from numbers import Integral
+
+import firedrake
+import numpy as np
+
+from capillary_fem.arrays import Floats
+from capillary_fem.domain.fields import Field, is_point_function, nodal_values
+from capillary_fem.domain.parallel import largest
+from capillary_fem.errors import InputError
+from capillary_fem.interface.initial import region_of, region_of_values
+from capillary_fem.scheme.arguments import positive
+from capillary_fem.scheme.evolution import Snapshot, status_of
+from capillary_fem.scheme.flow import Flow
+from capillary_fem.scheme.newton import DEFAULT_EPSILON, PetscOptions
+from capillary_fem.scheme.state import State
+from capillary_fem.scheme.step import Front
+from capillary_fem.scheme.wetting import Angle
+
+
+@dataclass(frozen=True)
+class FunctionState:
+    """u^h = S_h^n u₀, held as its superlevel sets {u^h ≥ level}."""
+
+    levels: tuple[float, ...]
+    sets: tuple[State, ...]
+    _range: tuple[float, float]  # of u₀, which S_h does not leave
+
+    @property
+    def step(self) -> int:
+        return self.sets[0].step
+
+    @property
+    def time(self) -> float:
+        return self.sets[0].time
+
+    def function(self) -> firedrake.Function:
+        """u^h on the whole mesh. It takes each level on that level's interface. Collective.
+
+        Between two interfaces it is linear in the distances to them. Beyond the first and the last it keeps its slope,
+        up to the next level or the range of u₀.
+        """
+        container = self.sets[0]._region.container
+        distances = np.array([state._region.distance_everywhere() for state in self.sets])
+        # Minus the distance falls with the level, as the sets are nested; this mends any overlap by the mesh's error.
+        depths = -np.maximum.accumulate(distances, axis=0)
+        values = _between_levels(depths, np.array(self.levels), self._range, container.wall.diameter)
+        return container.function(values, "u")
+
+
+def _between_levels(depths: Floats, levels: Floats, limits: tuple[float, float], unreachable: float) -> Floats:
+    count, columns = len(levels), np.arange(depths.shape[1])
+    reached = (depths >= 0).sum(axis=0)  # a vertex lies in the first `reached` sets
+    bounds = np.concatenate([[min(limits[0], levels[0])], levels, [max(limits[1], levels[-1])]])
+    # Interpolate between the levels on either side. If one has no interface, extrapolate from the two on the other.
+    exists = np.pad(np.abs(depths) < unreachable, ((1, 1), (0, 0)))
+    below, above = exists[reached, columns], exists[reached + 1, columns]
+    first = np.clip(reached - 1 - (below & ~above) + (above & ~below), 0, count - 2)
+    near, far = depths[first, columns], depths[first + 1, columns]
+    usable = exists[first + 1, columns] & exists[first + 2, columns] & (near > far)
+    linear = levels[first] + np.diff(levels)[first] * near / np.where(usable, near - far, 1)
+    low, high = bounds[reached], bounds[reached + 1]
+    flat = np.where(below, low, np.where(above, np.nextafter(high, low), (low + high) / 2))
+    return np.clip(np.where(usable, linear, flat), low, np.nextafter(high, low))
+
+
+class FunctionFlow:
+    """The level-set flow of a function: each set {u ≥ λ} moves by T_h, with `angle` measured inside it.
+
+    The wall condition is therefore ⟨∇u, n⟩ = β |∇u|. `levels` is an increasing sequence, or a number of levels to
+    spread evenly over the range of the initial function. The other arguments are those of `Flow`.
+    """
+
+    def __init__(
+        self,
+        mesh: firedrake.MeshGeometry,
+        angle: Angle,
+        step: float,
+        *,
+        levels: int | Sequence[float] = 16,
+        epsilon: float = DEFAULT_EPSILON,
+        band: bool = True,
+        petsc_options: PetscOptions | None = None,
+    ) -> None:
+        listed = np.arange(levels) if isinstance(levels, Integral) else np.asarray(levels, dtype=float)
+        if listed.ndim != 1 or len(listed) < 2 or not np.isfinite(listed).all() or (np.diff(listed) <= 0).any():
+            raise InputError(f"levels must be a count of at least 2, or at least 2 increasing numbers, not {levels!r}")
+        self._levels, self._spread = listed, isinstance(levels, Integral)
+        self._flow = Flow(mesh, angle, step, epsilon=epsilon, band=band, petsc_options=petsc_options)
+
+    def start(self, function: Field) -> FunctionState:
+        container = self._flow._container
+        values = nodal_values(container, function, "function")
+        low, high = -largest(container.comm, -values, -np.inf), largest(container.comm, values, -np.inf)
+        levels = low + (self._levels + 0.5) * (high - low) / len(self._levels) if self._spread else self._levels
+        if low == high:
+            raise InputError("function is constant, so it has no level sets to move")
+        sets = []
+        for level in levels:
+            if is_point_function(function):
+                region = region_of(container, lambda points, level=level: level - function(points), "function")
+            else:
+                region = region_of_values(container, level - values)
+            sets.append(self._flow._state(Snapshot(Front(region), status=status_of(Front(region)))))
+        return FunctionState(tuple(map(float, levels)), tuple(sets), (low, high))
+
+    def advance(self, state: FunctionState) -> FunctionState:
+        """S_h. As {S_h u ≥ λ} = T_h({u ≥ λ}), the sets carry over, and no interpolation error builds up."""
+        return self._at(state, state.time + self._flow._evolution.step)
+
+    def run(self, initial: Field | FunctionState, end: float) -> Iterator[FunctionState]:
+        """The initial state, and the state after each step up to exactly `end`."""
+        end = positive("end", end)
+        return self._states(initial if isinstance(initial, FunctionState) else self.start(initial), end)
+
+    def _states(self, state: FunctionState, end: float) -> Iterator[FunctionState]:
+        yield state
+        evolution = self._flow._evolution
+        while state.step == 0 or not evolution.reaches(state.time, end):
+            state = self._at(state, evolution.next_time(state.time, end))
+            yield state
+
+    def _at(self, state: FunctionState, time: float) -> FunctionState:
+        flow = self._flow
+        sets = (flow._state(flow._evolution.advance(flow._snapshot(each), time)) for each in state.sets)
+        return FunctionState(state.levels, tuple(sets), state._range)

@@ -1,0 +1,141 @@
+"""Primal-dual Newton for one step's minimisation, in PETSc SNES."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import firedrake
+import numpy as np
+from mpi4py import MPI
+from firedrake.petsc import PETSc
+from petsctools import OptionsManager
+
+from capillary_fem.arrays import Floats
+from capillary_fem.domain.container import Container
+from capillary_fem.domain.parallel import largest
+from capillary_fem.errors import InputError
+from capillary_fem.scheme.assembly import BandSystem
+from capillary_fem.scheme.band import Band
+
+PetscOptions: TypeAlias = Mapping[str, str | float | bool | None]
+
+DEFAULT_EPSILON = 1e-3
+
+# The residual, as the error in the data that would explain it, in cell sizes: Newton's aim, and the most that is used.
+_TOLERANCE, _ACCEPTED = 1e-7, 1e-4
+
+_NEWTON = {"snes_type": "newtonls", "snes_linesearch_type": "none", "snes_max_it": 60, "snes_rtol": 0, "snes_stol": 1e-12}
+_JACOBI = {"ksp_type": "cg", "pc_type": "jacobi", "ksp_rtol": 1e-4, "ksp_max_it": 20000}
+
+
+def _cholesky(comm: MPI.Comm) -> PetscOptions:
+    solver = {"pc_factor_mat_solver_type": "mumps"} if comm.size > 1 else {"pc_factor_mat_ordering_type": "nd"}
+    return {"ksp_type": "preonly", "pc_type": "cholesky", **solver}
+
+
+class NotConvergedError(Exception):
+    """The message says why. No result of the solve may be used."""
+
+
+@dataclass(frozen=True)
+class Solution:
+    values: Floats  # w at the band's unknowns, and the guess elsewhere
+    iterations: int
+
+
+class NewtonSolver:
+    def __init__(self, container: Container, beta: firedrake.Function, epsilon: float, options: PetscOptions) -> None:
+        self._container, self._epsilon = container, epsilon
+        self.system = BandSystem(container, beta)
+        options = {name.lstrip("-"): value for name, value in options.items()}
+        self.has_user_options = bool(options)
+        linear = _cholesky(container.comm) if container.dimension == 2 else _JACOBI
+        self._usual = _Snes(container, self.system, _merged(linear, options))
+        self._careful = _Snes(container, self.system, _merged({**_cholesky(container.comm), "snes_max_it": 200}, options))
+
+    def solve(self, band: Band, data: Floats, guess: Floats, step: float) -> Solution:
+        """Minimise the energy; if that fails, approach ε from above with a direct solver. Collective."""
+        iterations = 0
+        larger_epsilons = [epsilon for epsilon in 10.0 ** -np.arange(12) if epsilon > 2 * self._epsilon]
+        for snes, epsilons in ((self._usual, []), (self._careful, larger_epsilons)):
+            self.system.epsilon.assign(self._epsilon)
+            self.system.select(band, data, guess, step)
+            unknowns = guess[self.system.unknowns]
+            for epsilon in (*epsilons, self._epsilon):
+                self.system.epsilon.assign(epsilon)
+                unknowns, taken, failure = snes.solve(unknowns)
+                iterations += taken
+                if failure:
+                    break
+            else:
+                values = guess.copy()
+                values[self.system.unknowns] = unknowns
+                return Solution(self._container.halo.copy_from_owners(values), iterations)
+        raise NotConvergedError(failure)
+
+
+def _merged(linear: PetscOptions, users: PetscOptions) -> PetscOptions:
+    """A user who picks a preconditioner gets a Krylov method for it, not the defaults that suit ours."""
+    if "pc_type" in users and users["pc_type"] not in ("cholesky", linear["pc_type"]):
+        linear = {**_JACOBI, "ksp_type": "gmres" if users["pc_type"] in ("ilu", "lu", "asm", "bjacobi") else "cg"}
+    return {**_NEWTON, **linear, **users}
+
+
+class _Snes:
+    """One configuration of SNES, used for bands of any size."""
+
+    def __init__(self, container: Container, system: BandSystem, options: PetscOptions) -> None:
+        self._comm, self._system = container.comm, system
+        self._sets_tolerance = "snes_atol" not in options
+        self._options = OptionsManager(dict(options), options_prefix=None, default_prefix="capillary_fem")
+        self._snes = PETSc.SNES().create(self._comm)
+        try:
+            self._options.set_from_options(self._snes)
+        except PETSc.Error as error:
+            raise InputError(f"PETSc rejects petsc_options: {_last_line(error)}") from None
+
+    def solve(self, start: Floats) -> tuple[Floats, int, str | None]:
+        """The last iterate, the number of iterations, and the reason if it must not be used."""
+        system, snes = self._system, self._snes
+        one_cell = system.residual_of_one_cell
+        system.advance_dual(start)
+        matrix = system.jacobian()
+        x, f = matrix.createVecs()
+        x.array[:] = start
+        if self._sets_tolerance:
+            snes.setTolerances(atol=_TOLERANCE * -largest(self._comm, -one_cell, -np.inf) * np.sqrt(x.getSize()))
+        snes.setFunction(self._form_residual, f)
+        snes.setJacobian(self._form_jacobian, matrix)
+        try:
+            with self._options.inserted_options():
+                snes.solve(None, x)
+            reason, iterations, values = snes.getConvergedReason(), snes.getIterationNumber(), x.array_r.copy()
+        except PETSc.Error as error:
+            if error.__cause__ is not None:
+                raise error.__cause__ from None
+            return start, 0, f"PETSc stopped: {_last_line(error)}"
+        finally:
+            snes.reset()
+            for temporary in (matrix, x, f):
+                temporary.destroy()
+        if reason <= 0:
+            name = next(name for name, value in vars(PETSc.SNES.ConvergedReason).items() if value == reason)
+            return values, iterations, f"SNES ended with {name} after {iterations} iterations"
+        # Options can make SNES call anything converged, so its word is not taken.
+        error_in_cells = largest(self._comm, np.nan_to_num(np.abs(system.residual(values)) / one_cell, nan=np.inf))
+        if error_in_cells > _ACCEPTED:
+            return values, iterations, f"SNES stopped at a residual of {error_in_cells:.1e} cell sizes"
+        return values, iterations, None
+
+    def _form_residual(self, _: PETSc.SNES, x: PETSc.Vec, f: PETSc.Vec) -> None:
+        f.array[:] = self._system.residual(x.array_r)
+
+    def _form_jacobian(self, snes: PETSc.SNES, x: PETSc.Vec, matrix: PETSc.Mat, _: PETSc.Mat) -> None:
+        if snes.getIterationNumber() > 0:  # the first was needed to size the problem
+            self._system.advance_dual(x.array_r)
+            self._system.jacobian(matrix)
+
+
+def _last_line(error: PETSc.Error) -> str:
+    lines = [line.split("] ", 1)[-1].strip() for line in str(error).splitlines()]
+    return next((line for line in reversed(lines) if line and "() at " not in line), str(error))

@@ -1,0 +1,106 @@
+"""What a user can ask of a flow at one time."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import firedrake
+import numpy as np
+
+from capillary_fem.arrays import Floats, Ints
+from capillary_fem.domain.simplices import unit
+from capillary_fem.interface.contact import Contact, measure_contact
+from capillary_fem.scheme.evolution import Snapshot, Status
+from capillary_fem.scheme.step import Stepper
+
+
+@dataclass(frozen=True)
+class Interface:
+    """Connected lines or triangles with their vertices on the curved interface, and normals out of the set."""
+
+    points: Floats
+    cells: Ints
+    normals: Floats  # of the curved interface, at the points
+
+
+class State:
+    """The set after some steps. It never changes, and its numbers are those of the whole set on every rank."""
+
+    def __init__(self, stepper: Stepper, snapshot: Snapshot) -> None:
+        self._stepper, self._snapshot = stepper, snapshot
+        self._region = snapshot.front.region
+
+    def __repr__(self) -> str:
+        return f"State(step={self.step}, time={self.time:.6g}, status={self.status!r}, volume={self.volume:.6g})"
+
+    @property
+    def step(self) -> int:
+        return self._snapshot.step
+
+    @property
+    def time(self) -> float:
+        return self._snapshot.front.time
+
+    @property
+    def status(self) -> Status:
+        return self._snapshot.status
+
+    @property
+    def volume(self) -> float:
+        return self._region.boundary.volume
+
+    @property
+    def interface_area(self) -> float:
+        return self._region.boundary.interface_area
+
+    @property
+    def wetted_area(self) -> float:
+        return self._region.boundary.wetted_integral()
+
+    @property
+    def energy(self) -> float:
+        """|interface| − ∫_wetted β − ∫_set gravity·x."""
+        boundary = self._region.boundary
+        potential = -float(self._stepper.forcing.gravity @ boundary.moment)
+        return boundary.interface_area - boundary.wetted_integral(self._stepper.wetting.cosines) + potential
+
+    @property
+    def components(self) -> int:
+        """The number of connected pieces of the set."""
+        return self._region.boundary.components
+
+    @property
+    def newton_iterations(self) -> int:
+        return self._snapshot.front.iterations
+
+    @property
+    def speed(self) -> float | None:
+        """The largest normal speed in the last step."""
+        return self._snapshot.front.speed if self.step and self._region.has_interface else None
+
+    @property
+    def pressure(self) -> float | None:
+        """The multiplier p of a preserved volume: V = −κ + forcing + gravity·x + p."""
+        front = self._snapshot.front
+        return front.pressure if self.step and front.fixed_volume is not None else None
+
+    @cached_property
+    def contact(self) -> Contact:
+        return measure_contact(self._region.boundary, self._stepper.wetting.angles)
+
+    @cached_property
+    def interface(self) -> Interface:
+        # Where the interface runs through a vertex of the mesh, all the edges there give the same point.
+        points, first, merged = np.unique(self._region.boundary.points, axis=0, return_index=True, return_inverse=True)
+        cells = merged.ravel()[self._region.contour.elements]
+        cells = cells[(cells != np.roll(cells, 1, axis=1)).all(axis=1)]
+        used, cells_of_used = np.unique(cells, return_inverse=True)
+        return Interface(points[used], cells_of_used.reshape(cells.shape), unit(self._region.contour.gradients[first[used]]))
+
+    @property
+    def level_set(self) -> firedrake.Function:
+        """A function that is at most 0 on the set: near a signed distance in the band, and cut off outside it."""
+        return self._region.container.function(self._region.values, "level_set")
+
+    def signed_distance(self) -> firedrake.Function:
+        """The signed geodesic distance to the interface, on the whole mesh. Collective."""
+        return self._region.container.function(self._region.distance_everywhere(), "signed_distance")

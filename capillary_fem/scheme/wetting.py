@@ -1,0 +1,85 @@
+"""The prescribed contact angle, as one value on each facet of the wall."""
+
+from collections.abc import Mapping
+from typing import TypeAlias
+
+import firedrake
+import numpy as np
+import ufl
+from ufl.algorithms import extract_type
+
+from capillary_fem.arrays import Bools, Floats
+from capillary_fem.domain.container import Container
+from capillary_fem.domain.fields import Field, describe_point, require_scalar_on_mesh, values_at
+from capillary_fem.domain.parallel import gather_rows, shared_errors
+from capillary_fem.errors import InputError
+
+# Degrees; or degrees by the mesh's facet markers, with the key "default" for the rest of the wall.
+Angle: TypeAlias = Field | Mapping[int | str, Field]
+
+
+class Wetting:
+    """Values belong to facets, never to vertices: an average across a corner would change both walls' angles."""
+
+    def __init__(self, container: Container, angle: Angle) -> None:
+        self._container = container
+        self._space = firedrake.FunctionSpace(container.mesh, "HDiv Trace", 0)
+        local_facets = container.mesh.exterior_facets.local_facet_dat.data_ro.reshape(-1, 1).astype(int)
+        self._nodes = np.take_along_axis(self._space.exterior_facet_node_map().values, local_facets, axis=1).ravel()
+        self._midpoints = container.wall.midpoints[container.own_wall_facets]
+        self._corners = container.own_wall_vertices
+
+        own_angles = self._by_marker(angle) if isinstance(angle, Mapping) else self._on(angle, self._nodes >= 0, "angle")
+        self.angles: Floats = gather_rows(container.comm, own_angles)  # on the whole wall
+        self.cosines: Floats = np.sin(np.radians(90 - self.angles))  # exactly zero at 90°
+        self.beta = firedrake.Function(self._space, name="beta")
+        self.beta.dat.data_wo[self._nodes] = self.cosines[container.own_wall_facets]
+
+    def _by_marker(self, angles: Mapping[int | str, Field]) -> Floats:
+        facets = self._container.mesh.exterior_facets
+        count, comm = len(self._nodes), self._container.comm
+        marked = {int(marker): np.isin(np.arange(count), facets.subset(int(marker)).indices) for marker in facets.unique_markers}
+        marked = {marker: rows for marker, rows in marked.items() if comm.allreduce(int(rows.sum()))}
+        values = np.full(count, np.nan)
+        for marker in (key for key in angles if key != "default"):
+            if marker not in marked:
+                raise InputError(f"angle names the marker {marker!r}, but the wall's markers are {sorted(marked)}")
+            rows = marked[int(marker)]
+            given = self._on(angles[marker], rows, f"angle[{marker}]")
+            self._refuse(np.abs(values[rows] - given) > 1e-9, rows, f"angle[{marker}] differs from another marker's")
+            values[rows] = given
+        rest = np.isnan(values)
+        if "default" in angles:
+            values[rest] = self._on(angles["default"], rest, "angle['default']")
+        else:
+            self._refuse(rest[rest], rest, "angle needs a 'default', as it leaves out the wall")
+        return values
+
+    def _on(self, angle: Field, rows: Bools, name: str) -> Floats:
+        """The angle at the midpoints of some of this rank's facets, checked there and at their corners."""
+        container, corners = self._container, self._corners[rows].ravel()
+        points = np.concatenate([self._midpoints[rows], container.points[corners]])
+        if isinstance(angle, ufl.core.expr.Expr):
+            require_scalar_on_mesh(container, angle, name)
+            values = self._facet_means(angle)[rows]
+            if not extract_type(angle, ufl.classes.GeometricFacetQuantity) and not ufl.algorithms.extract_coefficients(angle):
+                nodal = container.values_of(firedrake.Function(container.space).interpolate(angle))
+                values = np.concatenate([values, nodal[corners]])
+        with shared_errors(container.comm):
+            if not isinstance(angle, ufl.core.expr.Expr):
+                values = values_at(points, angle, name)
+            wrong = np.flatnonzero(~((values > 0) & (values < 180)))
+            if len(wrong):
+                place = describe_point(points[wrong[0]])
+                raise InputError(f"{name} is {values[wrong[0]]:.6g}° at {place}; it must be between 0° and 180°")
+        return values[: rows.sum()]
+
+    def _facet_means(self, expression: ufl.core.expr.Expr) -> Floats:
+        form = expression * firedrake.TestFunction(self._space) * ufl.ds(self._container.mesh, degree=1)
+        integrals = firedrake.assemble(form).dat.data_ro[self._nodes]
+        return integrals / self._container.wall.measures[self._container.own_wall_facets]
+
+    def _refuse(self, wrong: Bools, rows: Bools, message: str) -> None:
+        with shared_errors(self._container.comm):
+            if wrong.any():
+                raise InputError(f"{message} at {describe_point(self._midpoints[rows][wrong][0])}")

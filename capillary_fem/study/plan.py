@@ -1,0 +1,74 @@
+"""The levels of a refinement study, and what they are compared with."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from capillary_fem.case.exact import moving_solution
+from capillary_fem.case.loading import with_values
+from capillary_fem.case.problem import beyond_the_paper
+from capillary_fem.case.schema import Case
+from capillary_fem.errors import InputError
+
+_HALVED = {"both": "the cell size and the step", "space": "the cell size", "time": "the step", "epsilon": "epsilon"}
+
+
+@dataclass(frozen=True)
+class Plan:
+    cases: tuple[Case, ...]
+    refine: str
+    exact: str | None  # the solution's name, or None to compare successive levels
+
+    @classmethod
+    def of(cls, case: Case, levels: int, refine: str, successive: bool) -> "Plan":
+        if case.initial is not None and case.initial.function is not None:
+            raise InputError("initial.function: a study follows one interface; give one of its level sets instead.")
+        exact = None if successive or case.exact is None else case.exact.solution
+        if exact is not None:
+            _require_solvable(case, exact)
+        elif case.time.stop_when_steady:
+            raise InputError("time.stop_when_steady: levels are compared at one time, so they must all run to time.end.")
+        cases = []
+        for level in range(levels):
+            try:
+                cases.append(with_values(case, _values(case, level, refine)))
+            except InputError as error:
+                raise InputError(f"level {level} of --levels {levels}: {error}") from None
+        return cls(tuple(cases), refine, exact)
+
+    @property
+    def reference(self) -> str:
+        return f"the exact {self.exact}" if self.exact else "the level before"
+
+    def describe(self) -> list[str]:
+        measured = f"against {self.reference}" if self.exact else "between successive levels, with no exact solution"
+        lines = [f"Each level halves {_HALVED[self.refine]}. Errors are measured {measured}."]
+        if self.refine in ("both", "space") and self.cases[0].domain.mesh is not None:
+            lines.append(
+                "The mesh file's cells are split, but the wall's shape is not refined: it stays the file's polygon, "
+                "and the study converges to the flow in that."
+            )
+        return lines
+
+
+def _values(case: Case, level: int, refine: str) -> dict[str, Any]:
+    values: dict[str, Any] = {}
+    factor = 0.5**level
+    if refine in ("both", "time"):
+        values["time.step"] = case.time.step * factor
+    if refine in ("both", "space"):
+        if case.domain.cell_size is not None:
+            values["domain.cell_size"] = case.domain.cell_size * factor
+        else:
+            values["domain.refine"] = (case.domain.refine or 0) + level
+    if refine == "epsilon":
+        values["scheme.epsilon"] = case.scheme.epsilon * factor
+    return values
+
+
+def _require_solvable(case: Case, exact: str) -> None:
+    needed = ["a preserved volume"] if exact == "cap" else []
+    if [option for option in beyond_the_paper(case) if option != "order 2"] != needed:
+        volume = "true" if needed else "false"
+        raise InputError(f'exact.solution: "{exact}" needs preserve_volume = {volume}, and neither forcing nor gravity.')
+    if exact != "cap":
+        moving_solution(case).surface(case.time.end)

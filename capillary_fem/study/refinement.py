@@ -1,0 +1,92 @@
+"""Running a study's levels. Each is an ordinary result folder, so a study resumes as a run does."""
+
+import math
+from collections.abc import Callable
+from contextlib import AbstractContextManager, ExitStack
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+from capillary_fem.batch.finished import finished_summary
+from capillary_fem.batch.run import Existing, Observer, run_case
+from capillary_fem.batch.stopping import StopRequest
+from capillary_fem.domain.parallel import any_rank, on_root
+from capillary_fem.results import folder as results
+from capillary_fem.study.measuring import LevelResult, errors_between, errors_from_exact
+from capillary_fem.study.plan import Plan
+from capillary_fem.study.report import Row, clear_report, write_report
+
+
+def run_study(
+    plan: Plan,
+    folder: Path,
+    existing: Existing,
+    stop: StopRequest,
+    progress: Callable[[float, str], AbstractContextManager[Observer]],
+) -> list[Row]:
+    """A row for each finished level; fewer than planned after a stop request. Collective."""
+    comm, rows = MPI.COMM_WORLD, list[Row]()
+
+    def claim() -> None:
+        lock.enter_context(results.locked(folder))
+        if existing == "refuse":
+            results.require_unused(folder)
+        if existing == "overwrite":
+            clear_report(folder)
+            for old_level in folder.glob("level_[0-9]*"):
+                results.clear_results(old_level)
+
+    def finish_level() -> Row:
+        row = _measure(plan, folder, summary, rows)
+        write_report(plan, [*rows, row], folder)
+        return row
+
+    with ExitStack() as lock:
+        on_root(comm, claim)
+        for level, case in enumerate(plan.cases):
+            summary = on_root(comm, partial(finished_summary, case, _level_folder(folder, level)))
+            if summary is None:
+                if rows and any_rank(comm, stop.signal_name):
+                    break
+                with progress(case.time.end, f"level {level}: ") as observe:
+                    summary = run_case(case, _level_folder(folder, level), "resume", stop, observe)
+            if summary["status"] == "interrupted":
+                break
+            rows.append(on_root(comm, finish_level))
+    return rows
+
+
+def _level_folder(folder: Path, level: int) -> Path:
+    return folder / f"level_{level}"
+
+
+def _measure(plan: Plan, folder: Path, summary: Any, earlier: list[Row]) -> Row:
+    level = len(earlier)
+    case = plan.cases[level]
+    result = LevelResult(case, _level_folder(folder, level))
+    cell_size = case.domain.cell_size or summary["cell_size"]
+    error = volume_error = None
+    if plan.exact:
+        error, volume_error = errors_from_exact(result, cell_size)
+    elif len(result.interface.cells) and earlier:  # reading the interface refuses a vanished one at level 0 already
+        error, volume_error = errors_between(result, LevelResult(plan.cases[level - 1], _level_folder(folder, level - 1)))
+    before = earlier[-1] if earlier else None
+    return Row(
+        level=level,
+        cell_size=cell_size,
+        step=case.time.step,
+        vertices=summary["vertices"],
+        error=error,
+        order=_order(before.error, error) if before else None,
+        seconds=round(sum(summary["seconds"].values()), 3),
+        volume_error=volume_error,
+        volume_order=_order(before.volume_error, volume_error) if before and plan.exact != "cap" else None,
+        epsilon=case.scheme.epsilon,
+        reference=plan.reference,
+    )
+
+
+def _order(coarse: float | None, fine: float | None) -> float | None:
+    return math.log2(coarse / fine) if coarse and fine else None

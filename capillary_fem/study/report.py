@@ -1,0 +1,103 @@
+"""A study's table, as CSV, Markdown and LaTeX, and its picture."""
+
+from dataclasses import asdict, dataclass, fields
+from pathlib import Path
+
+from capillary_fem.results.files import replace_file, writing
+from capillary_fem.results.tables import write_table
+from capillary_fem.study.plan import Plan
+
+_FILES = ("study.csv", "study.md", "study.tex", "study.png", "study.pdf")
+
+
+@dataclass(frozen=True)
+class Row:
+    level: int
+    cell_size: float
+    step: float
+    vertices: int
+    error: float | None  # the Hausdorff distance
+    order: float | None
+    seconds: float
+    volume_error: float | None
+    volume_order: float | None
+    epsilon: float
+    reference: str
+
+
+def write_report(plan: Plan, rows: list[Row], folder: Path) -> None:
+    write_table(folder / "study.csv", [field.name for field in fields(Row)], map(asdict, rows))
+    replace_file(folder / "study.md", markdown_table(plan, rows) + "\n\n" + " ".join(plan.describe()) + "\n")
+    replace_file(folder / "study.tex", _latex_table(plan, rows))
+    with writing(folder):
+        _draw(plan, rows, folder)
+
+
+def clear_report(folder: Path) -> None:
+    with writing(folder):
+        for name in _FILES:
+            (folder / name).unlink(missing_ok=True)
+
+
+def markdown_table(plan: Plan, rows: list[Row]) -> str:
+    header = _header(plan, "Δx", "h", "ε")
+    lines = [header, *(_cells(plan, row) for row in rows)]
+    widths = [max(len(line[column]) for line in lines) for column in range(len(header))]
+    lines.insert(1, ["-" * (width - 1) + ":" for width in widths])
+    return "\n".join("| " + " | ".join(map(str.rjust, line, widths)) + " |" for line in lines)
+
+
+def _latex_table(plan: Plan, rows: list[Row]) -> str:
+    def number(text: str) -> str:
+        mantissa, is_scientific, exponent = text.partition("e")
+        return rf"${mantissa} \times 10^{{{int(exponent)}}}$" if is_scientific else f"${text}$" if text else "--"
+
+    header = _header(plan, r"$\Delta x$", "$h$", r"$\varepsilon$")
+    body = [" & ".join(map(number, _cells(plan, row))) + r" \\" for row in rows]
+    comments = [f"% {line}" for line in plan.describe()]
+    start = [rf"\begin{{tabular}}{{{'r' * len(header)}}}", r"\hline", " & ".join(header) + r" \\", r"\hline"]
+    return "\n".join([*comments, *start, *body, r"\hline", r"\end{tabular}", ""])
+
+
+def _header(plan: Plan, cell_size: str, step: str, epsilon: str) -> list[str]:
+    extra = [epsilon] if plan.refine == "epsilon" else []
+    return ["level", cell_size, step, *extra, "vertices", "Hausdorff", "order", "volume error", "order"]
+
+
+def _cells(plan: Plan, row: Row) -> list[str]:
+    values = [(row.level, "d"), (row.cell_size, ".4g"), (row.step, ".4g")]
+    values += [(row.epsilon, ".4g")] if plan.refine == "epsilon" else []
+    errors = [(row.error, ".2e"), (row.order, ".2f"), (row.volume_error, ".2e"), (row.volume_order, ".2f")]
+    return ["" if value is None else format(value, style) for value, style in [*values, (row.vertices, "d"), *errors]]
+
+
+def _draw(plan: Plan, rows: list[Row], folder: Path) -> None:
+    from matplotlib.figure import Figure
+    from matplotlib.ticker import NullLocator
+
+    key, label = {"time": ("step", "step $h$"), "epsilon": ("epsilon", r"$\varepsilon$")}.get(
+        plan.refine, ("cell_size", r"cell size $\Delta x$")
+    )
+    figure = Figure(figsize=(5.2, 4.0), layout="constrained")
+    axes = figure.subplots(subplot_kw={"xscale": "log", "yscale": "log"})
+    curves = [("error", "order", "Hausdorff distance", "o-")]
+    if plan.exact != "cap":  # whose volume is right by construction
+        curves.append(("volume_error", "volume_order", "volume error", "s--"))
+    for error, order, name, style in curves:
+        known = [(getattr(row, key), getattr(row, error), getattr(row, order)) for row in rows if getattr(row, error)]
+        (line,) = axes.plot([x for x, _, _ in known], [y for _, y, _ in known], style, label=name)
+        for (x0, y0, _), (x1, y1, observed) in zip(known, known[1:], strict=False):
+            if observed is not None:
+                middle, offset = ((x0 * x1) ** 0.5, (y0 * y1) ** 0.5), (-16, 6) if error == "error" else (4, -12)
+                axes.annotate(f"{observed:.2f}", middle, offset, textcoords="offset points", color=line.get_color())
+    sizes = [getattr(row, key) for row in rows]
+    if not any(row.error for row in rows):
+        axes.set_ylim(1e-3, 1)
+    axes.set_xlim(min(sizes) / 1.25, max(sizes) * 1.25)
+    axes.set_xticks(sizes, [f"{size:.3g}" for size in sizes])
+    axes.xaxis.set_minor_locator(NullLocator())
+    axes.set(xlabel=label, ylabel=f"difference from {plan.reference}", title="Errors and observed orders")
+    axes.grid(alpha=0.3)
+    axes.legend(frameon=False)
+    for name in ("study.png", "study.pdf"):
+        figure.savefig(folder / name, dpi=200)
