@@ -88,7 +88,9 @@ class Sweep:
         runs = [SweepRun(k, values, folder / _name(values), case_file, fixed) for k, values in enumerate(combinations)]
         _require_a_valid_run(runs)
         options = [f"--out={folder}", *(f"--set={text}" for text in fixed), *(f"--vary={text}" for text in varied)]
-        return cls(folder, runs, [sys.executable, "-P", "-m", "capillary_fem", "sweep", str(case_file.absolute()), *options])
+        return cls(
+            folder, runs, [sys.executable, "-P", "-m", "capillary_fem", "sweep", str(case_file.absolute()), *options]
+        )
 
     @property
     def table(self) -> Path:
@@ -99,7 +101,17 @@ class Sweep:
         with results.locked(self.folder, patience=600), warnings.catch_warnings():
             warnings.simplefilter("ignore", CapillaryWarning)
             rows = [run.row() for run in self.runs]
-            columns = ["index", *self.runs[0].values, "status", "steps", "time", *_MEASURES, "seconds", "folder", "message"]
+            columns = [
+                "index",
+                *self.runs[0].values,
+                "status",
+                "steps",
+                "time",
+                *_MEASURES,
+                "seconds",
+                "folder",
+                "message",
+            ]
             write_table(self.table, columns, rows)
         return rows
 
@@ -130,7 +142,10 @@ def run_in_processes(
             if process.returncode != 0 and not was_stopped and run.row()["status"] != "failed":
                 run.note_error(f"the process ended with status {process.returncode}; see {run.log}")
             row = run.row()
-            say(f"{run.index}  {run.folder.name}: {row['status']}" + (f": {row['message']}" if row.get("message") else ""))
+            say(
+                f"{run.index}  {run.folder.name}: {row['status']}"
+                + (f": {row['message']}" if row.get("message") else "")
+            )
         time.sleep(0.05)
     return sweep.write_table()
 

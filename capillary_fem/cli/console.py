@@ -46,7 +46,12 @@ class Console:
         elif sys.stdout.isatty():
             from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
-            columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
+            columns = (
+                TextColumn("{task.description}", markup=False),
+                BarColumn(),
+                TaskProgressColumn(),
+                TimeRemainingColumn(),
+            )
             with Progress(*columns) as bar:
                 task = bar.add_task(f"{label}setting up", total=None)
                 yield lambda state: bar.update(task, total=end, completed=state.time, description=label + _line(state))

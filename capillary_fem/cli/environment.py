@@ -30,7 +30,11 @@ def prepare_environment(last_resort: Path) -> None:
     if not _is_writable(Path(os.environ.get("TMPDIR", "/tmp"))):
         os.environ["TMPDIR"] = str(cache)
         tempfile.tempdir = None
-    for name, folder in (("FIREDRAKE_CACHE_DIR", "kernels"), ("MPLCONFIGDIR", "matplotlib"), ("XDG_CACHE_HOME", "other")):
+    for name, folder in (
+        ("FIREDRAKE_CACHE_DIR", "kernels"),
+        ("MPLCONFIGDIR", "matplotlib"),
+        ("XDG_CACHE_HOME", "other"),
+    ):
         if name not in os.environ or not _is_usable(Path(os.environ[name]), private=False):
             os.environ[name] = str(cache / folder)
 
@@ -50,7 +54,9 @@ def _is_usable(folder: Path, private: bool = True) -> bool:
     """Compiled kernels are loaded from there, so it must allow that, and not belong to someone else."""
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        is_ours = folder.stat().st_uid == os.getuid() or not private or str(folder) == os.environ.get("CAPILLARY_FEM_CACHE")
+        is_ours = (
+            folder.stat().st_uid == os.getuid() or not private or str(folder) == os.environ.get("CAPILLARY_FEM_CACHE")
+        )
         return is_ours and _is_writable(folder) and not os.statvfs(folder).f_flag & getattr(os, "ST_NOEXEC", 0)
     except OSError:
         return False

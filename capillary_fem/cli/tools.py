@@ -19,7 +19,9 @@ def new(arguments: Namespace, console: Console) -> None:
     _make_room(arguments.case, arguments.overwrite)
     with writing(arguments.case):
         arguments.case.write_text(starter_text(), encoding="utf-8")
-    console.say(f"Wrote {arguments.case}. Run it with: capillary-fem run {shlex.quote(str(arguments.case))} --out results")
+    console.say(
+        f"Wrote {arguments.case}. Run it with: capillary-fem run {shlex.quote(str(arguments.case))} --out results"
+    )
 
 
 def check(arguments: Namespace, console: Console) -> None:
@@ -51,7 +53,9 @@ def check(arguments: Namespace, console: Console) -> None:
     console.say(f"Wall: {measure} {report['wall']:.6g}" + (", with the patches" if mesh.patches else ", no patches."))
     for patch in mesh.patches:
         number = "" if patch.number is None or patch.name == str(patch.number) else f" (number {patch.number})"
-        console.say(f"  {patch.name}{number}: {len(patch.facets):,} facets, {measure} {measures[patch.facets].sum():.6g}")
+        console.say(
+            f"  {patch.name}{number}: {len(patch.facets):,} facets, {measure} {measures[patch.facets].sum():.6g}"
+        )
     console.say("\n  ".join(problem.theorem.describe()))
     if extensions:
         console.say(f"The theorem is about the plain scheme; it says nothing of {' or '.join(extensions)}.")

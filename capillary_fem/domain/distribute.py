@@ -13,7 +13,7 @@ from capillary_fem.domain.mesh_data import MeshData
 
 MESH_NAME = "container"
 _BLOCKS_PER_RANK = 16
-_LEAST_BLOCK = 2000  # cells; smaller blocks would be mostly halo
+_LEAST_BLOCK = 20_000  # cells; smaller blocks would be mostly halo
 
 
 def distribute(

@@ -23,25 +23,46 @@ class Contact:
     weights: Floats  # the segments' lengths in 3D, and 1 in 2D
 
 
-def measure_contact(boundary: SetBoundary, facet_angles: Floats) -> Contact:
-    """The angle is that between a quadric fitted to the interface and the smooth wall through the mesh's vertices."""
+@dataclass(frozen=True)
+class ContactGeometry:
+    """The interface and the wall at each contact element. Curvatures are taken across the contact line."""
+
+    points: Floats
+    weights: Floats
+    cosines: Floats
+    interface_curvatures: Floats  # positive where the set is convex
+    wall_curvatures: Floats  # positive where the container is convex
+
+    def report(self, prescribed_angles: Floats) -> Contact:
+        return Contact(self.points, np.degrees(np.arccos(self.cosines)), prescribed_angles, self.weights)
+
+
+def contact_geometry(boundary: SetBoundary) -> ContactGeometry:
+    """From a quadric fitted to the interface, and the smooth wall through the mesh's vertices."""
     wall, facets = boundary.wall, boundary.contact_facets
     ends = boundary.points[boundary.contact_elements]
     points = ends.mean(axis=1)
     weights = length(ends[:, 1] - ends[:, 0]) if ends.shape[1] == 2 else np.ones(len(points))
     if len(points) == 0:
-        return Contact(points, np.empty(0), np.empty(0), weights)
-    in_facet = barycentric(wall.points[wall.facets[facets]], points)
-    wall_normals = unit(np.einsum("nk,nkd->nd", in_facet, wall.corner_normals[facets]))
-    normals = _fitted_normals(boundary, points, boundary.contact_elements)
-    angles = np.degrees(np.arccos(np.clip(-dot(normals, wall_normals), -1, 1)))
-    return Contact(points, angles, facet_angles[facets], weights)
+        return ContactGeometry(points, weights, weights, weights, weights)
+    corners, corner_normals = wall.points[wall.facets[facets]], wall.corner_normals[facets]
+
+    def wall_normals_at(places: Floats) -> Floats:
+        return unit(np.einsum("nk,nkd->nd", barycentric(corners, places), corner_normals))
+
+    wall_normals = wall_normals_at(points)
+    normals, curvatures = _fit(boundary, points, boundary.contact_elements, wall_normals)
+    cosines = np.clip(-dot(normals, wall_normals), -1, 1)
+    size = boundary.contour.sizes[boundary.contact_elements].mean(axis=1)
+    across = unit(normals + cosines[:, None] * wall_normals)
+    wall_curvatures = dot(wall_normals_at(points + size[:, None] * across) - wall_normals, across) / size
+    return ContactGeometry(points, weights, cosines, curvatures, wall_curvatures)
 
 
-def _fitted_normals(boundary: SetBoundary, points: Floats, elements: Ints) -> Floats:
+def _fit(boundary: SetBoundary, points: Floats, elements: Ints, wall_normals: Floats) -> tuple[Floats, Floats]:
     """Fit the interface's height over its tangent plane, in a basis that holds circles and spheres exactly.
 
-    The recovered gradient alone would do to first order; the fit averages out the mesh's noise.
+    Gives the normal, and the curvature in the direction of the wall. The recovered gradient alone would do to first order; the fit averages out the mesh's noise.
     """
     dimension = points.shape[1]
     surface, surface_normals = boundary.points, unit(boundary.contour.gradients)
@@ -55,12 +76,19 @@ def _fitted_normals(boundary: SetBoundary, points: Floats, elements: Ints) -> Fl
     tangents = np.linalg.svd(normals[:, None])[2][:, 1:]
     offsets = (surface[neighbours] - points[:, None]) / radius[..., None]
     height, along = dot(offsets, normals[:, None]), offsets @ tangents.transpose(0, 2, 1)
-    curvature_terms = [
-        along[..., i] ** 2 + height**2 / (dimension - 1) if i == j else np.sqrt(2) * along[..., i] * along[..., j]
-        for i, j in combinations_with_replacement(range(dimension - 1), 2)
-    ]
-    basis = np.dstack([along, np.ones_like(height), *curvature_terms])
+    basis = np.dstack([along, np.ones_like(height), *_quadratics(along, height**2)])
     weighted = (basis * weights[..., None]).transpose(0, 2, 1)
     # The ridge keeps the recovered normal where there are too few points to fit.
     fit = np.linalg.solve(weighted @ basis + 1e-7 * np.eye(basis.shape[2]), weighted @ height[..., None])
-    return unit(normals - np.einsum("nk,nkd->nd", fit[:, : dimension - 1, 0], tangents))
+    slopes, _, bends = np.split(fit[..., 0], [dimension - 1, dimension], axis=1)
+    towards_wall = unit(dot(tangents, wall_normals[:, None]))
+    rise = dot(bends, np.column_stack(_quadratics(towards_wall, 0.0)))
+    return unit(normals - np.einsum("nk,nkd->nd", slopes, tangents)), -2 * rise / radius[:, 0]
+
+
+def _quadratics(along: Floats, squared_height: Floats | float) -> list[Floats]:
+    count = along.shape[-1]
+    return [
+        along[..., i] ** 2 + squared_height / count if i == j else np.sqrt(2) * along[..., i] * along[..., j]
+        for i, j in combinations_with_replacement(range(count), 2)
+    ]

@@ -30,43 +30,55 @@ class Nearest:
 
 @dataclass(frozen=True)
 class Distances:
-    """Nodal arrays, negative inside the set, and zero where they were not asked for."""
+    """Nodal arrays, negative inside the set, that count only where they were asked for."""
 
     geodesic: Floats  # to the interface, which ends at the wall
-    continued: Floats  # to the interface continued through the wall along its tangent plane
+    continued: Floats  # to the interface continued through the wall as a circular arc
+    normals: Floats  # the gradient of `continued` along straight paths; short at a kink, and zero behind a wall
 
 
 class SignedDistance:
     def __init__(
-        self, container: Container, contour: Contour, on_wall: Bools, values: Floats, recovery: Recovery
+        self,
+        container: Container,
+        contour: Contour,
+        on_wall: Bools,
+        end_curvatures: Floats,
+        values: Floats,
+        recovery: Recovery,
     ) -> None:
         self._container, self._contour, self._on_wall = container, contour, on_wall
         self._values, self._recovery = values, recovery
+        self._end_curvatures = end_curvatures
         self._points = contour.points_at(contour.fractions)
         self._tree_points = in_space(self._points)
         self._tree = igl.AABB()
         self._tree.init(self._tree_points, contour.elements)
         # Results along straight paths are kept: order 2 and a widened band ask for most of them again.
-        self._known, self._hidden = container.no_vertices(), container.no_vertices()
-        self._geodesic, self._continued = np.zeros((2, len(values)))
+        # Each vertex is measured by its owner. The columns: is hidden, geodesic, continued, and the normal.
+        self._known = container.no_vertices()
+        self._table = np.zeros((len(values), 3 + container.dimension))
+        self._hidden, self._geodesic, self._continued = self._table.T[:3]
+        self._normals = self._table[:, 3:]
 
     def at(self, vertices: Bools) -> Distances:
         """Paths around the wall are sought through the given vertices only. Collective."""
-        self._measure_straight(np.flatnonzero(vertices & ~self._known))
-        geodesic, continued = self._geodesic, self._continued
-        hidden = vertices & self._hidden
-        if not self._container.is_convex and any_rank(self._container.comm, hidden.any()):
-            around = spread_distance(self._container, np.where(vertices, np.abs(geodesic), np.inf), hidden)
+        container, geodesic, continued = self._container, self._geodesic, self._continued
+        self._measure_straight(np.flatnonzero((vertices & ~self._known)[: container.owned]))
+        container.halo.copy_from_owners(self._table)
+        if not container.is_convex and any_rank(container.comm, self._hidden[vertices].any()):
+            hidden = vertices & (self._hidden > 0)
+            around = spread_distance(container, np.where(vertices, np.abs(geodesic), np.inf), hidden)
             # A piece of the container that holds no interface is infinitely far from it.
-            around = np.where(np.isfinite(around), around, self._container.wall.diameter)
+            around = np.where(np.isfinite(around), around, container.wall.diameter)
             around = np.where(self._values <= 0, -around, around)
             geodesic, continued = np.where(hidden, around, geodesic), np.where(hidden, around, continued)
-        return Distances(geodesic, continued)
+        return Distances(geodesic, continued, self._normals)
 
-    def straight_at(self, vertices: Ints) -> Floats:
-        """The unsigned distance along straight paths, even through the wall. Not collective."""
-        self._measure_straight(vertices[~self._known[vertices]])
-        return np.abs(self._geodesic[vertices])
+    def straight_at(self, owned_vertices: Ints) -> Floats:
+        """The unsigned continued distance along straight paths, even through the wall. Not collective."""
+        self._measure_straight(owned_vertices[~self._known[owned_vertices]])
+        return np.abs(self._continued[owned_vertices])
 
     def nearest(self, points: Floats) -> Nearest:
         _, elements, feet = self._tree.squared_distance(self._tree_points, self._contour.elements, in_space(points))
@@ -89,12 +101,19 @@ class SignedDistance:
         # The distance to the tangent plane does not feel that the straight contour's normal is off by O(Δx).
         radius = length(nearest.offsets)
         shortfall = radius - sign * dot(nearest.offsets, nearest.normals)
-        trusted_radius = radius * np.clip(dot(weights, contour.trust[corners]), 0, 1)
+        trust = np.clip(dot(weights, contour.trust[corners]), 0, 1)
         at_contact = dot(weights, self._on_wall[corners].astype(float)) > 1 - 1e-6
-        interior = np.minimum(shortfall, _INTERIOR_SHORTFALL * trusted_radius)
-        through_wall = np.minimum(shortfall, _WALL_SHORTFALL * trusted_radius)
+        interior = np.minimum(shortfall, _INTERIOR_SHORTFALL * trust * radius)
+        # The distance to the circle that continues the interface through the wall.
+        curvature = dot(weights, self._end_curvatures[corners])
+        power = dot(nearest.offsets, nearest.normals) + 0.5 * curvature * radius**2
+        to_circle = 2 * power / (1 + np.sqrt(np.maximum(1 + 2 * curvature * power, 0)))
+        through_wall = np.minimum(radius - sign * to_circle, _WALL_SHORTFALL * trust * radius)
         self._geodesic[vertices] = sign * (radius - np.where(at_contact, 0, interior)) + bulge
         self._continued[vertices] = sign * (radius - np.where(at_contact, through_wall, interior)) + bulge
+        self._normals[vertices] = (
+            unit(nearest.normals + (at_contact * curvature)[:, None] * nearest.offsets) * trust[:, None]
+        )
         self._known[vertices] = True
         if not container.is_convex:
             self._mark_hidden(vertices, nearest)
@@ -107,7 +126,7 @@ class SignedDistance:
         container = self._container
         starts = container.points[vertices] + 0.5 * container.inward[vertices] * container.on_wall[vertices, None]
         hidden = vertices[container.wall.blocks(starts, self._contour.cell_centres[nearest.elements])]
-        self._hidden[hidden] = True
+        self._hidden[hidden], self._normals[hidden] = True, 0
         # A corner of a cut cell has an interface at hand, even if one behind the wall is nearer.
         touching = hidden[np.isin(hidden, self._recovery.vertices)]
         self._hidden[touching] = False

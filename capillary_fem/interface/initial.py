@@ -53,8 +53,12 @@ def _located(staircase: Region, level_set: PointFunction) -> Region:
     corners = contour.points_at(fractions)[contour.elements]
     normals = unit(sum_at(contour.elements, area_vectors(corners), len(fractions)))
     ones = np.ones(len(fractions))
-    chords = replace(contour, fractions=fractions, gradients=normals, slopes=ones, trust=ones, bulges=0 * contour.bulges)
-    distance = SignedDistance(container, chords, staircase.boundary.on_wall, staircase.values, staircase.recovery)
+    chords = replace(
+        contour, fractions=fractions, gradients=normals, slopes=ones, trust=ones, bulges=0 * contour.bulges
+    )
+    distance = SignedDistance(
+        container, chords, staircase.boundary.on_wall, 0 * ones, staircase.values, staircase.recovery
+    )
 
     near = container.widen(staircase.cut_vertices, STENCIL_LAYERS)
     vertices = np.flatnonzero(near)

@@ -103,7 +103,9 @@ class SetBoundary:
         straight = contour.points_at(contour.fractions)
         corners = straight[contour.elements] - self.wall.centre
         vectors, centres = area_vectors(corners), corners.mean(axis=1)
-        mean_bulge = (contour.bulges.sum(axis=(1, 2)) + np.einsum("eii->e", contour.bulges)) / (dimension**2 + dimension)
+        mean_bulge = (contour.bulges.sum(axis=(1, 2)) + np.einsum("eii->e", contour.bulges)) / (
+            dimension**2 + dimension
+        )
         slivers = -length(vectors) * mean_bulge / contour.slopes[contour.elements].mean(axis=1)
         facets, areas, wet_centres = self._wetted_pieces(straight)
         wet_centres -= self.wall.centre

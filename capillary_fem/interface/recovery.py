@@ -8,9 +8,7 @@ from capillary_fem.arrays import Bools, Floats
 from capillary_fem.domain.container import Container
 from capillary_fem.domain.simplices import dot, sum_at
 
-import os
-_SWEEPS = int(os.environ.get("SWEEPS", 1))
-STENCIL_LAYERS = 1 + _SWEEPS  # how far from a vertex values enter its gradient
+STENCIL_LAYERS = 2  # how far from a vertex values enter its gradient
 
 # The cell gradients around a vertex scatter by about 0.6 Δx κ of their size where the function is smooth.
 _SMOOTH_SCATTER, _KINK_SCATTER = 0.3, 0.6
@@ -29,10 +27,11 @@ class Recovery:
 def recover_gradients(container: Container, values: Floats, wanted: Bools) -> Recovery:
     """Average the cell gradients around each vertex, then correct for the function's curvature. Collective.
 
-    The plain average is only first-order accurate at the wall and wherever the mesh is irregular. Each sweep replaces
-    it with the average gradient of the piecewise quadratic that the nodal gradients define; quadratics are fixed points.
+    The plain average is only first-order accurate at the wall and wherever the mesh is irregular. It is replaced with
+    the average gradient of the piecewise quadratic that it defines. That halves an isolated error, as at the wall, so
+    there the change is doubled.
     """
-    region = container.widen(wanted, _SWEEPS)
+    region = container.neighbours(wanted)
     vertices = np.flatnonzero(region)
     cells = container.cells_around(region)
     row = np.full(len(region), len(vertices))  # corners outside the region share a last, unused row
@@ -50,13 +49,11 @@ def recover_gradients(container: Container, values: Floats, wanted: Bools) -> Re
     scatter = np.sqrt(np.maximum(1 - dot(plain, plain) / mean_square, 0))
     trust = np.clip((_KINK_SCATTER - scatter) / (_KINK_SCATTER - _SMOOTH_SCATTER), 0, 1)
 
-    gradient = plain
-    near = np.flatnonzero((rows < len(vertices)).all(axis=1))
-    for _ in range(_SWEEPS):
-        bulges = edge_bulges(container.points[container.cells[cells[near]]], gradient[rows[near]], trust[rows[near]])
-        terms = volumes[near, :, None] * (bulges @ container.basis_gradients[cells[near]])
-        sums = sum_at(rows[near].reshape(-1, 1), terms.reshape(-1, container.dimension), len(vertices) + 1)
-        gradient = gradient + (plain + average(sums) - gradient) * np.where(container.on_wall[vertices, None], float(os.environ.get("OVER",2)), 1)
+    near = np.flatnonzero(wanted[container.cells[cells]].any(axis=1))
+    bulges = edge_bulges(container.points[container.cells[cells[near]]], plain[rows[near]], trust[rows[near]])
+    terms = (volumes[near, :, None] * bulges @ container.basis_gradients[cells[near]]).reshape(-1, container.dimension)
+    change = average(sum_at(rows[near].reshape(-1, 1), terms, len(vertices) + 1))
+    gradient = plain + change * (1 + container.on_wall[vertices, None])
     kept = wanted[vertices]
     return Recovery(vertices[kept], gradient[kept], np.sqrt(mean_square[kept]), trust[kept])
 

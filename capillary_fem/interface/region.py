@@ -6,6 +6,8 @@ import numpy as np
 
 from capillary_fem.arrays import Floats, Ints
 from capillary_fem.domain.container import Container
+from capillary_fem.domain.simplices import sum_at
+from capillary_fem.interface.contact import ContactGeometry, contact_geometry
 from capillary_fem.interface.contour import extract_contour, find_cut_cells
 from capillary_fem.interface.distance import SignedDistance
 from capillary_fem.interface.measures import SetBoundary
@@ -34,8 +36,18 @@ class Region:
         return len(self.contour.elements) > 0
 
     @cached_property
+    def contact(self) -> ContactGeometry:
+        return contact_geometry(self.boundary)
+
+    @cached_property
     def distance(self) -> SignedDistance:
-        return SignedDistance(self.container, self.contour, self.boundary.on_wall, self.values, self.recovery)
+        contact, weights = self.contact, self.contact.weights + 1e-9 * self.container.cell_size
+        terms = np.column_stack([weights * contact.interface_curvatures, weights])
+        sums = sum_at(self.boundary.contact_elements, terms, len(self.contour.fractions))
+        curvatures = sums[:, 0] / np.where(self.boundary.on_wall, sums[:, 1], 1)
+        return SignedDistance(
+            self.container, self.contour, self.boundary.on_wall, curvatures, self.values, self.recovery
+        )
 
     def distance_everywhere(self) -> Floats:
         """The signed geodesic distance; where no interface can be reached, the container's diameter. Collective."""

@@ -26,10 +26,10 @@ from capillary_fem.scheme.evolution import Snapshot
 from capillary_fem.scheme.flow import Flow
 from capillary_fem.scheme.function_flow import FunctionFlow, FunctionState
 from capillary_fem.scheme.state import State
-from capillary_fem.scheme.step import Front
+from capillary_fem.scheme.front import Front
 
 _RECORD = "capillary_fem"
-_FRONT_NUMBERS = ("time", "last_step", "speed", "pressure", "fixed_volume", "iterations")
+_FRONT_NUMBERS = ("time", "last_step", "speed", "miss", "pressure", "fixed_volume", "iterations")
 _BYTES_PER_CELL = {2: 200, 3: 400}  # of the mesh in a checkpoint, generously
 
 
@@ -133,7 +133,9 @@ class Checkpoint:
     def load_functions(self, comm: MPI.Comm) -> dict[str, firedrake.Function]:
         """On the saved mesh: split as it was for the same number of ranks, and anew for another. Collective."""
         names = [f"level_set_{index}" for index in range(len(self.record["sets"]))]
-        names += [f"earlier_{name}" for name, entry in zip(names, self.record["sets"], strict=True) if entry["has_earlier"]]
+        names += [
+            f"earlier_{name}" for name, entry in zip(names, self.record["sets"], strict=True) if entry["has_earlier"]
+        ]
         with firedrake.CheckpointFile(str(self.path), "r", comm=comm) as file:
             mesh = file.load_mesh(MESH_NAME)
             return {name: file.load_function(mesh, name) for name in names}

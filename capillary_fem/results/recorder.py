@@ -32,7 +32,9 @@ class Recorder:
         self._folder, self._every, self._field = folder, every, field
         self._container = sets_of(first)[0]._region.container
         self._comm = self._container.comm
-        self._levels: list[list[float]] = [[level] for level in first.levels] if isinstance(first, FunctionState) else [[]]
+        self._levels: list[list[float]] = (
+            [[level] for level in first.levels] if isinstance(first, FunctionState) else [[]]
+        )
         extra = ("level",) if isinstance(first, FunctionState) else ()
         self._columns = {names.HISTORY: _HISTORY + extra, names.CONTACT: _CONTACT + extra}
         self._last_frame = -1

@@ -1,5 +1,7 @@
 """The vertices around an interface on which a step is solved."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +11,9 @@ from capillary_fem.domain.container import Container
 from capillary_fem.domain.parallel import any_rank
 from capillary_fem.interface.recovery import STENCIL_LAYERS
 from capillary_fem.interface.region import Region
-import os
+
+_LAYER_WIDTH = 0.65  # in cell sizes; below that of any ordinary mesh
+
 
 @dataclass(frozen=True)
 class Band:
@@ -29,14 +33,12 @@ class Band:
     def around(cls, region: Region, reach: float, step: float) -> "Band":
         """The band for an interface that moves at most `reach`. It grows along edges, so never through a wall."""
         container = region.container
-        core = front = region.cut_vertices
-        size = float(np.min(region.contour.sizes))
-        while reach > 0.5 * size and any_rank(container.comm, front.any()):
-            front = container.neighbours(front) & ~core
-            candidates = np.flatnonzero(front)
-            front[candidates] = region.distance.straight_at(candidates) < reach
-            core = core | container.halo.any(front)
-        unknowns = container.widen(core, margin_layers(step, float(np.median(region.contour.sizes))))
+        core = region.cut_vertices
+        if reach > 0.5 * region.contour.sizes.min():
+            core = _grow(region, core, lambda _: reach)
+        layers = margin_layers(step, float(np.median(region.contour.sizes)))
+        # Beyond a shallow contact line the level sets run nearly along the wall, so layers alone make too thin a margin.
+        unknowns = _grow(region, container.widen(core, layers), lambda sizes: reach + _LAYER_WIDTH * layers * sizes)
         return cls(core, unknowns, container.neighbours(unknowns), container.cells_around(unknowns))
 
     def holds(self, container: Container, old_values: Floats, new_values: Floats) -> bool:
@@ -44,9 +46,21 @@ class Band:
         return not any_rank(container.comm, (((old_values <= 0) != (new_values <= 0)) & ~self.core).any())
 
 
+def _grow(region: Region, vertices: Bools, limit: Callable[[Floats], Floats | float]) -> Bools:
+    """Add neighbours for as long as their distance is below a limit, which may depend on their cell size."""
+    container, front = region.container, vertices
+    while any_rank(container.comm, front.any()):
+        front = container.neighbours(front) & ~vertices
+        front[container.owned :] = False
+        candidates = np.flatnonzero(front)
+        front[candidates] = region.distance.straight_at(candidates) < limit(container.vertex_sizes[candidates])
+        vertices = vertices | container.halo.any(front)
+    return vertices
+
+
 def margin_layers(step: float, cell_size: float) -> int:
     """The level sets of the continuous problem do not interact. Those of the discrete one do, through a term like
-    h Δx² ∂ₙ⁴, so a disturbance dies out over a multiple of (h/Δx²)^¼ cells.
+    h Δx² ∂ₙ⁴, so a disturbance dies out over a multiple of (h/Δx²)^¼ cells. The constants are fitted to keep the band's
+    effect below a tenth of the discretisation error of order 2.
     """
-    if "MARGIN" in os.environ: return int(os.environ["MARGIN"])
-    return STENCIL_LAYERS + int(np.ceil(1.2 * (step / cell_size**2) ** 0.25 + 0.01))
+    return max(STENCIL_LAYERS + 1, math.ceil(5.2 * (step / cell_size**2) ** 0.25 - 1.5))

@@ -8,7 +8,8 @@ from typing import Literal, TypeAlias
 
 from capillary_fem.errors import CapillaryWarning, SolverError
 from capillary_fem.scheme.newton import NotConvergedError
-from capillary_fem.scheme.step import Front, Stepper
+from capillary_fem.scheme.front import Front
+from capillary_fem.scheme.step import Stepper
 
 Status: TypeAlias = Literal["running", "finished", "vanished", "filled", "steady"]
 
@@ -72,7 +73,9 @@ class Evolution:
                 raise SolverError(self._explain(front, failure)) from None
             reason = str(failure)
         halfway = self._safely(front, (front.time + time) / 2, halvings - 1)
-        arrived = self._safely(halfway, time, halvings - 1) if halfway.region.has_interface else replace(halfway, time=time)
+        arrived = (
+            self._safely(halfway, time, halvings - 1) if halfway.region.has_interface else replace(halfway, time=time)
+        )
         warnings.warn(f"the step to t = {time:.6g} was taken in two halves: {reason}", CapillaryWarning, stacklevel=2)
         return replace(arrived, iterations=max(halfway.iterations, arrived.iterations))
 

@@ -13,7 +13,8 @@ from capillary_fem.scheme.evolution import Evolution, Snapshot
 from capillary_fem.scheme.forcing import Forcing, ForcingTerm
 from capillary_fem.scheme.newton import DEFAULT_EPSILON, NewtonSolver, PetscOptions
 from capillary_fem.scheme.state import State
-from capillary_fem.scheme.step import Front, Stepper
+from capillary_fem.scheme.front import Front
+from capillary_fem.scheme.step import Stepper
 from capillary_fem.scheme.wetting import Angle, Wetting
 
 
@@ -68,7 +69,9 @@ class Flow:
         if not region.has_interface:
             side = "at most 0" if region.boundary.volume > 0 else "positive"
             raise InputError(f"level_set gives no interface: it is {side} at every vertex of the mesh")
-        return self._state(Snapshot(Front(region, fixed_volume=region.boundary.volume if self._preserve_volume else None)))
+        return self._state(
+            Snapshot(Front(region, fixed_volume=region.boundary.volume if self._preserve_volume else None))
+        )
 
     def advance(self, state: State) -> State:
         """The state one step later. With order 1 this is T_h."""

@@ -17,7 +17,7 @@ from capillary_fem.scheme.evolution import Snapshot, status_of
 from capillary_fem.scheme.flow import Flow
 from capillary_fem.scheme.newton import DEFAULT_EPSILON, PetscOptions
 from capillary_fem.scheme.state import State
-from capillary_fem.scheme.step import Front
+from capillary_fem.scheme.front import Front
 from capillary_fem.scheme.wetting import Angle
 
 

@@ -6,8 +6,8 @@ A band that leaves such a place out has a solution of its own that no later chec
 import numpy as np
 from scipy.spatial import cKDTree
 
-from capillary_fem.arrays import Floats, Ints
-from capillary_fem.domain.parallel import largest
+from capillary_fem.arrays import Bools, Floats, Ints
+from capillary_fem.domain.parallel import any_rank, largest
 from capillary_fem.domain.simplices import dot, length, unit
 from capillary_fem.interface.region import Region
 
@@ -35,10 +35,12 @@ def _thinned(points: Floats, spacing: float) -> Ints:
 
 def _faces_itself(region: Region, samples: Ints, radius: float) -> bool:
     """Whether a ball of this radius, rolled along either side of the interface, would cut it."""
+    comm = region.container.comm
+    samples = samples[comm.rank :: comm.size]
     points = region.boundary.points[samples]
     offsets = radius / 0.9 * unit(region.contour.gradients[samples])
     centres = np.concatenate([points + offsets, points - offsets])
-    return bool((length(region.distance.nearest(centres).offsets) < radius).any())
+    return any_rank(comm, (length(region.distance.nearest(centres).offsets) < radius).any())
 
 
 def _wall_reach(region: Region, samples: Ints, facet_cosines: Floats, step: float, drift: float) -> float:
@@ -49,11 +51,18 @@ def _wall_reach(region: Region, samples: Ints, facet_cosines: Floats, step: floa
     container, wall = region.container, region.container.wall
     facets = np.arange(len(wall.facets))[container.comm.rank :: container.comm.size]
     sharing = 2 * container.dimension * step
+
+    def is_within_reach(facets: Ints, offsets: Floats, normals: Floats, slack: float) -> Bools:
+        gain = np.sign(dot(offsets, normals)) * (facet_cosines[facets] + dot(normals, wall.normals[facets]))
+        return length(offsets) < (1 + slack) * (np.sqrt(sharing * np.maximum(gain + slack, 0)) + drift)
+
+    # The samples rule out most facets at a fraction of the cost of the exact distance.
+    points, normals = region.boundary.points[samples], unit(region.contour.gradients[samples])
     limit = 1.5 * (np.sqrt(2 * sharing) + drift) + region.contour.sizes.max()
-    rough, _ = cKDTree(region.boundary.points[samples]).query(wall.midpoints[facets], distance_upper_bound=limit)
-    facets = facets[np.isfinite(rough)]
+    rough, sample = cKDTree(points).query(wall.midpoints[facets], distance_upper_bound=limit)
+    facets, sample = facets[np.isfinite(rough)], sample[np.isfinite(rough)]
+    facets = facets[is_within_reach(facets, wall.midpoints[facets] - points[sample], normals[sample], 0.25)]
     nearest = region.distance.nearest(wall.midpoints[facets])
-    distance = length(nearest.offsets)
-    side = np.sign(dot(nearest.offsets, nearest.normals))
-    gain = np.maximum(side * (facet_cosines[facets] + dot(nearest.normals, wall.normals[facets])), 0)
-    return largest(container.comm, distance[distance < np.sqrt(sharing * gain) + drift])
+    return largest(
+        container.comm, length(nearest.offsets)[is_within_reach(facets, nearest.offsets, nearest.normals, 0)]
+    )

@@ -1,5 +1,6 @@
 """From a step's minimiser w to the next set: {w ≤ 0}, or the sublevel set of a given volume."""
 
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -12,6 +13,13 @@ from capillary_fem.interface.region import Region
 from capillary_fem.scheme.band import Band
 
 _VOLUME_TOLERANCE = 1e-12  # relative; errors do not add up, as every step aims at the initial volume
+_PLATEAU_SLOPE = 0.05
+
+
+@dataclass(frozen=True)
+class Kept:
+    region: Region
+    level: float
 
 
 class SublevelSets:
@@ -32,8 +40,10 @@ class SublevelSets:
         values[_nucleated(self._old.container, was_inside, values <= 0)] *= -1
         return Region(self._old.container, values, self._band.cells)
 
-    def with_volume(self, volume: float, guess: float) -> tuple[Region, float] | None:
-        """The set of the given volume and its level, or None if there is none in the band. Collective."""
+    def choose(self, volume: float | None, guess: float) -> Kept | None:
+        """The set at level 0, or the one of the given volume; None if the band has none. Collective."""
+        if volume is None:
+            return Kept(self.at(0.0), 0.0)
         regions: dict[float, Region] = {}
 
         @cache
@@ -53,7 +63,11 @@ class SublevelSets:
             level = brentq(excess, level, level + stride, xtol=1e-16 * self._span, maxiter=200, disp=False)
         if abs(excess(level)) > 100 * _VOLUME_TOLERANCE * volume:  # the volume jumps past its target
             return None
-        return regions.get(level) or self.at(level), level
+        region = regions.get(level) or self.at(level)
+        # There the level runs through a plateau of w, and the set's shape means nothing.
+        if not region.has_interface or np.mean(region.contour.slopes < _PLATEAU_SLOPE) > 0.02:
+            return None
+        return Kept(region, level)
 
 
 def _nucleated(container: Container, was_inside: Bools, is_inside: Bools) -> Bools:

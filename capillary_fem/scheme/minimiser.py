@@ -13,6 +13,7 @@ from capillary_fem.errors import SolverError
 from capillary_fem.scheme import energy
 from capillary_fem.scheme.arguments import positive
 from capillary_fem.scheme.band import Band
+from capillary_fem.scheme.data import StepData
 from capillary_fem.scheme.newton import DEFAULT_EPSILON, NewtonSolver, NotConvergedError, PetscOptions
 from capillary_fem.scheme.wetting import Angle, Wetting
 
@@ -47,13 +48,13 @@ def minimise(
     values = nodal_values(container, data, "data")
     solver = NewtonSolver(container, beta, epsilon, petsc_options or {})
     try:
-        solution = solver.solve(Band.whole(container), values, values, step)
+        solution = solver.solve(Band.whole(container), StepData(values, values, step))
     except NotConvergedError as failure:
         raise SolverError(f"{failure}. Likely cause: epsilon is too small for the slope of the data.") from None
     w, g = container.function(solution.values, "w"), container.function(values, "g")
     regularisation = firedrake.Constant(epsilon)
     z = firedrake.Function(firedrake.VectorFunctionSpace(mesh, "DG", 0), name="z")
-    z.interpolate(energy.normal(w, regularisation))
+    z.interpolate(energy.normal(grad(w), regularisation))
     gap, unregularised_gap = (_duality_gap(container, w, z, g, beta, step, each) for each in (epsilon, 0.0))
     return Minimiser(w, z, gap, unregularised_gap, solution.iterations)
 
@@ -73,7 +74,7 @@ def _duality_gap(
     """
     test, regularisation = firedrake.TestFunction(container.space), firedrake.Constant(epsilon)
     slack = sqrt(ufl.max_value(1 - dot(z, z), 0))
-    fenchel = energy.total_variation(w, regularisation) - dot(z, grad(w)) - regularisation * slack
+    fenchel = energy.total_variation(grad(w), regularisation) - dot(z, grad(w)) - regularisation * slack
     load = firedrake.assemble(dot(z, grad(test)) * dx + energy.wetting(test, beta) * ufl.ds).dat.data_ro
     mass = container.lumped_mass[: container.owned]
     mismatch = w.dat.data_ro - g.dat.data_ro + step * load / mass

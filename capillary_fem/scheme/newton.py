@@ -12,19 +12,28 @@ from petsctools import OptionsManager
 
 from capillary_fem.arrays import Floats
 from capillary_fem.domain.container import Container
-from capillary_fem.domain.parallel import largest
+from capillary_fem.domain.parallel import any_rank, largest
 from capillary_fem.errors import InputError
 from capillary_fem.scheme.assembly import BandSystem
 from capillary_fem.scheme.band import Band
+from capillary_fem.scheme.data import StepData
 
 PetscOptions: TypeAlias = Mapping[str, str | float | bool | None]
 
 DEFAULT_EPSILON = 1e-3
 
 # The residual, as the error in the data that would explain it, in cell sizes: Newton's aim, and the most that is used.
-_TOLERANCE, _ACCEPTED = 1e-7, 1e-4
+_TOLERANCE, _ACCEPTED = 1e-6, 1e-3
+_FAST_CONVERGENCE = 0.02  # of the residual, per iteration
 
-_NEWTON = {"snes_type": "newtonls", "snes_linesearch_type": "none", "snes_max_it": 60, "snes_rtol": 0, "snes_stol": 1e-12}
+_NEWTON = {
+    "snes_type": "newtonls",
+    "snes_linesearch_type": "none",
+    "snes_max_it": 60,
+    "snes_rtol": 0,
+    "snes_stol": 1e-12,
+    "snes_force_iteration": True,  # or a very short step would move nothing
+}
 _JACOBI = {"ksp_type": "cg", "pc_type": "jacobi", "ksp_rtol": 1e-4, "ksp_max_it": 20000}
 
 
@@ -49,26 +58,29 @@ class NewtonSolver:
         self.system = BandSystem(container, beta)
         options = {name.lstrip("-"): value for name, value in options.items()}
         self.has_user_options = bool(options)
-        linear = _cholesky(container.comm) if container.dimension == 2 else _JACOBI
-        self._usual = _Snes(container, self.system, _merged(linear, options))
-        self._careful = _Snes(container, self.system, _merged({**_cholesky(container.comm), "snes_max_it": 200}, options))
+        self._usual = _Snes(container, self.system, _merged(_JACOBI, options))
+        self._careful = _Snes(
+            container, self.system, _merged({**_cholesky(container.comm), "snes_max_it": 200}, options)
+        )
 
-    def solve(self, band: Band, data: Floats, guess: Floats, step: float) -> Solution:
+    def solve(self, band: Band, posed: StepData) -> Solution:
         """Minimise the energy; if that fails, approach ε from above with a direct solver. Collective."""
         iterations = 0
         larger_epsilons = [epsilon for epsilon in 10.0 ** -np.arange(12) if epsilon > 2 * self._epsilon]
         for snes, epsilons in ((self._usual, []), (self._careful, larger_epsilons)):
             self.system.epsilon.assign(self._epsilon)
-            self.system.select(band, data, guess, step)
-            unknowns = guess[self.system.unknowns]
+            self.system.select(band, posed)
+            unknowns = posed.guess[self.system.unknowns]
             for epsilon in (*epsilons, self._epsilon):
-                self.system.epsilon.assign(epsilon)
+                if epsilons:
+                    self.system.epsilon.assign(epsilon)
+                    self.system.advance_dual(unknowns)
                 unknowns, taken, failure = snes.solve(unknowns)
                 iterations += taken
                 if failure:
                     break
             else:
-                values = guess.copy()
+                values = posed.guess.copy()
                 values[self.system.unknowns] = unknowns
                 return Solution(self._container.halo.copy_from_owners(values), iterations)
         raise NotConvergedError(failure)
@@ -88,6 +100,8 @@ class _Snes:
         self._comm, self._system = container.comm, system
         self._sets_tolerance = "snes_atol" not in options
         self._options = OptionsManager(dict(options), options_prefix=None, default_prefix="capillary_fem")
+        self._evaluated = np.empty(0), np.empty(0)  # the last point and its residual
+        self._last_norm = 0.0
         self._snes = PETSc.SNES().create(self._comm)
         try:
             self._options.set_from_options(self._snes)
@@ -98,7 +112,6 @@ class _Snes:
         """The last iterate, the number of iterations, and the reason if it must not be used."""
         system, snes = self._system, self._snes
         one_cell = system.residual_of_one_cell
-        system.advance_dual(start)
         matrix = system.jacobian()
         x, f = matrix.createVecs()
         x.array[:] = start
@@ -122,18 +135,24 @@ class _Snes:
             name = next(name for name, value in vars(PETSc.SNES.ConvergedReason).items() if value == reason)
             return values, iterations, f"SNES ended with {name} after {iterations} iterations"
         # Options can make SNES call anything converged, so its word is not taken.
-        error_in_cells = largest(self._comm, np.nan_to_num(np.abs(system.residual(values)) / one_cell, nan=np.inf))
+        if any_rank(self._comm, not np.array_equal(values, self._evaluated[0])):
+            self._evaluated = values, system.residual(values)
+        error_in_cells = largest(self._comm, np.nan_to_num(np.abs(self._evaluated[1]) / one_cell, nan=np.inf))
         if error_in_cells > _ACCEPTED:
             return values, iterations, f"SNES stopped at a residual of {error_in_cells:.1e} cell sizes"
         return values, iterations, None
 
     def _form_residual(self, _: PETSc.SNES, x: PETSc.Vec, f: PETSc.Vec) -> None:
-        f.array[:] = self._system.residual(x.array_r)
+        self._evaluated = x.array_r.copy(), self._system.residual(x.array_r)
+        f.array[:] = self._evaluated[1]
 
     def _form_jacobian(self, snes: PETSc.SNES, x: PETSc.Vec, matrix: PETSc.Mat, _: PETSc.Mat) -> None:
-        if snes.getIterationNumber() > 0:  # the first was needed to size the problem
+        """The first Jacobian was needed to size the problem. Any one is kept for as long as it converges fast."""
+        norm = snes.getFunctionNorm()
+        if snes.getIterationNumber() > 0 and norm > _FAST_CONVERGENCE * self._last_norm:
             self._system.advance_dual(x.array_r)
             self._system.jacobian(matrix)
+        self._last_norm = norm
 
 
 def _last_line(error: PETSc.Error) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 
 from capillary_fem.arrays import Floats, Ints
 from capillary_fem.domain.simplices import unit
-from capillary_fem.interface.contact import Contact, measure_contact
+from capillary_fem.interface.contact import Contact
 from capillary_fem.scheme.evolution import Snapshot, Status
 from capillary_fem.scheme.step import Stepper
 
@@ -85,7 +85,7 @@ class State:
 
     @cached_property
     def contact(self) -> Contact:
-        return measure_contact(self._region.boundary, self._stepper.wetting.angles)
+        return self._region.contact.report(self._stepper.wetting.angles[self._region.boundary.contact_facets])
 
     @cached_property
     def interface(self) -> Interface:
@@ -94,7 +94,9 @@ class State:
         cells = merged.ravel()[self._region.contour.elements]
         cells = cells[(cells != np.roll(cells, 1, axis=1)).all(axis=1)]
         used, cells_of_used = np.unique(cells, return_inverse=True)
-        return Interface(points[used], cells_of_used.reshape(cells.shape), unit(self._region.contour.gradients[first[used]]))
+        return Interface(
+            points[used], cells_of_used.reshape(cells.shape), unit(self._region.contour.gradients[first[used]])
+        )
 
     @property
     def level_set(self) -> firedrake.Function:

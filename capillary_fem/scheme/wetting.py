@@ -29,7 +29,9 @@ class Wetting:
         self._midpoints = container.wall.midpoints[container.own_wall_facets]
         self._corners = container.own_wall_vertices
 
-        own_angles = self._by_marker(angle) if isinstance(angle, Mapping) else self._on(angle, self._nodes >= 0, "angle")
+        own_angles = (
+            self._by_marker(angle) if isinstance(angle, Mapping) else self._on(angle, self._nodes >= 0, "angle")
+        )
         self.angles: Floats = gather_rows(container.comm, own_angles)  # on the whole wall
         self.cosines: Floats = np.sin(np.radians(90 - self.angles))  # exactly zero at 90°
         self.beta = firedrake.Function(self._space, name="beta")
@@ -38,7 +40,10 @@ class Wetting:
     def _by_marker(self, angles: Mapping[int | str, Field]) -> Floats:
         facets = self._container.mesh.exterior_facets
         count, comm = len(self._nodes), self._container.comm
-        marked = {int(marker): np.isin(np.arange(count), facets.subset(int(marker)).indices) for marker in facets.unique_markers}
+        marked = {
+            int(marker): np.isin(np.arange(count), facets.subset(int(marker)).indices)
+            for marker in facets.unique_markers
+        }
         marked = {marker: rows for marker, rows in marked.items() if comm.allreduce(int(rows.sum()))}
         values = np.full(count, np.nan)
         for marker in (key for key in angles if key != "default"):
@@ -62,7 +67,9 @@ class Wetting:
         if isinstance(angle, ufl.core.expr.Expr):
             require_scalar_on_mesh(container, angle, name)
             values = self._facet_means(angle)[rows]
-            if not extract_type(angle, ufl.classes.GeometricFacetQuantity) and not ufl.algorithms.extract_coefficients(angle):
+            if not extract_type(angle, ufl.classes.GeometricFacetQuantity) and not ufl.algorithms.extract_coefficients(
+                angle
+            ):
                 nodal = container.values_of(firedrake.Function(container.space).interpolate(angle))
                 values = np.concatenate([values, nodal[corners]])
         with shared_errors(container.comm):

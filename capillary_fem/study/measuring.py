@@ -31,7 +31,9 @@ class LevelResult:
         interface = Surface.read(self.folder / results.FINAL_INTERFACE)
         if len(interface.cells) == 0:
             time = float(self.history[-1]["time"])
-            raise InputError(f"time.end: in {self.folder} no interface is left at t = {time:.6g}; end the study earlier.")
+            raise InputError(
+                f"time.end: in {self.folder} no interface is left at t = {time:.6g}; end the study earlier."
+            )
         return interface
 
     def volume(self, row: int) -> float:
@@ -49,7 +51,9 @@ def errors_from_exact(level: LevelResult, cell_size: float) -> tuple[float, floa
     wall = Surface.read(level.folder / results.CONTAINER)
     if case.exact.solution == "cap":
         rows = [row for row in read_table(level.folder / results.CONTACT) if row["step"] == last["step"]]
-        table = np.array([[float(row[key]) for key in ("x", "y", "z", "prescribed_angle")] for row in rows]).reshape(-1, 4)
+        table = np.array([[float(row[key]) for key in ("x", "y", "z", "prescribed_angle")] for row in rows]).reshape(
+            -1, 4
+        )
         volume = level.volume(0)
         surface = resting_cap(case, interface, wall, table[:, : wall.points.shape[1]], table[:, 3], volume)
     else:
@@ -67,6 +71,9 @@ def _require_same_start(level: LevelResult, distance: float, cell_size: float) -
     if distance > 0.25 * cell_size:
         raise InputError(f"{problem}: the initial interface is {distance:.3g} away from it.")
     first = level.history[0]
-    if first["contact_angle"] and abs(float(first["contact_angle"]) - float(first["prescribed_angle"])) > _ANGLE_MISMATCH:
+    if (
+        first["contact_angle"]
+        and abs(float(first["contact_angle"]) - float(first["prescribed_angle"])) > _ANGLE_MISMATCH
+    ):
         measured, prescribed = float(first["contact_angle"]), float(first["prescribed_angle"])
         raise InputError(f"{problem}: it meets the wall at {measured:.1f}°, but wall.angle is {prescribed:.1f}°.")

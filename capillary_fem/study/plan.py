@@ -26,7 +26,9 @@ class Plan:
         if exact is not None:
             _require_solvable(case, exact)
         elif case.time.stop_when_steady:
-            raise InputError("time.stop_when_steady: levels are compared at one time, so they must all run to time.end.")
+            raise InputError(
+                "time.stop_when_steady: levels are compared at one time, so they must all run to time.end."
+            )
         cases = []
         for level in range(levels):
             try:
@@ -69,6 +71,8 @@ def _require_solvable(case: Case, exact: str) -> None:
     needed = ["a preserved volume"] if exact == "cap" else []
     if [option for option in beyond_the_paper(case) if option != "order 2"] != needed:
         volume = "true" if needed else "false"
-        raise InputError(f'exact.solution: "{exact}" needs preserve_volume = {volume}, and neither forcing nor gravity.')
+        raise InputError(
+            f'exact.solution: "{exact}" needs preserve_volume = {volume}, and neither forcing nor gravity.'
+        )
     if exact != "cap":
         moving_solution(case).surface(case.time.end)

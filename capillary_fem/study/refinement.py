@@ -71,7 +71,9 @@ def _measure(plan: Plan, folder: Path, summary: Any, earlier: list[Row]) -> Row:
     if plan.exact:
         error, volume_error = errors_from_exact(result, cell_size)
     elif len(result.interface.cells) and earlier:  # reading the interface refuses a vanished one at level 0 already
-        error, volume_error = errors_between(result, LevelResult(plan.cases[level - 1], _level_folder(folder, level - 1)))
+        error, volume_error = errors_between(
+            result, LevelResult(plan.cases[level - 1], _level_folder(folder, level - 1))
+        )
     before = earlier[-1] if earlier else None
     return Row(
         level=level,
