@@ -6,8 +6,10 @@ from functools import cache
 
 import numpy as np
 from reference import front_tracking
+from scipy.optimize import least_squares
 
 import capillary_fem as cf
+from capillary_fem.study.surfaces import Surface, hausdorff
 
 
 @dataclass(frozen=True)
@@ -63,11 +65,11 @@ def ball_at(centre, radius):
 def tracked(start, semi_axes, theta, end, axisymmetric=False):
     @cache
     def curve():
-        return front_tracking.track(start, semi_axes, theta, end, axisymmetric=axisymmetric, steps=600, samples=2001)
+        return front_tracking.track(start, semi_axes, theta, end, axisymmetric=axisymmetric, steps=800, samples=2001)
 
     def distance(points):
         if axisymmetric:
-            points = np.c_[np.hypot(points[:, 0], points[:, 1]), points[:, 2]]
+            points = meridian(points)
         return front_tracking.distance_to_curve(points, curve())
 
     return distance
@@ -115,3 +117,56 @@ PROBLEMS = {
     ),
     "ball": wall_drop(60, 40, 0.1, dimension=3),
 }
+
+
+def fit_sphere(points):
+    """The centre and radius that fit best."""
+
+    def deviations(centre):
+        radii = np.linalg.norm(points - centre, axis=1)
+        return radii - radii.mean()
+
+    linear = np.linalg.lstsq(np.c_[2 * points, np.ones(len(points))], (points**2).sum(axis=1), rcond=None)[0]
+    centre = least_squares(deviations, linear[:-1]).x
+    return centre, np.linalg.norm(points - centre, axis=1).mean()
+
+
+def meridian(points):
+    return np.c_[np.hypot(points[:, 0], points[:, 1]), points[:, 2]]
+
+
+def resting_radius_error(angle, dimension, cells_per_radius, step, order=2):
+    """A half-ball of radius 1 on a flat floor comes to rest: the relative error of its fitted radius."""
+    theta = np.radians(angle)
+    if dimension == 2:
+        exact = np.sqrt(np.pi / 2 / (theta - np.sin(theta) * np.cos(theta)))
+    else:
+        exact = np.cbrt(2 / ((1 - np.cos(theta)) ** 2 * (2 + np.cos(theta))))
+    width = max(exact * np.sin(min(theta, np.pi / 2)), 1) + 0.6
+    height = max(exact * (1 - np.cos(theta)), 1) + 0.6
+    # In 3D a quarter will do, between two mirror walls.
+    bounds = ((-width, width), (0, height)) if dimension == 2 else ((0, width), (0, width), (0, height))
+    mesh, patches = cf.shape_mesh("rectangle" if dimension == 2 else "box", 1 / cells_per_radius, bounds=bounds)
+    flow = cf.Flow(mesh, {patches["bottom"]: angle, "default": 90}, step, order=order, preserve_volume=True)
+    state = last(flow.run(ball_at(0, 1), 30, steady_tolerance=1e-4))
+    assert state.status == "steady"
+    return abs(fit_sphere(state.interface.points)[1] / exact - 1)
+
+
+def resting_angle_errors(angle, cell_size):
+    """A drop comes to rest in the unit disk: the errors of a fitted circle's angle, and of the reported angle."""
+    flow = cf.Flow(mesh_of("disk", cell_size, radius=1), angle, cell_size / 4, order=2, preserve_volume=True)
+    state = last(flow.run(ball_at([0, -1], 0.6), 5, steady_tolerance=1e-4))
+    assert state.status == "steady"
+    centre, radius = fit_sphere(state.interface.points)
+    fitted = np.degrees(np.arccos((centre @ centre - 1 - radius**2) / (2 * radius)))
+    return abs(fitted - angle), np.abs(state.contact.angles - angle).max()
+
+
+def interface_distance(first, second):
+    return hausdorff(*(Surface(each.points, each.cells, each.normals) for each in (first.interface, second.interface)))
+
+
+def observed_order(errors):
+    """The slope of the line that fits errors of successively halved cells."""
+    return -np.polyfit(np.arange(len(errors)), np.log2(errors), 1)[0]

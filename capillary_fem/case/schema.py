@@ -138,7 +138,7 @@ class Time(Table):
     step: Positive
     end: Positive
     stop_when_steady: bool = False
-    steady_tolerance: Positive = 1e-3
+    steady_tolerance: Positive = 1e-4
 
 
 class Scheme(Table):

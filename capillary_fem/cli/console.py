@@ -43,7 +43,7 @@ class Console:
         """Gives a function to call with each state: it draws a bar on a terminal, and logs lines elsewhere."""
         if not self.is_root:
             yield lambda _: None
-        elif sys.stdout.isatty():
+        elif sys.stdout.isatty() and sys.stderr.isatty():  # mpiexec makes stdout alone look like a terminal
             from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
             columns = (

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import firedrake
 import numpy as np
 from firedrake.mesh import plex_from_cell_list
-from mpi4py import MPI
 from firedrake.petsc import PETSc
+from mpi4py import MPI
 
 from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.domain.mesh_data import MeshData
@@ -38,7 +38,10 @@ def distribute(
             sizes, order = np.bincount(ranks, minlength=comm.size), np.argsort(ranks, kind="stable")
             partition = sizes.astype(PETSc.IntType), order.astype(PETSc.IntType)
     parameters = {"partition": partition} if comm.size > 1 else {}
-    return firedrake.Mesh(plex, comm=comm, name=MESH_NAME, distribution_parameters=parameters)
+    # Firedrake would name the distribution after its parameters, which differ between ranks and upset checkpoints.
+    return firedrake.Mesh(
+        plex, comm=comm, name=MESH_NAME, distribution_parameters=parameters, distribution_name=f"{comm.size}_ranks"
+    )
 
 
 def _rank_of_cells(mesh: MeshData, ranks: int, inside: Bools | None) -> Ints:

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from capillary_fem.arrays import Floats
+from capillary_fem.domain.point_tree import point_tree
 from capillary_fem.domain.simplices import dot, length
 
 PROFILE_POINTS = 20001  # the chords between them are within 1e-8 of a unit arc
@@ -32,7 +32,7 @@ class Revolved:
         height = (points - self.origin) @ self.axis
         planar = np.column_stack([length(points - self.origin - height[:, None] * self.axis), height])
         starts, chords = self.profile[:-1], np.diff(self.profile, axis=0)
-        _, nearest = cKDTree(starts + chords / 2).query(planar)
+        _, nearest = point_tree(starts + chords / 2).query(planar)
         offsets, chords = planar - starts[nearest], chords[nearest]
         along = np.clip(dot(offsets, chords) / dot(chords, chords), 0, 1)
         side = np.sign(chords[:, 0] * offsets[:, 1] - chords[:, 1] * offsets[:, 0])

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from itertools import combinations_with_replacement
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from capillary_fem.arrays import Floats, Ints
+from capillary_fem.domain.point_tree import point_tree
 from capillary_fem.domain.simplices import barycentric, dot, length, unit
 from capillary_fem.interface.measures import SetBoundary
 
@@ -68,7 +68,7 @@ def _fit(boundary: SetBoundary, points: Floats, elements: Ints, wall_normals: Fl
     surface, surface_normals = boundary.points, unit(boundary.contour.gradients)
     normals = unit(surface_normals[elements].sum(axis=1))
     count = min(_FIT_POINTS[dimension], len(surface))
-    distances, neighbours = cKDTree(surface).query(points, list(range(1, count + 1)))
+    distances, neighbours = point_tree(surface).query(points, list(range(1, count + 1)))
     radius = np.maximum(distances[:, -1:], np.finfo(float).tiny)
     # Weights fade out with distance, and leave out another sheet of the interface that faces the other way.
     weights = (1 - (distances / radius) ** 2) * np.clip(dot(surface_normals[neighbours], normals[:, None]), 0, 1)

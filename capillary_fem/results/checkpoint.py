@@ -24,12 +24,12 @@ from capillary_fem.results.folder import CHECKPOINT, FORMAT_VERSION, PREVIOUS_CH
 from capillary_fem.results.recorder import sets_of
 from capillary_fem.scheme.evolution import Snapshot
 from capillary_fem.scheme.flow import Flow
+from capillary_fem.scheme.front import Front
 from capillary_fem.scheme.function_flow import FunctionFlow, FunctionState
 from capillary_fem.scheme.state import State
-from capillary_fem.scheme.front import Front
 
 _RECORD = "capillary_fem"
-_FRONT_NUMBERS = ("time", "last_step", "speed", "miss", "pressure", "fixed_volume", "iterations")
+_FRONT_NUMBERS = ("time", "last_step", "speed", "deformation", "miss", "pressure", "fixed_volume", "iterations")
 _BYTES_PER_CELL = {2: 200, 3: 400}  # of the mesh in a checkpoint, generously
 
 
@@ -46,9 +46,11 @@ class CheckpointWriter:
         try:
             has_mesh = on_root(self._comm, lambda: self._prepare(partial, size))
             try:
-                with firedrake.CheckpointFile(str(partial), "a" if has_mesh else "w", comm=self._comm) as file:
-                    for name, region in _regions(state).items():
-                        file.save_function(container.function(region.values, name))
+                # No `with`: closing is collective, and would hang if one rank failed alone.
+                file = firedrake.CheckpointFile(str(partial), "a" if has_mesh else "w", comm=self._comm)
+                for name, region in _regions(state).items():
+                    file.save_function(container.function(region.values, name))
+                file.close()
             except (PETSc.Error, OSError, RuntimeError):
                 raise StorageError(f"cannot write {self._path}; is the disk full?") from None
             on_root(self._comm, lambda: self._commit(partial, {"run": run, **_describe(state)}))

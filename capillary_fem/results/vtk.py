@@ -12,7 +12,7 @@ from capillary_fem.domain.simplices import in_space
 from capillary_fem.errors import InputError
 from capillary_fem.results.files import replace_file
 
-_CELL_TYPES = {2: 3, 3: 5, 4: 10}  # corners -> VTK's line, triangle and tetrahedron
+_CELL_TYPES = {0: 4, 2: 3, 3: 5, 4: 10}  # corners -> VTK's polyline, line, triangle and tetrahedron
 _DTYPES = {"Float64": "<f8", "Int32": "<i4", "UInt8": "u1"}
 
 
@@ -21,6 +21,8 @@ def write_surface(path: Path, points: Floats, cells: Ints, point_data: Mapping[s
 
     meshio's writer cannot write the empty interface of a vanished set, and takes longer than a time step.
     """
+    if len(cells) == 0:  # meshio fails on a file without cells, but passes over a polyline without points
+        cells = np.empty((1, 0))
     corners = cells.shape[1]
     fields = "".join(_array(name, "Float64", values) for name, values in (point_data or {}).items())
     replace_file(
@@ -54,7 +56,7 @@ def read_surface(path: Path) -> tuple[Floats, Ints, dict[str, Floats]]:
         root = ET.parse(path).getroot()
         arrays = {element.attrib["Name"]: decode(element) for element in root.iter("DataArray")}
         points, connectivity, offsets, _ = (arrays.pop(n) for n in ("Points", "connectivity", "offsets", "types"))
-        return points, connectivity.astype(np.int64).reshape(-1, offsets[0] if len(offsets) else 2), arrays
+        return points, connectivity.astype(np.int64).reshape(-1, max(offsets[0], 2)), arrays
     except (OSError, ET.ParseError, KeyError, ValueError) as error:
         raise InputError(f"cannot read the result file {path}: {error}") from None
 

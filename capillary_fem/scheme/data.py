@@ -3,9 +3,9 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from capillary_fem.arrays import Floats
+from capillary_fem.domain.point_tree import point_tree
 from capillary_fem.domain.simplices import sum_at
 from capillary_fem.interface.distance import Distances
 from capillary_fem.interface.region import Region
@@ -84,7 +84,7 @@ def _turned_angle_load(region: Region, band: Band, posed: StepData, facet_angles
     container, contact = region.container, region.contact
     own = np.flatnonzero(band.support[container.own_wall_vertices].all(axis=1))
     corners, facets = container.own_wall_vertices[own], own + container.own_wall_facets.start
-    _, nearest = cKDTree(contact.points).query(container.wall.midpoints[facets])
+    _, nearest = point_tree(contact.points).query(container.wall.midpoints[facets])
     angles = np.radians(facet_angles[facets])
     rates = (contact.interface_curvatures[nearest] * np.cos(angles) + contact.wall_curvatures[nearest]) / np.sin(angles)
     fastest, room = _LARGEST_FEEDBACK / np.sqrt(posed.step), 0.5 * np.minimum(angles, np.pi - angles)

@@ -7,13 +7,14 @@ from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
 from capillary_fem.errors import CapillaryWarning, SolverError
-from capillary_fem.scheme.newton import NotConvergedError
 from capillary_fem.scheme.front import Front
+from capillary_fem.scheme.newton import NotConvergedError
 from capillary_fem.scheme.step import Stepper
 
 Status: TypeAlias = Literal["running", "finished", "vanished", "filled", "steady"]
 
 _MOST_HALVINGS = 3
+_CREEP = 100
 _ROUNDOFF = 1e-7  # in steps
 
 
@@ -102,10 +103,15 @@ def status_of(front: Front) -> Status:
 
 
 def _is_steady(snapshot: Snapshot, tolerance: float | None) -> bool:
-    """Speed times length has no unit in this flow. The length is the radius of a ball of the smaller phase's volume."""
+    """Speed times length has no unit in this flow. The length is the radius of a ball of the smaller phase's volume.
+
+    A drop of fixed volume may rest anywhere, and creeps over an irregular mesh, so its translation is judged leniently.
+    """
     if tolerance is None or snapshot.step == 0:
         return False
     region = snapshot.front.region
     volume = min(region.boundary.volume, region.container.volume - region.boundary.volume)
     radius = math.sqrt(volume / math.pi) if region.container.dimension == 2 else math.cbrt(0.75 * volume / math.pi)
-    return snapshot.front.speed * radius < tolerance
+    front = snapshot.front
+    speed = front.speed if front.fixed_volume is None else max(front.deformation, front.speed / _CREEP)
+    return speed * radius < tolerance

@@ -11,9 +11,9 @@ from capillary_fem.interface.initial import region_of
 from capillary_fem.scheme.arguments import positive
 from capillary_fem.scheme.evolution import Evolution, Snapshot
 from capillary_fem.scheme.forcing import Forcing, ForcingTerm
+from capillary_fem.scheme.front import Front
 from capillary_fem.scheme.newton import DEFAULT_EPSILON, NewtonSolver, PetscOptions
 from capillary_fem.scheme.state import State
-from capillary_fem.scheme.front import Front
 from capillary_fem.scheme.step import Stepper
 from capillary_fem.scheme.wetting import Angle, Wetting
 
@@ -80,8 +80,8 @@ class Flow:
     def run(self, initial: Field | State, end: float, *, steady_tolerance: float | None = None) -> Iterator[State]:
         """The initial state, and the state after each step up to exactly `end`.
 
-        It ends early if the set vanishes or fills the container; or, given a `steady_tolerance`, once the largest
-        speed times the radius of a ball of the smaller phase's volume is below it for two steps.
+        It ends early if the set vanishes or fills the container, or, given a `steady_tolerance`, once it is at rest.
+        1e-4 is a good tolerance.
         """
         end = positive("end", end)
         if steady_tolerance is not None:

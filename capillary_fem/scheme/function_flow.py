@@ -15,9 +15,9 @@ from capillary_fem.interface.initial import region_of, region_of_values
 from capillary_fem.scheme.arguments import positive
 from capillary_fem.scheme.evolution import Snapshot, status_of
 from capillary_fem.scheme.flow import Flow
+from capillary_fem.scheme.front import Front
 from capillary_fem.scheme.newton import DEFAULT_EPSILON, PetscOptions
 from capillary_fem.scheme.state import State
-from capillary_fem.scheme.front import Front
 from capillary_fem.scheme.wetting import Angle
 
 
@@ -63,8 +63,8 @@ def _between_levels(depths: Floats, levels: Floats, limits: tuple[float, float],
     usable = exists[first + 1, columns] & exists[first + 2, columns] & (near > far)
     linear = levels[first] + np.diff(levels)[first] * near / np.where(usable, near - far, 1)
     low, high = bounds[reached], bounds[reached + 1]
-    flat = np.where(below, low, np.where(above, np.nextafter(high, low), (low + high) / 2))
-    return np.clip(np.where(usable, linear, flat), low, np.nextafter(high, low))
+    flat = np.where(below, low, np.where(above, high, (low + high) / 2))
+    return np.clip(np.where(usable, linear, flat), low, high - 1e-12 * (high - low))
 
 
 class FunctionFlow:

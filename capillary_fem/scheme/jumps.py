@@ -4,10 +4,10 @@ A band that leaves such a place out has a solution of its own that no later chec
 """
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.domain.parallel import any_rank, largest
+from capillary_fem.domain.point_tree import point_tree
 from capillary_fem.domain.simplices import dot, length, unit
 from capillary_fem.interface.region import Region
 
@@ -59,7 +59,7 @@ def _wall_reach(region: Region, samples: Ints, facet_cosines: Floats, step: floa
     # The samples rule out most facets at a fraction of the cost of the exact distance.
     points, normals = region.boundary.points[samples], unit(region.contour.gradients[samples])
     limit = 1.5 * (np.sqrt(2 * sharing) + drift) + region.contour.sizes.max()
-    rough, sample = cKDTree(points).query(wall.midpoints[facets], distance_upper_bound=limit)
+    rough, sample = point_tree(points).query(wall.midpoints[facets], distance_upper_bound=limit)
     facets, sample = facets[np.isfinite(rough)], sample[np.isfinite(rough)]
     facets = facets[is_within_reach(facets, wall.midpoints[facets] - points[sample], normals[sample], 0.25)]
     nearest = region.distance.nearest(wall.midpoints[facets])

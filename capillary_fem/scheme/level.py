@@ -64,8 +64,8 @@ class SublevelSets:
         if abs(excess(level)) > 100 * _VOLUME_TOLERANCE * volume:  # the volume jumps past its target
             return None
         region = regions.get(level) or self.at(level)
-        # There the level runs through a plateau of w, and the set's shape means nothing.
-        if not region.has_interface or np.mean(region.contour.slopes < _PLATEAU_SLOPE) > 0.02:
+        # A plateau of w at this level is a gap that is half closed; but if it is most of the set, the shape is lost.
+        if not region.has_interface or np.mean(region.contour.slopes < _PLATEAU_SLOPE) > 0.5:
             return None
         return Kept(region, level)
 

@@ -1,19 +1,20 @@
 """Primal-dual Newton for one step's minimisation, in PETSc SNES."""
 
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import TypeAlias
 
 import firedrake
 import numpy as np
-from mpi4py import MPI
 from firedrake.petsc import PETSc
+from mpi4py import MPI
 from petsctools import OptionsManager
 
 from capillary_fem.arrays import Floats
 from capillary_fem.domain.container import Container
 from capillary_fem.domain.parallel import any_rank, largest
-from capillary_fem.errors import InputError
+from capillary_fem.errors import CapillaryWarning, InputError
 from capillary_fem.scheme.assembly import BandSystem
 from capillary_fem.scheme.band import Band
 from capillary_fem.scheme.data import StepData
@@ -58,7 +59,7 @@ class NewtonSolver:
         self.system = BandSystem(container, beta)
         options = {name.lstrip("-"): value for name, value in options.items()}
         self.has_user_options = bool(options)
-        self._usual = _Snes(container, self.system, _merged(_JACOBI, options))
+        self._usual = _Snes(container, self.system, _merged(_JACOBI, options), options)
         self._careful = _Snes(
             container, self.system, _merged({**_cholesky(container.comm), "snes_max_it": 200}, options)
         )
@@ -96,7 +97,9 @@ def _merged(linear: PetscOptions, users: PetscOptions) -> PetscOptions:
 class _Snes:
     """One configuration of SNES, used for bands of any size."""
 
-    def __init__(self, container: Container, system: BandSystem, options: PetscOptions) -> None:
+    def __init__(
+        self, container: Container, system: BandSystem, options: PetscOptions, users: Iterable[str] = ()
+    ) -> None:
         self._comm, self._system = container.comm, system
         self._sets_tolerance = "snes_atol" not in options
         self._options = OptionsManager(dict(options), options_prefix=None, default_prefix="capillary_fem")
@@ -104,7 +107,10 @@ class _Snes:
         self._last_norm = 0.0
         self._snes = PETSc.SNES().create(self._comm)
         try:
-            self._options.set_from_options(self._snes)
+            with self._options.inserted_options():
+                self._snes.setOptionsPrefix(self._options.options_prefix)
+                self._snes.setFromOptions()
+                self._unconfirmed = self._unused(users)
         except PETSc.Error as error:
             raise InputError(f"PETSc rejects petsc_options: {_last_line(error)}") from None
 
@@ -122,6 +128,7 @@ class _Snes:
         try:
             with self._options.inserted_options():
                 snes.solve(None, x)
+                self._warn_of_unused_options()
             reason, iterations, values = snes.getConvergedReason(), snes.getIterationNumber(), x.array_r.copy()
         except PETSc.Error as error:
             if error.__cause__ is not None:
@@ -141,6 +148,15 @@ class _Snes:
         if error_in_cells > _ACCEPTED:
             return values, iterations, f"SNES stopped at a residual of {error_in_cells:.1e} cell sizes"
         return values, iterations, None
+
+    def _warn_of_unused_options(self) -> None:
+        """Only after a solve has PETSc looked at every option that it knows."""
+        for name in self._unused(self._unconfirmed):
+            warnings.warn(f"petsc_options: PETSc made no use of {name}", CapillaryWarning, stacklevel=2)
+        self._unconfirmed = []
+
+    def _unused(self, names: Iterable[str]) -> list[str]:
+        return [name for name in names if not PETSc.Options().used(self._options.options_prefix + name)]
 
     def _form_residual(self, _: PETSc.SNES, x: PETSc.Vec, f: PETSc.Vec) -> None:
         self._evaluated = x.array_r.copy(), self._system.residual(x.array_r)

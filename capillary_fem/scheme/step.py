@@ -3,9 +3,10 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from mpi4py import MPI
 
-from capillary_fem.arrays import Bools, Floats
-from capillary_fem.domain.parallel import largest
+from capillary_fem.arrays import Floats
+from capillary_fem.domain.parallel import gather_rows, largest
 from capillary_fem.interface.region import Region
 from capillary_fem.scheme.band import Band
 from capillary_fem.scheme.data import StepData, paper_data, smooth_data
@@ -76,18 +77,24 @@ class Stepper:
         moved = replace(moved, fixed_volume=front.fixed_volume)
         if not new.has_interface:
             return moved
-        shift = _largest_difference(new, old.distance.at(band.support).continued, new.cut_vertices, 1.0)
-        moved = replace(moved, speed=shift / moved.last_step)
+        vertices = np.flatnonzero(new.cut_vertices[: container.owned])
+        distances = new.distance.at(new.cut_vertices)
+        now = distances.continued[vertices]
+        speeds = (old.distance.at(band.support).continued[vertices] - now) / moved.last_step
+        deformation = _beyond_translation(container.comm, speeds, distances.normals[vertices])
+        moved = replace(moved, speed=largest(container.comm, np.abs(speeds)), deformation=deformation)
         if self._is_paper_scheme(front) or new.boundary.topology != old.boundary.topology:
             return moved
         if posed.prediction is None:
             return replace(moved, earlier=old)
-        at_wall = new.cut_vertices & container.on_wall
-        miss = _largest_difference(new, posed.prediction, at_wall, container.vertex_sizes[at_wall])
-        return replace(moved, earlier=old, miss=miss)
+        misses = np.abs(now - posed.prediction[vertices]) / container.vertex_sizes[vertices]
+        return replace(moved, earlier=old, miss=largest(container.comm, misses[container.on_wall[vertices]]))
 
 
-def _largest_difference(region: Region, values: Floats, vertices: Bools, unit: Floats | float) -> float:
-    """Between the signed distance and `values`, at some corners of the region's cut cells."""
-    distances = region.distance.at(region.cut_vertices).continued
-    return largest(region.container.comm, np.abs(distances[vertices] - values[vertices]) / unit)
+def _beyond_translation(comm: MPI.Comm, speeds: Floats, normals: Floats) -> float:
+    """The root mean square of the normal speeds, less the translation that fits them best."""
+    table = gather_rows(comm, np.column_stack([speeds, normals]))
+    speeds, normals = table[:, 0], table[:, 1:]
+    # The cut-off keeps a nearly flat interface from explaining its bending by a fast slide along itself.
+    velocity = np.linalg.lstsq(normals, speeds, rcond=0.02)[0]
+    return float(np.sqrt(np.mean((speeds - normals @ velocity) ** 2)))

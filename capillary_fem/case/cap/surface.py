@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from itertools import chain
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from capillary_fem.arrays import Bools, Floats
+from capillary_fem.domain.point_tree import point_tree
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +51,7 @@ class Cap:
 def _in_cells(points: Floats, corners: Floats) -> Bools:
     centres = corners.mean(axis=1)
     radii = np.linalg.norm(corners - centres[:, None], axis=2).max(axis=1)
-    candidates = KDTree(points).query_ball_point(centres, 1.001 * radii)
+    candidates = point_tree(points).query_ball_point(centres, 1.001 * radii)
     cell = np.repeat(np.arange(len(corners)), [len(found) for found in candidates])
     point = np.fromiter(chain.from_iterable(candidates), dtype=int)
     sides = corners[cell, 1:] - corners[cell, :1]

@@ -1,10 +1,10 @@
 """The faults that would make a mesh give wrong numbers without failing: flat, folded and overlapping cells."""
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.domain.mesh_data import MeshData
+from capillary_fem.domain.point_tree import point_tree
 from capillary_fem.domain.topology import cell_facets, facet_normals, format_point, group_rows, signed_volumes
 from capillary_fem.errors import InputError
 
@@ -85,7 +85,7 @@ def _doubled_nodes(mesh: MeshData, reach: Floats) -> Bools:
     node_reach = np.full(len(mesh.points), np.inf)
     np.minimum.at(node_reach, mesh.wall, reach[:, None])
     nodes = np.unique(mesh.wall)
-    nearest_other = KDTree(mesh.points[nodes]).query(mesh.points[nodes], k=2)[0][:, 1]
+    nearest_other = point_tree(mesh.points[nodes]).query(mesh.points[nodes], k=2)[0][:, 1]
     doubled = np.zeros(len(mesh.points), dtype=bool)
     doubled[nodes] = nearest_other <= node_reach[nodes]
     return doubled
@@ -96,11 +96,11 @@ def _count_covering_cells(mesh: MeshData, probes: Floats) -> Ints:
     centres = mesh.points[mesh.cells].mean(axis=1)
     radii = np.max([np.linalg.norm(mesh.points[column] - centres, axis=1) for column in mesh.cells.T], axis=0)
     size_classes = np.floor(np.log2(radii / radii.min()))  # one search radius would not suit a graded mesh
-    probe_tree = KDTree(probes)
+    probe_tree = point_tree(probes)
     counts = np.zeros(len(probes), dtype=int)
     for size_class in np.unique(size_classes):
         members = np.flatnonzero(size_classes == size_class)
-        tree = KDTree(centres[members], balanced_tree=False)
+        tree = point_tree(centres[members])
         pairs = probe_tree.sparse_distance_matrix(tree, radii[members].max(), output_type="ndarray")
         pairs = pairs[pairs["v"] <= radii[members[pairs["j"]]]]
         for chunk in np.array_split(pairs, 1 + len(pairs) // 200_000):

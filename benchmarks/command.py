@@ -1,0 +1,41 @@
+"""Timing the product as users run it: the command, with its default output and checkpoints."""
+
+import json
+import os
+import subprocess
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+DEMOS = Path(__file__).parents[1] / "demos"
+
+
+@dataclass(frozen=True)
+class Timing:
+    vertices: int
+    setup: float
+    step: float
+    peak_bytes: int
+
+
+def time_drop(dimension: int, cell_size: float, step: float, steps: int, ranks: int = 1) -> Timing:
+    """The first steps of drop-60 with order 2, in the disk or the ball."""
+    case = DEMOS / ("drop_in_disk.toml" if dimension == 2 else "drop_in_ball.toml")
+    values = [f"domain.cell_size={cell_size}", f"time.step={step}", f"time.end={step * steps}"]
+    launcher = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
+    with tempfile.TemporaryDirectory() as folder:
+        command = [*launcher, "capillary-fem", "run", str(case), "--out", folder, "--set", *values]
+        # The explicit environment leaves out what this process's MPI has added.
+        process = subprocess.Popen(command, stdout=subprocess.DEVNULL, env=dict(os.environ))
+        _, status, usage = os.wait4(process.pid, 0)
+        if status:
+            raise RuntimeError(f"{command} failed")
+        summary = json.loads(Path(folder, "summary.json").read_text())
+    seconds = summary["seconds"]
+    return Timing(summary["vertices"], seconds["setup"], seconds["stepping"] / steps, 1024 * usage.ru_maxrss)
+
+
+def report(what: str, value: float, *, least: float | None = None, most: float | None = None) -> None:
+    target = f"at least {least:g}" if least is not None else f"at most {most:g}"
+    is_met = value >= least if least is not None else most is not None and value <= most
+    print(f"{what}: {value:.3g} ({target}: {'met' if is_met else 'MISSED'})", flush=True)

@@ -1,0 +1,52 @@
+"""Where a step's time goes."""
+
+import cProfile
+import pstats
+import time
+from itertools import islice
+
+from cases import PROBLEMS
+
+# Functions that do not call each other. What is left of `step` is the distance, the band and bookkeeping.
+_PARTS = {
+    "Jacobian": [("assembly.py", "jacobian")],
+    "residual, dual field and posing": [("assembly.py", name) for name in ("residual", "advance_dual", "select")],
+    "contour and curved interface": [("level.py", "choose")],
+    "search for jumps": [("jumps.py", "jump_reach")],
+}
+
+
+def shares() -> None:
+    for name, cell_size, steps in (("drop-60", 0.005, 160), ("ball", 0.04, 25)):
+        states = PROBLEMS[name].states(cell_size, steps, order=2)
+        list(islice(states, 5))
+        with cProfile.Profile() as profile:
+            list(islice(states, 15))
+        timings = pstats.Stats(profile).stats.items()  # type: ignore[attr-defined]
+        own = {
+            (path.rpartition("/")[2], function): row
+            for (path, _, function), row in timings
+            if "capillary_fem/scheme" in path
+        }
+        seconds = {part: sum(own[key][3] for key in keys) for part, keys in _PARTS.items()}
+        newton = max(
+            row[3] for (path, _, function), row in timings if path.endswith("newton.py") and function == "solve"
+        )
+        seconds["linear solves"] = newton - seconds["Jacobian"] - seconds["residual, dual field and posing"]
+        total = own["step.py", "step"][3]
+        seconds["distance and band"] = total - sum(seconds.values())
+        print(f"{name} at {cell_size}: " + ", ".join(f"{part} {value / total:.0%}" for part, value in seconds.items()))
+
+
+def linear_solvers() -> None:
+    direct = {"ksp_type": "preonly", "pc_type": "cholesky", "pc_factor_mat_solver_type": "cholmod"}
+    choices = {"CG, Jacobi": {}, "CG, ICC": {"pc_type": "icc"}, "CG, GAMG": {"pc_type": "gamg"}, "CHOLMOD": direct}
+    for name, cell_size, steps in (("drop-60", 0.005, 160), ("ball", 0.04, 25)):
+        seconds = {}
+        for choice, options in choices.items():
+            states = PROBLEMS[name].states(cell_size, steps, order=2, petsc_options=options)
+            list(islice(states, 4))
+            started = time.perf_counter()
+            list(islice(states, 8))
+            seconds[choice] = time.perf_counter() - started
+        print(f"{name}, step time: " + "; ".join(f"{c} {s / seconds['CG, Jacobi']:.2f}" for c, s in seconds.items()))

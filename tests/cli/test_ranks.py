@@ -1,0 +1,113 @@
+"""Several ranks give what one does."""
+
+import json
+
+import jobs
+import meshio
+import numpy as np
+import pytest
+from containers import write_grid, write_u_shape
+from jobs import DROP, assert_same_run, final_points, history, summary, write_case
+
+BALL = """
+[domain]
+shape = "ball"
+cell_size = 0.16
+[wall]
+angle = "80 + 15*x"
+[initial]
+set.ball = { center = [0.6, 0.0, -0.6], radius = 0.7 }
+[time]
+step = 0.004
+end = 0.024
+[scheme]
+order = 2
+[physics]
+preserve_volume = true
+bond_number = 2
+"""
+
+OWN_MESH = """
+[domain]
+mesh = "mesh.vtu"
+[wall]
+angle = 90
+[initial]
+{initial}
+[time]
+step = 0.001
+end = 0.01
+"""
+
+
+@pytest.mark.parametrize(
+    ("text", "rank_counts"),
+    [(DROP.replace("end = 0.05", "end = 1"), (2, 3)), (BALL, (3,))],
+    ids=["2D until it vanishes", "3D"],
+)
+def test_the_history_does_not_depend_on_the_ranks(cli, tmp_path, text, rank_counts):
+    case = write_case(tmp_path, text)
+    cli("run", case, "--out", "1")
+    for ranks in rank_counts:
+        result = jobs.run("run", case, "--out", tmp_path / str(ranks), ranks=ranks)
+        assert result.stdout.count("Results:") == 1
+        assert summary(tmp_path / str(ranks))["ranks"] == ranks
+        assert_same_run(tmp_path / str(ranks), tmp_path / "1", 1e-6)
+
+
+def test_a_nodal_field_and_a_thin_wall_on_two_ranks(cli, tmp_path):
+    mesh = meshio.read(write_u_shape(tmp_path / "mesh.vtu"))
+    x, y = mesh.points[:, :2].T
+    mesh.point_data["start"] = np.where(x < 0, np.hypot(x + 0.005, y - 1.2) - 0.33, 1)
+    mesh.write(tmp_path / "mesh.vtu")
+    case = write_case(tmp_path, OWN_MESH.format(initial='field = "start"'))
+    cli("run", case, "--out", "1")
+    jobs.run("run", case, "--out", tmp_path / "2", ranks=2)
+    assert_same_run(tmp_path / "2", tmp_path / "1", 1e-6)
+    points = final_points(tmp_path / "2")
+    assert points[:, 0].max() < 0
+    assert np.abs(np.hypot(points[:, 0] + 0.005, points[:, 1] - 1.2) - np.sqrt(0.33**2 - 0.02)).max() < 1.5e-3
+
+
+def test_fewer_cells_than_ranks(cli, tmp_path):
+    write_grid(tmp_path / "mesh.vtu", np.array([0.0, 1]), np.array([0.0, 1]))
+    case = write_case(tmp_path, OWN_MESH.format(initial='level_set = "x - 0.4"'))
+    jobs.run("run", case, "--out", tmp_path / "out", ranks=3)
+    cli("run", case, "--out", "1")
+    assert history(tmp_path / "out")["volume"][0] == pytest.approx(0.4)
+    assert_same_run(tmp_path / "out", tmp_path / "1", 1e-6)
+
+
+def test_an_error_on_one_rank_ends_all_with_one_message(tmp_path):
+    """The forcing fails only at the drop's right end."""
+    override = "physics.forcing=sqrt(0.9 - x - 20*t)"
+    result = jobs.run("run", write_case(tmp_path), "--out", tmp_path / "out", "--set", override, ranks=2, status=2)
+    assert result.stderr.count("is not finite") == 1
+
+
+def test_a_study_on_two_ranks(cli, tmp_path):
+    case = write_case(tmp_path)
+    cli("study", case, "--out", "1", "--levels", 2)
+    jobs.run("study", case, "--out", tmp_path / "2", "--levels", 2, ranks=2)
+    one, two = (float(jobs.table(tmp_path / name / "study.csv")[-1]["error"]) for name in "12")
+    assert two == pytest.approx(one, abs=1e-8)
+
+
+SCRIPT = """
+import json, firedrake as fd, capillary_fem as cf
+mesh = fd.UnitSquareMesh(20, 20)
+x, y = fd.SpatialCoordinate(mesh)
+flow = cf.Flow(mesh, {3: 60 + 20 * x, "default": 90}, 0.002, order=2, forcing=y)
+*_, state = flow.run(x**2 + y**2 - 0.09, 0.01)
+*_, levels = cf.FunctionFlow(mesh, 80, 0.002, levels=3).run(x + y**2, 0.004)
+functions = state.signed_distance(), levels.function(), cf.minimise(mesh, x * y, 70, 0.01).w
+numbers = [state.volume, state.energy, *sorted(state.contact.angles), *map(fd.norm, functions)]
+if mesh.comm.rank == mesh.comm.size - 1:
+    print(json.dumps(numbers))
+"""
+
+
+def test_the_python_api_on_a_users_partition(tmp_path):
+    script = write_case(tmp_path, SCRIPT, "script.py")
+    one, three = (json.loads(jobs.run_python(script, ranks=ranks)) for ranks in (1, 3))
+    assert three == pytest.approx(one, abs=1e-6)

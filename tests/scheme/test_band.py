@@ -1,0 +1,52 @@
+"""The band must give the answer of the whole mesh."""
+
+import numpy as np
+import pytest
+from cases import PROBLEMS, ball_at, interface_distance, last, mesh_of
+
+import capillary_fem as cf
+
+
+@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize(
+    ("name", "cell_size", "steps"),
+    [("drop-60", 0.04, 20), ("drop-120", 0.03, 3), ("ellipse", 0.05, 15), ("soliton", 0.05, 16), ("ball", 0.15, 6)],
+    ids=["usual", "large steps", "misses the angle", "soliton", "3D"],
+)
+def test_band_and_whole_mesh_agree_to_a_tenth_of_the_error(name, cell_size, steps, order):
+    problem = PROBLEMS[name]
+    band, whole = (last(problem.states(cell_size, steps, order=order, band=flag)) for flag in (True, False))
+    assert interface_distance(band, whole) < 0.1 * problem.error(whole)
+
+
+def one_step(level_set, angle, step, band, **options):
+    flow = cf.Flow(mesh_of("disk", 0.025, radius=1), angle, step, band=band, **options)
+    return flow.advance(flow.start(level_set))
+
+
+@pytest.mark.parametrize(("radius", "status"), [(0.33, "vanished"), (0.36, "running")])
+def test_a_disk_vanishes_in_one_step_below_the_radius_that_theory_gives(radius, status):
+    """That radius is √(16h/3) = 0.346; a local minimiser would last down to 2√h = 0.3."""
+    assert one_step(ball_at(0, radius), 90, 0.0225, band=True).status == status
+
+
+@pytest.mark.parametrize(("gap", "status"), [(0.37, "filled"), (0.41, "running")])
+def test_a_flat_front_jumps_to_a_wall_from_the_distance_that_theory_gives(gap, status):
+    """That distance is √(2h(1 + β)) = 0.394, which is beyond the band's margin."""
+    mesh = mesh_of("rectangle", 0.005, bounds=((0, 1), (0, 0.03)))
+    flow = cf.Flow(mesh, {2: 20, "default": 90}, 0.04)
+    assert flow.advance(flow.start(lambda points: points[:, 0] - 1 + gap)).status == status
+
+
+def test_the_band_is_widened_when_the_interface_outruns_it():
+    """The forcing is zero at the start, so nothing announces the move by 0.4, which is 16 cells."""
+    mesh = mesh_of("rectangle", 0.025, bounds=((0, 1), (0, 0.2)))
+    flow = cf.Flow(mesh, 90, 1e-4, forcing=lambda points, time: 1e4 * np.clip(2 * (points[:, 0] - 0.22), -1, 0.4))
+    state = flow.advance(flow.start(lambda points: points[:, 0] - 0.25))
+    assert np.abs(state.interface.points[:, 0] - 0.65).max() < 1e-4
+
+
+def test_the_work_follows_the_interface():
+    flow = cf.Flow(mesh_of("disk", 0.025, radius=1), 90, 1e-4)
+    flow.advance(flow.start(ball_at(0, 0.2)))
+    assert len(flow._stepper.solver.system.unknowns) < 0.15 * flow._container.vertex_count

@@ -1,0 +1,115 @@
+"""Each demo runs as its comment says, draws its result, and gives the number that theory does."""
+
+import meshio
+import numpy as np
+import pytest
+from cases import PROBLEMS, meridian, soliton, wall_drop
+from jobs import ROOT, final_points, frames, history, run_python, summary, table
+from reference import front_tracking, young_laplace
+from scipy.integrate import solve_ivp
+
+DEMOS = ROOT / "demos"
+
+
+@pytest.fixture
+def demo(cli, tmp_path, request):
+    """The result folder of the demo that the test is named after."""
+    outcome = cli("run", DEMOS / f"{request.node.name.removeprefix('test_')}.toml", "--out", "out")
+    assert outcome.status == 0, outcome.err
+    assert "halves" not in outcome.err
+    assert (tmp_path / "out" / "flow.png").read_bytes().startswith(b"\x89PNG")
+    return tmp_path / "out"
+
+
+def test_every_demo_has_a_test():
+    assert {f"test_{path.stem}" for path in DEMOS.glob("*.*") if path.suffix != ".md"} <= set(globals())
+
+
+def test_drop_in_disk(demo):
+    assert wall_drop(60, 40, 0.25).distance(final_points(demo)).max() < 6e-4
+
+
+def test_varying_angle_in_ellipse(demo):
+    assert PROBLEMS["ellipse"].distance(final_points(demo)).max() < 4e-4
+
+
+def test_soliton(demo):
+    assert np.abs(soliton(135, end=1).distance(final_points(demo) - [0, 0.2])).max() < 1e-4
+
+
+def test_strip_with_two_angles(demo):
+    x, y = final_points(demo).T
+    assert np.abs(y - x).max() < 0.01
+
+
+def test_drop_in_ball(demo):
+    assert PROBLEMS["ball"].distance(final_points(demo)).max() < 3e-3
+
+
+def test_dumbbell_pinching_off(demo):
+    components = history(demo)["components"]
+    assert list(components[np.diff(components, prepend=-1) != 0]) in ([1, 2, 0], [1, 2, 1, 0])
+    assert summary(demo)["status"] == "vanished"
+    assert summary(demo)["time"] == pytest.approx(0.4**2 / 4, abs=0.005)
+
+
+def test_drop_on_wetting_gradient(demo):
+    """A nearly circular cap moves at U, with U ∫ n_x² ds = cos θ_front − cos θ_back, and ∫ n_x² ds = area / R."""
+
+    def speed(_, x):
+        theta = np.arccos(0.25 * x)
+        radius = np.sqrt(0.4 / (theta - np.sin(theta) * np.cos(theta)))
+        return 0.25 * 2 * radius * np.sin(theta) * radius / 0.4
+
+    travelled = solve_ivp(speed, (0, 6), [-1.0], rtol=1e-8).y[0, -1] + 1
+    contacts = [float(row["x"]) for row in table(demo / "contact.csv")[-2:]]
+    assert np.mean(contacts) + 1 == pytest.approx(travelled, rel=0.03)
+
+
+def test_liquid_bridge(demo):
+    """The axial force 2π r sin ψ − π r² p is the same through the waist and at the plates."""
+    radii, pressure = meridian(final_points(demo))[:, 0], history(demo)["pressure"][-1]
+    heights = np.abs(final_points(demo)[:, 2])
+    waist, foot = radii[heights < 0.02].mean(), radii[heights > 0.4 - 1e-9].mean()
+    assert summary(demo)["status"] == "steady"
+    assert 2 * waist - waist**2 * pressure == pytest.approx(
+        2 * foot * np.sin(np.pi / 3) - foot**2 * pressure, rel=0.005
+    )
+
+
+def test_meniscus_under_gravity(demo):
+    profile = young_laplace.meniscus(50, 1 / 0.7**2, history(demo)["volume"][0] * np.pi / wall_section(demo), -0.5)
+    error = front_tracking.distance_to_curve(meridian(final_points(demo)), profile).max()
+    assert summary(demo)["status"] == "steady"
+    assert error < 0.005 * np.ptp(profile[:, 1])
+
+
+def wall_section(folder):
+    """The faceted tube's cross-section: the area of the first, flat interface."""
+    return history(folder)["interface_area"][0]
+
+
+def test_level_sets_of_a_function(demo):
+    time, file = frames(demo / "field.pvd")[-1]
+    field = meshio.read(file)
+    squares = ((field.points - [0, -0.3, 0]) ** 2).sum(axis=1)
+    ring = (squares > 0.05) & (squares < 0.13)
+    assert np.abs(field.point_data["u"] - (1 - squares - 2 * time))[ring].max() < 0.02
+
+
+def test_refinement_study(cli, tmp_path):
+    assert cli("study", DEMOS / "refinement_study.toml", "--out", "out", "--levels", 4).status == 0
+    rows = table(tmp_path / "out" / "study.csv")
+    assert all(1.7 < float(row["order"]) < 2.4 for row in rows[1:])
+    assert float(rows[-1]["error"]) < 1e-4
+
+
+def test_own_mesh(demo):
+    assert summary(demo)["status"] == "steady"
+    assert history(demo)["pressure"][-1] == pytest.approx(-2 * np.cos(np.radians(120)) / 0.6, rel=0.005)
+
+
+def test_flow_from_python(tmp_path):
+    printed = run_python(DEMOS / "flow_from_python.py", tmp_path / "corner.png")
+    assert float(printed.split()[-1]) == pytest.approx(np.pi / 2, rel=1e-3)
+    assert (tmp_path / "corner.png").stat().st_size > 10_000
