@@ -117,10 +117,10 @@ def test_resting_angle_in_the_disk(angle, figure):
 
 
 def test_meniscus(figure):
-    mesh, patches = cf.shape_mesh("cylinder", 0.05, radius=1, height=1)
+    mesh, patches = cf.shape_mesh("cylinder", 0.05, radius=1, height=1.4)
     flow = cf.Flow(mesh, {patches["side"]: 40, "default": 90}, 0.01, order=2, preserve_volume=True, gravity=(0, 0, -4))
-    state = last(flow.run(lambda points: points[:, 2] + 0.1, 3, steady_tolerance=1e-4))
-    profile = young_laplace.meniscus(40, 4, 0.4 * np.pi, -0.5)
+    state = last(flow.run(lambda points: points[:, 2] - 0.1, 3, steady_tolerance=1e-4))
+    profile = young_laplace.meniscus(40, 4, 0.8 * np.pi, -0.7)
     share = front_tracking.distance_to_curve(meridian(state.interface.points), profile).max() / np.ptp(profile[:, 1])
     figure(f"meniscus: {share:.2%} of its height")
     assert share <= 0.005

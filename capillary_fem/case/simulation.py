@@ -49,7 +49,7 @@ class Simulation:
         )
         return cls(case, flow, angle_rules)
 
-    def states(self, first: AnyState) -> Iterator[AnyState]:
+    def states(self, first: Any) -> Iterator[AnyState]:
         """`first`, and the states after it to the case's end."""
         time = self.case.time
         if isinstance(self.flow, FunctionFlow):

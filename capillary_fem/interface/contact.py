@@ -62,7 +62,8 @@ def contact_geometry(boundary: SetBoundary) -> ContactGeometry:
 def _fit(boundary: SetBoundary, points: Floats, elements: Ints, wall_normals: Floats) -> tuple[Floats, Floats]:
     """Fit the interface's height over its tangent plane, in a basis that holds circles and spheres exactly.
 
-    Gives the normal, and the curvature in the direction of the wall. The recovered gradient alone would do to first order; the fit averages out the mesh's noise.
+    Gives the normal, and the curvature in the direction of the wall. The recovered gradient alone would give the normal
+    to first order; the fit averages out the mesh's noise.
     """
     dimension = points.shape[1]
     surface, surface_normals = boundary.points, unit(boundary.contour.gradients)

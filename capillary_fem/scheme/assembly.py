@@ -23,7 +23,7 @@ class _MovingSubset(op2.Subset):
 
     def select(self, indices: Ints) -> None:
         superset = self.superset
-        vars(self).clear()  # the sizes and pointers that the base class caches
+        self.__dict__.clear()  # the sizes and pointers that the base class caches
         super().__init__(superset, indices)
 
 

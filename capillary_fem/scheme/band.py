@@ -37,7 +37,7 @@ class Band:
         if reach > 0.5 * region.contour.sizes.min():
             core = _grow(region, core, lambda _: reach)
         layers = margin_layers(step, float(np.median(region.contour.sizes)))
-        # Beyond a shallow contact line the level sets run nearly along the wall, so layers alone make too thin a margin.
+        # Beyond a shallow contact line the level sets run nearly along the wall, so layers alone are too thin.
         unknowns = _grow(region, container.widen(core, layers), lambda sizes: reach + _LAYER_WIDTH * layers * sizes)
         return cls(core, unknowns, container.neighbours(unknowns), container.cells_around(unknowns))
 

@@ -77,8 +77,8 @@ def smooth_data(front: Front, band: Band, step: float, order: int, facet_angles:
 def _turned_angle_load(region: Region, band: Band, posed: StepData, facet_angles: Floats) -> Floats:
     """Let the level sets beside the interface keep the angle at which the distance's level sets meet the wall.
 
-    At the level λ that angle is θ + λ (κ cos θ + κ_wall) / sin θ. Forcing θ on them would bend w in a layer of width √h,
-    whose discretisation error, Δx²/√h, leaks into the zero level and limits the order to 1.5. The zero level itself
+    At the level λ that angle is θ + λ (κ cos θ + κ_wall) / sin θ. Forcing θ on them would bend w in a layer of width
+    √h, whose discretisation error, Δx²/√h, leaks into the zero level and limits the order to 1.5. The zero level itself
     keeps θ, to the accuracy of the prediction.
     """
     container, contact = region.container, region.contact

@@ -2,12 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from numbers import Integral
 
 import firedrake
 import numpy as np
 
-from capillary_fem.arrays import Floats
+from capillary_fem.arrays import Floats, PointFunction
 from capillary_fem.domain.fields import Field, is_point_function, nodal_values
 from capillary_fem.domain.parallel import largest
 from capillary_fem.errors import InputError
@@ -67,6 +66,10 @@ def _between_levels(depths: Floats, levels: Floats, limits: tuple[float, float],
     return np.clip(np.where(usable, linear, flat), low, high - 1e-12 * (high - low))
 
 
+def _below(function: PointFunction, level: float) -> PointFunction:
+    return lambda points: level - function(points)
+
+
 class FunctionFlow:
     """The level-set flow of a function: each set {u ≥ λ} moves by T_h, with `angle` measured inside it.
 
@@ -85,10 +88,11 @@ class FunctionFlow:
         band: bool = True,
         petsc_options: PetscOptions | None = None,
     ) -> None:
-        listed = np.arange(levels) if isinstance(levels, Integral) else np.asarray(levels, dtype=float)
+        self._spread = isinstance(levels, int | np.integer)
+        listed = np.arange(np.asarray(levels).item()) if self._spread else np.asarray(levels, dtype=float)
         if listed.ndim != 1 or len(listed) < 2 or not np.isfinite(listed).all() or (np.diff(listed) <= 0).any():
             raise InputError(f"levels must be a count of at least 2, or at least 2 increasing numbers, not {levels!r}")
-        self._levels, self._spread = listed, isinstance(levels, Integral)
+        self._levels = listed
         self._flow = Flow(mesh, angle, step, epsilon=epsilon, band=band, petsc_options=petsc_options)
 
     def start(self, function: Field) -> FunctionState:
@@ -101,7 +105,7 @@ class FunctionFlow:
         sets = []
         for level in levels:
             if is_point_function(function):
-                region = region_of(container, lambda points, level=level: level - function(points), "function")
+                region = region_of(container, _below(function, level), "function")
             else:
                 region = region_of_values(container, level - values)
             sets.append(self._flow._state(Snapshot(Front(region), status=status_of(Front(region)))))

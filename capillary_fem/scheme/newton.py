@@ -27,7 +27,7 @@ DEFAULT_EPSILON = 1e-3
 _TOLERANCE, _ACCEPTED = 1e-6, 1e-3
 _FAST_CONVERGENCE = 0.02  # of the residual, per iteration
 
-_NEWTON = {
+_NEWTON: PetscOptions = {
     "snes_type": "newtonls",
     "snes_linesearch_type": "none",
     "snes_max_it": 60,
@@ -35,7 +35,7 @@ _NEWTON = {
     "snes_stol": 1e-12,
     "snes_force_iteration": True,  # or a very short step would move nothing
 }
-_JACOBI = {"ksp_type": "cg", "pc_type": "jacobi", "ksp_rtol": 1e-4, "ksp_max_it": 20000}
+_JACOBI: PetscOptions = {"ksp_type": "cg", "pc_type": "jacobi", "ksp_rtol": 1e-4, "ksp_max_it": 20000}
 
 
 def _cholesky(comm: MPI.Comm) -> PetscOptions:

@@ -7,7 +7,6 @@ from mpi4py import MPI
 
 from capillary_fem.arrays import Floats
 from capillary_fem.domain.parallel import gather_rows, largest
-from capillary_fem.interface.region import Region
 from capillary_fem.scheme.band import Band
 from capillary_fem.scheme.data import StepData, paper_data, smooth_data
 from capillary_fem.scheme.forcing import Forcing

@@ -1,6 +1,7 @@
 """A study's table, as CSV, Markdown and LaTeX, and its picture."""
 
 from dataclasses import asdict, dataclass, fields
+from itertools import pairwise
 from pathlib import Path
 
 from capillary_fem.results.files import replace_file, writing
@@ -86,7 +87,7 @@ def _draw(plan: Plan, rows: list[Row], folder: Path) -> None:
     for error, order, name, style in curves:
         known = [(getattr(row, key), getattr(row, error), getattr(row, order)) for row in rows if getattr(row, error)]
         (line,) = axes.plot([x for x, _, _ in known], [y for _, y, _ in known], style, label=name)
-        for (x0, y0, _), (x1, y1, observed) in zip(known, known[1:], strict=False):
+        for (x0, y0, _), (x1, y1, observed) in pairwise(known):
             if observed is not None:
                 middle, offset = ((x0 * x1) ** 0.5, (y0 * y1) ** 0.5), (-16, 6) if error == "error" else (4, -12)
                 axes.annotate(f"{observed:.2f}", middle, offset, textcoords="offset points", color=line.get_color())

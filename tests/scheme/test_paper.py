@@ -1,4 +1,4 @@
-"""The paper's statements, on seeded random data. Each tolerance is for the discretisation, and shrinks with the cells."""
+"""The paper's statements, on seeded random data. Tolerances are for the discretisation, and shrink with the cells."""
 
 import firedrake as fd
 import numpy as np
