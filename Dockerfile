@@ -1,5 +1,5 @@
 # On the official image instead, with no build of PETSc:
-#   docker build --build-arg BASE=firedrakeproject/firedrake:2026.10.0 -t capillary-fem .
+#   docker build --build-arg BASE=firedrakeproject/firedrake:TAG -t capillary-fem .
 ARG BASE=debian:12-slim
 FROM ${BASE}
 
@@ -16,6 +16,7 @@ RUN PIP_NO_CACHE_DIR=1 /opt/capillary_fem/scripts/install-dependencies /opt/venv
 
 # The package.
 COPY pyproject.toml README.md /opt/capillary_fem/
+COPY scripts/bin/mpiexec /opt/capillary_fem/scripts/bin/
 COPY capillary_fem /opt/capillary_fem/capillary_fem
 RUN /opt/venv/bin/python -m pip install --no-cache-dir --no-deps /opt/capillary_fem \
     && install -d -m 1777 /work
@@ -23,6 +24,6 @@ RUN /opt/venv/bin/python -m pip install --no-cache-dir --no-deps /opt/capillary_
 # A number, not a name: the image works under any user id, with a read-only root and home.
 USER 10001:10001
 WORKDIR /work
-ENV OMP_NUM_THREADS=1 OMPI_MCA_plm=isolated
+ENV PATH=/opt/capillary_fem/scripts/bin:$PATH OMP_NUM_THREADS=1 OMPI_MCA_plm=isolated
 ENTRYPOINT ["capillary-fem"]
 CMD ["--help"]

@@ -1,6 +1,6 @@
 RUN := scripts/env
 
-.PHONY: demo test lint verify bench
+.PHONY: demo test lint verify bench gallery
 
 demo:
 	$(RUN) capillary-fem run demos/drop_in_disk.toml --out out/drop_in_disk --overwrite
@@ -15,6 +15,9 @@ lint:
 
 verify:
 	$(RUN) python -m pytest -n 2 -q -m verify
+
+gallery:
+	$(RUN) python docs/draw_gallery.py
 
 bench:
 	$(RUN) python benchmarks/run_all.py

@@ -160,6 +160,8 @@ def resting_angle_errors(angle, cell_size):
     assert state.status == "steady"
     centre, radius = fit_sphere(state.interface.points)
     fitted = np.degrees(np.arccos((centre @ centre - 1 - radius**2) / (2 * radius)))
+    if centre[1] > 0:  # the drop is concave, and lies outside the circle
+        fitted = 180 - fitted
     return abs(fitted - angle), np.abs(state.contact.angles - angle).max()
 
 

@@ -54,7 +54,11 @@ def figure(request):
 
 
 def pytest_terminal_summary(terminalreporter):
-    reports = [report for outcome in ("passed", "failed") for report in terminalreporter.stats.get(outcome, [])]
+    reports = [
+        report
+        for outcome in ("passed", "failed", "xfailed", "xpassed")
+        for report in terminalreporter.stats.get(outcome, [])
+    ]
     lines = sorted(text for report in reports for name, text in report.user_properties if name == "figure")
     if lines:
         terminalreporter.section("measured figures")

@@ -13,6 +13,7 @@ from typing import Any, Literal, TypeAlias
 from mpi4py import MPI
 
 from capillary_fem._version import __version__
+from capillary_fem.batch.finished import finished_summary
 from capillary_fem.batch.stopping import StopRequest
 from capillary_fem.case.problem import changes, identity
 from capillary_fem.case.schema import Case
@@ -43,14 +44,19 @@ def run_case(
     stop.listen()
     with ExitStack() as lock:
 
-        def claim() -> tuple[dict[str, Any], Checkpoint | None]:
-            problem = identity(case)
-            if folder.exists():
+        def claim() -> tuple[bool, dict[str, Any], Checkpoint | None, dict[str, Any] | None]:
+            problem, was_there = identity(case), folder.exists()
+            if was_there:
                 lock.enter_context(results.locked(folder))
-            return problem, _checkpoint_to_resume(case, problem, folder, existing)
+            if existing == "refuse":
+                results.require_unused(folder)
+            checkpoint = checkpoint_to_resume(case, folder) if existing == "resume" else None
+            done = finished_summary(case, folder) if existing == "resume" and checkpoint is None else None
+            return was_there, problem, checkpoint, done
 
-        was_there = on_root(comm, folder.exists)
-        problem, checkpoint = on_root(comm, claim)
+        was_there, problem, checkpoint, done = on_root(comm, claim)
+        if done is not None:
+            return done
         if checkpoint is None:
             simulation, first = start_simulation(case, comm)
             if not was_there:  # made only now, so that a wrong case leaves nothing behind
@@ -65,17 +71,20 @@ def run_case(
         return _Run(simulation, folder, problem, seconds, started).go(first, checkpoint is not None, stop, observe)
 
 
-def _checkpoint_to_resume(case: Case, problem: dict[str, Any], folder: Path, existing: Existing) -> Checkpoint | None:
-    if existing == "refuse":
-        results.require_unused(folder)
-    if existing != "resume":
-        return None
+def checkpoint_to_resume(case: Case, folder: Path) -> Checkpoint | None:
+    """None if there is nothing to go on from. Refuses a folder whose content a resumed run would spoil."""
     checkpoint, summary = Checkpoint.find(folder), results.read_summary(folder)
     before = checkpoint.record["run"] if checkpoint else summary
-    if before is not None and (differences := changes(before["identity"], problem)):
+    obstacle = None
+    if before is None:
+        obstacle = "it holds files with the names of results, but no run" if results.holds_results(folder) else None
+    elif differences := changes(before["identity"], identity(case)):
+        obstacle = f"the problem has changed: {'; '.join(differences)}"
+    elif checkpoint is None and before["status"] in results.COMPLETE and finished_summary(case, folder) is None:
+        obstacle = "it holds a run that is finished, with other [time] keys and no checkpoint"
+    if obstacle:
         raise InputError(
-            f"cannot resume {folder}, because the problem has changed: {'; '.join(differences)}. "
-            "Use another --out, or --overwrite to start again."
+            f"cannot resume {folder}, because {obstacle}. Use another --out, or --overwrite to start again."
         )
     if checkpoint is not None and case.time.end < checkpoint.time * (1 - 1e-12):
         raise InputError(f"time.end: is {case.time.end:g}, but the run in {folder} has reached {checkpoint.time:g}.")
@@ -110,12 +119,12 @@ class _Run:
         settings = self._case.checkpoint
         keeps_checkpoints = bool(settings.every or settings.seconds)
         self._recorder = Recorder(self._folder, state, self._case.output.every, self._case.output.field)
+        self._write_summary(state, "interrupted")  # true if the job is killed
         if is_resumed:
             self._recorder.resume(state)
             self._saved_step = state.step
         else:
             self._recorder.begin(state)
-        self._write_summary(state, "interrupted")  # true if the job is killed
         if keeps_checkpoints:
             self._save(state)
         self._seconds.setup += self._lap()

@@ -47,9 +47,13 @@ class SweepRun:
     def log(self) -> Path:
         return self.folder.parent / "logs" / f"{self.folder.name}.log"
 
+    @property
+    def _error_file(self) -> Path:
+        return self.log.with_suffix(".error")
+
     def note_error(self, message: str | None) -> None:
         """Kept outside the run's folder, which a wrong case never creates."""
-        path = self.log.with_suffix(".error")
+        path = self._error_file
         with writing(path):
             path.parent.mkdir(parents=True, exist_ok=True)
             path.unlink(missing_ok=True)
@@ -59,15 +63,15 @@ class SweepRun:
     def row(self) -> dict[str, Any]:
         row: dict[str, Any] = {"index": self.index, **self.values, "folder": self.folder.name, "status": "pending"}
         summary = results.read_summary(self.folder)
-        if self.log.with_suffix(".error").exists():
-            return row | {"status": "failed", "message": self.log.with_suffix(".error").read_text(encoding="utf-8")}
-        if summary is not None and summary["status"] not in results.COMPLETE:
-            return row | {name: summary[name] for name in ("status", "steps", "time", "message")}
         if summary is not None and self.is_complete():
             last = read_table(self.folder / results.HISTORY)[-1]
             row |= {name: summary[name] for name in ("status", "steps", "time")}
             row |= {} if "level" in last else {name: last[name] for name in _MEASURES}
             row["seconds"] = round(sum(summary["seconds"].values()), 2)
+        elif self._error_file.exists():
+            row |= {"status": "failed", "message": self._error_file.read_text(encoding="utf-8")}
+        elif summary is not None and summary["status"] not in results.COMPLETE:
+            row |= {name: summary[name] for name in ("status", "steps", "time", "message")}
         return row
 
 
@@ -125,20 +129,25 @@ def run_in_processes(
         say(f"Skipping {skipped} finished of {len(sweep.runs)} runs.")
     sweep.write_table()
     running: dict[subprocess.Popen[bytes], SweepRun] = {}
+    has_started = False
     while waiting or running:
-        if stop.reason():
+        if stop.signal_name or (has_started and stop.reason()):
             waiting = []
+        if stop.signal_name:
             for process in running:
                 process.terminate()
         while waiting and len(running) < jobs:
             run = waiting.pop(0)
             run.note_error(None)
             command = [*sweep.command, f"--index={run.index}", *["--overwrite"] * overwrite]
+            if (left := stop.seconds_left()) is not None:
+                command.append(f"--max-walltime={max(left, 0.001):.3f}")
+            has_started = True
             with writing(run.log), run.log.open("ab") as log:
                 running[subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=log, stderr=log)] = run
         for process in [process for process in running if process.poll() is not None]:
             run = running.pop(process)
-            was_stopped = process.returncode == STOPPED_STATUS or stop.reason()
+            was_stopped = process.returncode == STOPPED_STATUS or stop.signal_name
             if process.returncode != 0 and not was_stopped and run.row()["status"] != "failed":
                 run.note_error(f"the process ended with status {process.returncode}; see {run.log}")
             row = run.row()

@@ -15,6 +15,8 @@ def check_case(case: Case) -> None:
     """Everything that can be refused without a mesh."""
     _check_start(case)
     _check_expressions(case)
+    if case.time.stop_when_steady and "t" in case.physics.forcing.variables:
+        raise InputError("time.stop_when_steady: physics.forcing depends on t, so a set at rest may move again.")
     steps = case.time.end / case.time.step
     if steps > case.limits.steps * (1 + 1e-12):
         raise InputError(
@@ -84,6 +86,7 @@ def _check_start(case: Case) -> None:
     physics = case.physics
     used = {
         "scheme.order": case.scheme.order != 1,
+        "time.stop_when_steady": case.time.stop_when_steady,
         "physics.preserve_volume": physics.preserve_volume,
         "physics.forcing": physics.forcing.constant != 0,
         "physics.capillary_length": physics.capillary_length is not None,

@@ -51,6 +51,7 @@ class Translator:
     heights: Floats
     speed: float
     floor: float
+    ceiling: float
 
     def level_set(self, points: Floats) -> Floats:
         radius = np.linalg.norm((points - self.apex)[:, :-1], axis=1)
@@ -59,6 +60,9 @@ class Translator:
         return points[:, -1] - self.apex[-1] - np.interp(radius, self.radii, self.heights) - beyond
 
     def surface(self, time: float) -> Revolved:
+        heights = self.apex[-1] + self.speed * time + self.heights
+        if heights.min() <= self.floor or heights.max() >= self.ceiling:
+            raise InputError(f"exact.solution: it touches the container's bottom or top by t = {time:.6g}.")
         axis = np.eye(len(self.apex))[-1]
         return Revolved(self.apex + self.speed * time * axis, axis, np.column_stack([self.radii, self.heights]))
 
@@ -86,7 +90,8 @@ def moving_solution(case: Case) -> Sphere | Translator:
         apex, width, floor = [0, 0, exact.height], domain.radius, -domain.height / 2
     radii = np.linspace(0, 1, PROFILE_POINTS)
     heights, speed = _soliton(radii, beta) if shape == "rectangle" else _bowl(radii, beta)
-    return Translator(np.array(apex, dtype=float), width * radii, width * heights, speed / width, floor)
+    ceiling = -floor if domain.bounds is None else domain.bounds[1][1]
+    return Translator(np.array(apex, dtype=float), width * radii, width * heights, speed / width, floor, ceiling)
 
 
 def constant_angle(case: Case, patches: tuple[str, ...]) -> float:

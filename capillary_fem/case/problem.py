@@ -15,6 +15,7 @@ from capillary_fem.case.exact import moving_solution
 from capillary_fem.case.initial import check_interface, initial_level_set
 from capillary_fem.case.schema import Case
 from capillary_fem.domain.mesh_data import MeshData
+from capillary_fem.domain.reading import read_mesh
 from capillary_fem.domain.theorem import TheoremReport, assess_theorem
 from capillary_fem.errors import InputError
 
@@ -76,12 +77,23 @@ def identity(case: Case) -> dict[str, Any]:
         tables.pop("exact", None)
     keys = dict(_flattened(tables, ""))
     if case.domain.mesh is not None:
-        try:
-            with Path(case.domain.mesh).open("rb") as file:
-                keys["domain.mesh"] = f"sha256:{hashlib.file_digest(file, 'sha256').hexdigest()[:16]}"
-        except OSError as error:
-            raise InputError(f"domain.mesh: cannot read {case.domain.mesh}: {error.strerror}.") from None
+        keys["domain.mesh"] = _digest(Path(case.domain.mesh))
     return keys
+
+
+def _digest(path: Path) -> str:
+    """XDMF and Abaqus files may keep their numbers in other files, so these count by the mesh that they give."""
+    try:
+        with path.open("rb") as file:
+            digest = hashlib.file_digest(file, "sha256")
+    except OSError as error:
+        raise InputError(f"domain.mesh: cannot read {path}: {error.strerror}.") from None
+    if path.suffix.lower() in (".xdmf", ".xmf", ".inp"):
+        mesh = read_mesh(path)
+        patches = (np.sort(mesh.wall[patch.facets], axis=None) for patch in mesh.patches)
+        for array in (mesh.points, np.sort(mesh.cells, axis=None), *patches, *mesh.fields.values()):
+            digest.update(np.asarray(array, dtype="<f8").tobytes())
+    return f"sha256:{digest.hexdigest()[:16]}"
 
 
 def _flattened(table: dict[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:

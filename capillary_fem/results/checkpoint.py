@@ -29,7 +29,7 @@ from capillary_fem.scheme.function_flow import FunctionFlow, FunctionState
 from capillary_fem.scheme.state import State
 
 _RECORD = "capillary_fem"
-_FRONT_NUMBERS = ("time", "last_step", "speed", "deformation", "miss", "pressure", "fixed_volume", "iterations")
+_FRONT_NUMBERS = ("time", "last_step", "speed", "unrest", "miss", "pressure", "fixed_volume", "iterations")
 _BYTES_PER_CELL = {2: 200, 3: 400}  # of the mesh in a checkpoint, generously
 
 

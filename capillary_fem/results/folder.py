@@ -21,6 +21,19 @@ CHECKPOINT, PREVIOUS_CHECKPOINT = "checkpoint.h5", "checkpoint.previous.h5"
 PICTURES = ("flow.png", "flow.pdf", "flow.gif", "history.png", "history.pdf", "view.png")
 COMPLETE = ("finished", "vanished", "filled", "steady")
 
+# In the order of removal: no checkpoint may outlive its history, and the summary shows that the rest is ours.
+_FILES = (
+    PREVIOUS_CHECKPOINT,
+    CHECKPOINT,
+    HISTORY,
+    CONTACT,
+    FINAL_INTERFACE,
+    CONTAINER,
+    INTERFACES,
+    FIELDS,
+    *PICTURES,
+    SUMMARY,
+)
 _LOCK = ".lock"
 _LOCK_PATIENCE = 3.0  # seconds; the ranks of a killed job outlive their launcher for a moment
 
@@ -60,11 +73,14 @@ def require_unused(folder: Path) -> None:
         raise InputError(f"{folder} is not empty. Use --resume to go on, --overwrite to start again, or another --out.")
 
 
+def holds_results(folder: Path) -> bool:
+    return any((folder / name).exists() for name in _FILES)
+
+
 def clear_results(folder: Path) -> None:
-    """Remove what a run writes, and nothing else. The checkpoints go first, so that none outlives its history."""
-    names = [PREVIOUS_CHECKPOINT, CHECKPOINT, SUMMARY, HISTORY, CONTACT, FINAL_INTERFACE, CONTAINER, INTERFACES, FIELDS]
+    """Remove what a run writes, and nothing else."""
     with writing(folder):
-        for name in (*names, *PICTURES):
+        for name in _FILES:
             (folder / name).unlink(missing_ok=True)
             (folder / (name + PARTIAL_SUFFIX)).unlink(missing_ok=True)
         remove_frames(folder, after_step=-1)

@@ -66,6 +66,7 @@ class Recorder:
                 vtk.write_collection(path, frames)
             with writing(self._folder):
                 names.remove_frames(self._folder, state.step)
+                (self._folder / names.FINAL_INTERFACE).unlink(missing_ok=True)  # it would pass for a later one
             return names.frame_step(frames[-1][1]) if frames else -1
 
         self._last_frame = on_root(self._comm, cut_back)

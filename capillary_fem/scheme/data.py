@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from capillary_fem.arrays import Floats
+from capillary_fem.arrays import Floats, Ints
 from capillary_fem.domain.point_tree import point_tree
 from capillary_fem.domain.simplices import sum_at
 from capillary_fem.interface.distance import Distances
@@ -15,6 +15,7 @@ from capillary_fem.scheme.front import Front
 _LONGEST_STEP_RATIO = 4  # beyond it, the step before says too little about this one
 _LARGEST_FEEDBACK = 0.4  # of the turned angle on the contact line's position; it is explicit, so it must be small
 _TOLERATED_MISS = 0.05  # in cells
+_REDISTANCING_TIME = 0.15  # in squared cell sizes
 
 
 @dataclass(frozen=True)
@@ -30,40 +31,58 @@ class StepData:
 
 
 def paper_data(front: Front, band: Band, step: float) -> StepData:
-    """The signed geodesic distance, for T_h as the paper defines it."""
-    distances = front.region.distance.at(band.support)
-    return StepData(_rounded_geodesic(distances, band, front.region.container.vertex_sizes), distances.continued, step)
+    """The signed geodesic distance, for T_h as the paper defines it.
 
-
-def _rounded_geodesic(distances: Distances, band: Band, cell_sizes: Floats) -> Floats:
-    """The geodesic distance has a kink at the contact line. Its part below a cell size is left out: the mesh cannot
-    resolve it, and it would pull on the contact line by a fixed amount each step, however short the step.
+    That distance has a kink at the contact line, which the mesh would spread to the zero level: a pull on the contact
+    line by a fixed amount each step, however short. So it is rounded over the width in which discrete level sets
+    interact. That width vanishes with the cell size.
     """
-    support, rounded = np.flatnonzero(band.support), np.zeros(len(cell_sizes))
+    distances, support = front.region.distance.at(band.support), np.flatnonzero(band.support)
+    sizes = front.region.container.vertex_sizes[support]
+    width = np.maximum(sizes, 2 * (step * sizes**2) ** 0.25)
     kink = distances.geodesic[support] - distances.continued[support]
-    rounded[support] = distances.geodesic[support] - np.clip(kink, -cell_sizes[support], cell_sizes[support])
-    return rounded
+    data, guess = np.zeros((2, len(band.support)))
+    guess[support] = _redistanced(front, step, distances, support)
+    data[support] = guess[support] + kink - np.clip(kink, -width, width)
+    return StepData(data, guess, step, distances.normals)
+
+
+def _redistanced(front: Front, step: float, distances: Distances, support: Ints, earlier: bool = False) -> Floats:
+    """The continued distance on the support; near the interface, a very short step goes only part of the way to it.
+
+    Each redistancing shifts the interface by O(Δx⁴). Spread over a fixed time, that no longer grows as 1/h.
+    """
+    region = front.earlier if earlier and front.earlier else front.region
+    values, container = distances.continued[support], region.container
+    step = max(step, front.last_step)
+    is_users_level_set = front.time <= (1.5 * front.last_step if earlier else 0)
+    if is_users_level_set or step >= _REDISTANCING_TIME * front.region.contour.sizes.max() ** 2:
+        return values
+    is_near = container.neighbours(front.region.cut_vertices)[support]
+    kept = is_near * np.maximum(1 - step / (_REDISTANCING_TIME * container.vertex_sizes[support] ** 2), 0)
+    return values + kept * (region.values[support] - values)
 
 
 def smooth_data(front: Front, band: Band, step: float, order: int, facet_angles: Floats) -> StepData:
     """The distance to the interface continued through the wall; for order 2, its BDF2 combination."""
-    distances = front.region.distance.at(band.support)
-    plain = StepData(distances.continued, distances.continued, step, distances.normals)
+    distances, support = front.region.distance.at(band.support), np.flatnonzero(band.support)
+    now = _redistanced(front, step, distances, support)
+
+    def spread(values: Floats) -> Floats:
+        nodal = np.zeros(len(band.support))
+        nodal[support] = values
+        return nodal
+
+    plain = StepData(spread(now), spread(now), step, distances.normals)
     if front.earlier is None or step > _LONGEST_STEP_RATIO * front.last_step:
         return plain
     ratio = step / front.last_step
-    support = np.flatnonzero(band.support)
-    change = distances.continued[support] - front.earlier.distance.at(band.support).continued[support]
+    change = now - _redistanced(front, step, front.earlier.distance.at(band.support), support, earlier=True)
 
-    def extrapolated(factor: float) -> Floats:
-        values = np.zeros(len(band.support))
-        values[support] = distances.continued[support] + factor * change
-        return values
-
-    prediction = extrapolated(ratio)
+    prediction = spread(now + ratio * change)
     posed = replace(plain, prediction=prediction)
     if order == 2:  # for equal steps, the data (4dⁿ − dⁿ⁻¹)/3 and the step 2h/3
-        data = extrapolated(ratio**2 / (1 + 2 * ratio))
+        data = spread(now + ratio**2 / (1 + 2 * ratio) * change)
         posed = replace(posed, data=data, guess=data, step=step * (1 + ratio) / (1 + 2 * ratio))
     strength = 0.0 if front.miss is None else float(np.clip(2 - front.miss / _TOLERATED_MISS, 0, 1))
     if strength == 0:  # after a jump, such as that from a start that misses the angle

@@ -14,7 +14,7 @@ from capillary_fem.scheme.step import Stepper
 Status: TypeAlias = Literal["running", "finished", "vanished", "filled", "steady"]
 
 _MOST_HALVINGS = 3
-_CREEP = 100
+_SHORTEST = 0.05  # in steps; a shorter rest joins its neighbour, or redistancing would swamp its speed and pressure
 _ROUNDOFF = 1e-7  # in steps
 
 
@@ -33,7 +33,7 @@ class Evolution:
     step: float
 
     def run(self, snapshot: Snapshot, end: float, steady_tolerance: float | None = None) -> Iterator[Snapshot]:
-        """The snapshots after the given one. Times are multiples of the step, but for a last, shorter step to `end`."""
+        """The snapshots after the given one. Times are multiples of the step, but for the last, which is `end`."""
         snapshot = self.restarted(snapshot, end, steady_tolerance)
         while snapshot.status == "running":
             was_steady = _is_steady(snapshot, steady_tolerance)
@@ -60,8 +60,8 @@ class Evolution:
         return Snapshot(front, snapshot.step + 1, status_of(front))
 
     def next_time(self, time: float, end: float) -> float:
-        multiple = self.step * (math.floor(time / self.step + _ROUNDOFF) + 1)
-        return end if self.reaches(multiple, end) else multiple
+        multiple = self.step * (math.floor(time / self.step + _SHORTEST) + 1)
+        return end if multiple > end - _SHORTEST * self.step else multiple
 
     def reaches(self, time: float, end: float) -> bool:
         return time >= end - _ROUNDOFF * self.step
@@ -70,6 +70,8 @@ class Evolution:
         try:
             return self.stepper.step(front, time)
         except NotConvergedError as failure:
+            if front.earlier is not None:  # extrapolating from a jump, most likely
+                return self._safely(replace(front, earlier=None), time, halvings)
             if halvings == 0:
                 raise SolverError(self._explain(front, failure)) from None
             reason = str(failure)
@@ -103,15 +105,13 @@ def status_of(front: Front) -> Status:
 
 
 def _is_steady(snapshot: Snapshot, tolerance: float | None) -> bool:
-    """Speed times length has no unit in this flow. The length is the radius of a ball of the smaller phase's volume.
+    """Whether the way left to go is small beside the radius of a ball of the smaller phase's volume.
 
-    A drop of fixed volume may rest anywhere, and creeps over an irregular mesh, so its translation is judged leniently.
+    That way is about the speed times the time to relax, which is the square of the interface's extent.
     """
     if tolerance is None or snapshot.step == 0:
         return False
     region = snapshot.front.region
     volume = min(region.boundary.volume, region.container.volume - region.boundary.volume)
     radius = math.sqrt(volume / math.pi) if region.container.dimension == 2 else math.cbrt(0.75 * volume / math.pi)
-    front = snapshot.front
-    speed = front.speed if front.fixed_volume is None else max(front.deformation, front.speed / _CREEP)
-    return speed * radius < tolerance
+    return snapshot.front.unrest * region.boundary.points.var(axis=0).sum() / radius < tolerance

@@ -30,7 +30,8 @@ class Forcing:
         self.gravity: Floats = np.zeros(container.dimension) if gravity is None else np.asarray(gravity, dtype=float)
         if self.gravity.shape != (container.dimension,) or not np.isfinite(self.gravity).all():
             raise InputError(f"gravity must be {container.dimension} finite numbers, not {gravity!r}")
-        self.is_zero = isinstance(term, Real) and term == 0 and not self.gravity.any()
+        self.has_term = not (isinstance(term, Real) and term == 0)
+        self.is_zero = not self.has_term and not self.gravity.any()
         if isinstance(term, ufl.core.expr.Expr):
             require_scalar_on_mesh(container, term, "forcing")
             self._interpolation = firedrake.interpolate(term, container.space)

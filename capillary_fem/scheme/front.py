@@ -12,7 +12,7 @@ class Front:
     earlier: Region | None = None  # the set one step before, if the motion since was smooth
     last_step: float = 0.0
     speed: float = 0.0  # the largest in the last step
-    deformation: float = 0.0  # the mean speed in the last step, apart from a translation
+    unrest: float = 0.0  # the speed that counts in deciding whether the set is at rest
     miss: float | None = None  # in cells: how far the contact line ended from where the last step predicted it
     pressure: float = 0.0
     fixed_volume: float | None = None

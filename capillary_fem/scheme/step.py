@@ -7,6 +7,7 @@ from mpi4py import MPI
 
 from capillary_fem.arrays import Floats
 from capillary_fem.domain.parallel import gather_rows, largest
+from capillary_fem.domain.simplices import unit
 from capillary_fem.scheme.band import Band
 from capillary_fem.scheme.data import StepData, paper_data, smooth_data
 from capillary_fem.scheme.forcing import Forcing
@@ -15,6 +16,9 @@ from capillary_fem.scheme.jumps import jump_reach
 from capillary_fem.scheme.level import SublevelSets
 from capillary_fem.scheme.newton import NewtonSolver, NotConvergedError
 from capillary_fem.scheme.wetting import Wetting
+
+# A drop that may rest anywhere creeps over an irregular mesh for a long time, so its sliding counts this much less.
+_CREEP = 20
 
 
 @dataclass(frozen=True)
@@ -70,6 +74,10 @@ class Stepper:
             drift = largest(region.container.comm, np.abs(forcing + front.pressure))
         return max(1.25 * front.speed * step, jump_reach(region, self.wetting.cosines, step, drift * step))
 
+    def _may_rest_anywhere(self, front: Front) -> bool:
+        angles = self.wetting.angles[front.region.boundary.contact_facets]
+        return front.fixed_volume is not None and not self.forcing.has_term and bool((angles == angles[:1]).all())
+
     def _with_history(self, moved: Front, front: Front, band: Band, posed: StepData) -> Front:
         """Add what the next step wants to know of this one. After a change of topology it starts afresh."""
         old, new, container = front.region, moved.region, front.region.container
@@ -80,8 +88,11 @@ class Stepper:
         distances = new.distance.at(new.cut_vertices)
         now = distances.continued[vertices]
         speeds = (old.distance.at(band.support).continued[vertices] - now) / moved.last_step
-        deformation = _beyond_translation(container.comm, speeds, distances.normals[vertices])
-        moved = replace(moved, speed=largest(container.comm, np.abs(speeds)), deformation=deformation)
+        speed = unrest = largest(container.comm, np.abs(speeds))
+        if self._may_rest_anywhere(moved):
+            deformation = _beyond_translation(container.comm, speeds, distances.normals[vertices], self.forcing.gravity)
+            unrest = max(deformation, speed / _CREEP)
+        moved = replace(moved, speed=speed, unrest=unrest)
         if self._is_paper_scheme(front) or new.boundary.topology != old.boundary.topology:
             return moved
         if posed.prediction is None:
@@ -90,10 +101,9 @@ class Stepper:
         return replace(moved, earlier=old, miss=largest(container.comm, misses[container.on_wall[vertices]]))
 
 
-def _beyond_translation(comm: MPI.Comm, speeds: Floats, normals: Floats) -> float:
-    """The root mean square of the normal speeds, less the translation that fits them best."""
-    table = gather_rows(comm, np.column_stack([speeds, normals]))
+def _beyond_translation(comm: MPI.Comm, speeds: Floats, normals: Floats, gravity: Floats) -> float:
+    """The root mean square of the normal speeds, less the horizontal translation that fits them best."""
+    table = gather_rows(comm, np.column_stack([speeds, normals - np.outer(normals @ unit(gravity), unit(gravity))]))
     speeds, normals = table[:, 0], table[:, 1:]
-    # The cut-off keeps a nearly flat interface from explaining its bending by a fast slide along itself.
-    velocity = np.linalg.lstsq(normals, speeds, rcond=0.02)[0]
+    velocity = np.linalg.lstsq(normals, speeds)[0]
     return float(np.sqrt(np.mean((speeds - normals @ velocity) ** 2)))

@@ -6,15 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
-from capillary_fem.case.exact import moving_solution
+from capillary_fem.arrays import Floats
+from capillary_fem.case.exact import Sphere, Translator, moving_solution
 from capillary_fem.case.schema import Case
+from capillary_fem.domain.simplices import dot
 from capillary_fem.errors import InputError
 from capillary_fem.results import folder as results
 from capillary_fem.results.tables import read_table
 from capillary_fem.study.cap import resting_cap
 from capillary_fem.study.surfaces import Surface, hausdorff, hausdorff_to_exact
-
-_ANGLE_MISMATCH = 5.0  # degrees; the mesh explains less than this
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,18 @@ class LevelResult:
             )
         return interface
 
+    @cached_property
+    def wall(self) -> Surface:
+        return Surface.read(self.folder / results.CONTAINER)
+
+    def contacts(self, step: int) -> tuple[Floats, Floats]:
+        """The contact points of a saved frame, and the prescribed angles there."""
+        rows = [row for row in read_table(self.folder / results.CONTACT) if int(row["step"]) == step]
+        table = np.array([[float(row[key]) for key in ("x", "y", "z", "prescribed_angle")] for row in rows]).reshape(
+            -1, 4
+        )
+        return table[:, : self.wall.points.shape[1]], table[:, 3]
+
     def volume(self, row: int) -> float:
         return float(self.history[row]["volume"])
 
@@ -48,32 +60,27 @@ def errors_between(level: LevelResult, before: LevelResult) -> tuple[float, floa
 def errors_from_exact(level: LevelResult, cell_size: float) -> tuple[float, float]:
     case, interface, last = level.case, level.interface, level.history[-1]
     assert case.exact is not None
-    wall = Surface.read(level.folder / results.CONTAINER)
     if case.exact.solution == "cap":
-        rows = [row for row in read_table(level.folder / results.CONTACT) if row["step"] == last["step"]]
-        table = np.array([[float(row[key]) for key in ("x", "y", "z", "prescribed_angle")] for row in rows]).reshape(
-            -1, 4
-        )
         volume = level.volume(0)
-        surface = resting_cap(case, interface, wall, table[:, : wall.points.shape[1]], table[:, 3], volume)
+        surface = resting_cap(case, interface, level.wall, *level.contacts(int(last["step"])), volume)
     else:
-        solution = moving_solution(case)
-        start = Surface.read(results.frame_path(level.folder, "interface", 0))
-        _require_same_start(level, hausdorff_to_exact(start, solution.surface(0), wall), cell_size)
-        time = float(last["time"])
+        solution, time = moving_solution(case), float(last["time"])
+        _require_same_start(level, solution, cell_size)
         surface, volume = solution.surface(time), solution.volume(time, level.volume(0))
-    return hausdorff_to_exact(interface, surface, wall), abs(level.volume(-1) - volume)
+    return hausdorff_to_exact(interface, surface, level.wall), abs(level.volume(-1) - volume)
 
 
-def _require_same_start(level: LevelResult, distance: float, cell_size: float) -> None:
+def _require_same_start(level: LevelResult, solution: Sphere | Translator, cell_size: float) -> None:
     """Errors against the solution of another problem would look like a scheme that does not converge."""
     problem = "exact.solution: it does not solve this case"
+    start = Surface.read(results.frame_path(level.folder, "interface", 0))
+    distance = hausdorff_to_exact(start, solution.surface(0), level.wall)
     if distance > 0.25 * cell_size:
         raise InputError(f"{problem}: the initial interface is {distance:.3g} away from it.")
-    first = level.history[0]
-    if (
-        first["contact_angle"]
-        and abs(float(first["contact_angle"]) - float(first["prescribed_angle"])) > _ANGLE_MISMATCH
-    ):
-        measured, prescribed = float(first["contact_angle"]), float(first["prescribed_angle"])
-        raise InputError(f"{problem}: it meets the wall at {measured:.1f}°, but wall.angle is {prescribed:.1f}°.")
+    if isinstance(solution, Sphere):
+        contacts, angles = level.contacts(0)
+        if (np.abs(angles - 90) > 1e-9).any():
+            raise InputError(f"{problem}: it needs 90° where it meets the wall, but wall.angle is {angles[0]:.6g}°.")
+        normals = level.wall.cell_normals(level.wall.nearest(contacts)[0])
+        if (np.abs(dot(contacts - solution.centre, normals)) > 1e-6 * solution.radius).any():
+            raise InputError(f"{problem}: it meets a wall that is not a plane through its centre.")

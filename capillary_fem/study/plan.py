@@ -75,4 +75,6 @@ def _require_solvable(case: Case, exact: str) -> None:
             f'exact.solution: "{exact}" needs preserve_volume = {volume}, and neither forcing nor gravity.'
         )
     if exact != "cap":
-        moving_solution(case).surface(case.time.end)
+        solution = moving_solution(case)
+        for time in (0, case.time.end):
+            solution.surface(time)

@@ -1,6 +1,7 @@
 """Running a study's levels. Each is an ordinary result folder, so a study resumes as a run does."""
 
 import math
+import re
 from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack
 from functools import partial
@@ -10,8 +11,9 @@ from typing import Any
 from mpi4py import MPI
 
 from capillary_fem.batch.finished import finished_summary
-from capillary_fem.batch.run import Existing, Observer, run_case
+from capillary_fem.batch.run import Existing, Observer, checkpoint_to_resume, run_case
 from capillary_fem.batch.stopping import StopRequest
+from capillary_fem.case.problem import Problem
 from capillary_fem.domain.parallel import any_rank, on_root
 from capillary_fem.results import folder as results
 from capillary_fem.study.measuring import LevelResult, errors_between, errors_from_exact
@@ -30,28 +32,34 @@ def run_study(
     comm, rows = MPI.COMM_WORLD, list[Row]()
 
     def claim() -> None:
-        lock.enter_context(results.locked(folder))
         if existing == "refuse":
             results.require_unused(folder)
+        Problem.of(plan.cases[0])  # a wrong mesh or start must cost no earlier result
+        lock.enter_context(results.locked(folder))
         if existing == "overwrite":
             clear_report(folder)
-            for old_level in folder.glob("level_[0-9]*"):
-                results.clear_results(old_level)
+            for entry in folder.iterdir():
+                if entry.is_dir() and re.fullmatch(r"level_\d+", entry.name):
+                    results.clear_results(entry)
+        for level, case in enumerate(plan.cases):
+            checkpoint_to_resume(case, _level_folder(folder, level))
 
     def finish_level() -> Row:
         row = _measure(plan, folder, summary, rows)
         write_report(plan, [*rows, row], folder)
         return row
 
+    has_worked = False  # every job takes at least one step, however short its time
     with ExitStack() as lock:
         on_root(comm, claim)
         for level, case in enumerate(plan.cases):
             summary = on_root(comm, partial(finished_summary, case, _level_folder(folder, level)))
             if summary is None:
-                if rows and any_rank(comm, stop.signal_name):
+                if has_worked and any_rank(comm, stop.reason()):
                     break
                 with progress(case.time.end, f"level {level}: ") as observe:
                     summary = run_case(case, _level_folder(folder, level), "resume", stop, observe)
+                has_worked = True
             if summary["status"] == "interrupted":
                 break
             rows.append(on_root(comm, finish_level))

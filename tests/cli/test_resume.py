@@ -6,8 +6,10 @@ import shutil
 import signal
 
 import jobs
+import meshio
 import numpy as np
 import pytest
+from containers import write_grid
 from jobs import DROP, ROOT, assert_same_run, history, summary, write_case
 
 from capillary_fem.results.folder import locked
@@ -152,3 +154,26 @@ def test_a_newer_format_is_refused(cli, tmp_path):
     path.write_text(path.read_text().replace('"format_version": 1', '"format_version": 99'))
     for command in (["plot", "out"], ["run", "case.toml", "--out", "out", "--resume"]):
         assert "format 99" in cli(*command).err
+
+
+def test_resuming_without_a_checkpoint_destroys_nothing(cli, tmp_path):
+    case = write_case(tmp_path, DROP + "[checkpoint]\nevery = 0\nseconds = 0\n")
+    (tmp_path / "history.csv").write_text("mine")
+    assert cli("run", case, "--out", ".", "--resume").status == 2
+    assert (tmp_path / "history.csv").read_text() == "mine"
+
+    cli("run", case, "--out", "out", "--resume")
+    again = cli("run", case, "--out", "out", "--resume")
+    assert (again.status, "step 0" in again.out) == (0, False)
+    assert cli("run", case, "--out", "out", "--resume", "--set", "time.end=0.01").status == 2
+    assert len(history(tmp_path / "out")["step"]) == 11
+
+
+def test_a_change_in_the_data_file_of_an_xdmf_mesh_is_refused(cli, tmp_path):
+    mesh = meshio.read(write_grid(tmp_path / "a.vtu", np.linspace(-1, 1, 9), np.linspace(-1, 1, 9)))
+    mesh.write(tmp_path / "a.xdmf")
+    case = write_case(tmp_path, DROP.replace('shape = "disk"\ncell_size = 0.08', 'mesh = "a.xdmf"'))
+    assert cli("run", case, "--out", "out").status == 0
+    mesh.points *= 1.1
+    mesh.write(tmp_path / "a.xdmf")
+    assert "domain.mesh was" in cli("run", case, "--out", "out", "--resume").err

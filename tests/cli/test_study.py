@@ -100,6 +100,9 @@ def test_finished_levels_survive_and_are_not_run_again(cli, tmp_path):
     assert cli("study", "case.toml", "--out", "out", "--levels", 3).status == 2
     assert cli("study", "case.toml", "--out", "out", "--levels", 3, "--resume", "--max-walltime", "0.001").status == 75
     assert len(table(tmp_path / "out" / "study.csv")) == 2
+    assert cli("study", "case.toml", "--out", "out", "--resume", "--refine", "time").status == 2
+    assert cli("study", "case.toml", "--out", "out", "--overwrite", "--set", "wall.angle.tpo=50").status == 2
+    assert len(table(tmp_path / "out" / "study.csv")) == 2
     outcome, rows = study(cli, tmp_path, CIRCLE, "--levels", 3, "--resume")
     assert "level 1:" not in outcome.out
     assert float(rows[2]["order"]) == pytest.approx(1, abs=0.1)
@@ -110,6 +113,8 @@ def test_finished_levels_survive_and_are_not_run_again(cli, tmp_path):
     [
         (["initial.level_set=hypot(x, y) - 0.6"], "initial interface is 0.1 away"),
         (["exact.center=[0, -1]", "wall.angle=60"], "wall.angle is 60"),
+        (["exact.center=[0, -1.02]"], "not a plane through its centre"),
+        (["exact={solution='soliton'}", "wall.angle=135", "time.end=0.8"], "touches the container's bottom"),
         (["physics.forcing=1"], "neither forcing nor gravity"),
         (["time.end=0.3"], "has vanished"),
         (["limits.cells=5000"], "level 2 of --levels 4"),

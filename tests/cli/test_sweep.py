@@ -32,6 +32,9 @@ def test_a_sweep_goes_on_after_a_failure_and_skips_what_is_done(cli, tmp_path):
     for row in rows[::2]:
         assert float(row["volume"]) == pytest.approx(np.pi / 2 * (float(row[key]) ** 2 - 0.1), rel=5e-3)
 
+    assert (
+        cli("sweep", case, "--out", "out", "--vary", f"{key}=0.5", "--index", 0, "--set", "wall.angle=80").status == 2
+    )
     outcome = cli("sweep", case, "--out", "out", "--vary", f"{key}=[0.7, 0.5]")
     assert outcome.status == 0
     assert "Skipping 2 finished of 2" in outcome.out

@@ -46,7 +46,7 @@ def test_the_unit_of_length_does_not_matter(order, preserve_volume):
         np.testing.assert_allclose(final_points(scale), final_points(1), atol=1e-7)
 
 
-@pytest.mark.parametrize(("order", "steps"), [(1, 40), (2, 40), (1, 1000)])
+@pytest.mark.parametrize(("order", "steps"), [(1, 40), (2, 40), (2, 1000)])
 def test_small_steps_do_no_harm(order, steps):
     assert PROBLEMS["circle"].solve(0.08, steps, order=order)[0] < 2e-3
 

@@ -65,3 +65,22 @@ def test_a_free_drop_falls_at_the_speed_of_gravity_times_its_radius():
 def test_a_moving_set_is_not_called_steady():
     flow = cf.Flow(mesh_of("disk", 0.1, radius=1), 90, 0.005)
     assert last(flow.run(ball_at(0, 0.7), 0.05, steady_tolerance=1e-3)).status == "finished"
+
+
+@pytest.mark.parametrize(
+    "drive",
+    [{"angle": lambda points: 90 + 0.2 * points[:, 0]}, {"angle": 90, "gravity": (0.02, 0)}],
+    ids=["angle", "gravity"],
+)
+def test_a_drop_that_slides_slowly_is_not_called_steady(drive):
+    flow = cf.Flow(
+        mesh_of("rectangle", 0.03, bounds=((-0.6, 0.6), (0, 0.6))), step=0.003, preserve_volume=True, **drive
+    )
+    assert last(flow.run(ball_at(0, 0.3), 0.1, steady_tolerance=3e-4)).status == "finished"
+
+
+def test_a_sliver_of_a_last_step_does_not_spoil_the_pressure():
+    flow = cf.Flow(mesh_of("disk", 0.08, radius=1), 90, 0.00333333, preserve_volume=True)
+    state = last(flow.run(ball_at(0, 0.6), 0.02))
+    assert (state.step, state.time) == (6, 0.02)
+    assert state.pressure == pytest.approx(1 / 0.6, rel=0.01)
