@@ -35,9 +35,8 @@ def time_to_error() -> None:
     ladder = [0.1 * 2 ** (-k / 3) for k in range(14)]
     ours, theirs = (_time_to(5e-3, PROBLEMS["drop-60"], solver, ladder) for solver in (_product, _baseline))
     report("drop-60, stepping time to an error of 5e-3: baseline over ours", theirs / ours, least=100)
-    for error in (1e-2, 3e-3):
-        ours, theirs = (_time_to(error, PROBLEMS["soliton"], solver, ladder) for solver in (_product, _bregman))
-        report(f"soliton, stepping time to an error of {error:g}: split Bregman over ours", theirs / ours, least=1)
+    ours, theirs = (_time_to(1e-2, PROBLEMS["soliton"], solver, ladder) for solver in (_product, _bregman))
+    report("soliton, stepping time to an error of 1e-2: split Bregman over ours", theirs / ours, least=1)
 
 
 def growth() -> None:

@@ -5,9 +5,10 @@ from functools import cached_property
 import igl
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.spatial import ConvexHull
+from scipy.spatial import ConvexHull, KDTree
 
 from capillary_fem.arrays import Bools, Floats, Ints
+from capillary_fem.domain.point_tree import point_tree
 from capillary_fem.domain.simplices import area_vectors, dot, in_space, length, sum_at, unit
 
 _CREASE_COSINE = np.cos(np.radians(35))  # facets that differ by more meet at a corner, not on a curve
@@ -30,6 +31,14 @@ class Wall:
         dimension = self.points.shape[1]
         own = [enclosed_volume / self.diameter**dimension, self.measures.sum() / self.diameter ** (dimension - 1)]
         return bool(np.allclose([hull.volume, hull.area], own, rtol=1e-7, atol=0))
+
+    def is_within(self, points: Floats, distance: float) -> Bools:
+        """Whether each point has a vertex of the wall about that near."""
+        return np.isfinite(self._vertex_tree.query(points, eps=0.2, distance_upper_bound=distance)[0])
+
+    @cached_property
+    def _vertex_tree(self) -> KDTree:
+        return point_tree(self.points)
 
     def blocks(self, starts: Floats, ends: Floats) -> Bools:
         """Whether the wall crosses each straight path between two points inside the container."""

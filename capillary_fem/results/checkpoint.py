@@ -33,6 +33,11 @@ _FRONT_NUMBERS = ("time", "last_step", "speed", "unrest", "miss", "pressure", "f
 _BYTES_PER_CELL = {2: 200, 3: 400}  # of the mesh in a checkpoint, generously
 
 
+class _FileWithOurMesh(firedrake.CheckpointFile):
+    def _save_mesh_topology(self, tmesh: Any) -> None:
+        """Firedrake would compare the mesh with the saved one thrice a function, which costs twenty time steps."""
+
+
 class CheckpointWriter:
     def __init__(self, folder: Path, comm: MPI.Comm) -> None:
         self._path, self._comm = folder / CHECKPOINT, comm
@@ -47,13 +52,14 @@ class CheckpointWriter:
             has_mesh = on_root(self._comm, lambda: self._prepare(partial, size))
             try:
                 # No `with`: closing is collective, and would hang if one rank failed alone.
-                file = firedrake.CheckpointFile(str(partial), "a" if has_mesh else "w", comm=self._comm)
+                kind, mode = (_FileWithOurMesh, "a") if has_mesh else (firedrake.CheckpointFile, "w")
+                file = kind(str(partial), mode, comm=self._comm)
                 for name, region in _regions(state).items():
                     file.save_function(container.function(region.values, name))
                 file.close()
             except (PETSc.Error, OSError, RuntimeError):
                 raise StorageError(f"cannot write {self._path}; is the disk full?") from None
-            on_root(self._comm, lambda: self._commit(partial, {"run": run, **_describe(state)}))
+            on_root(self._comm, lambda: self._commit(partial, {"run": run, **_describe(state)}, has_mesh))
         finally:
             if self._comm.rank == 0:
                 with suppress(OSError):
@@ -73,7 +79,7 @@ class CheckpointWriter:
             partial.unlink()
             return False
 
-    def _commit(self, partial: Path, record: dict[str, Any]) -> None:
+    def _commit(self, partial: Path, record: dict[str, Any], last_is_intact: bool) -> None:
         with writing(self._path):
             with h5py.File(partial, "r+", locking=False) as file:
                 file.attrs["format_version"] = FORMAT_VERSION
@@ -84,7 +90,7 @@ class CheckpointWriter:
                 file[_RECORD][:] = np.frombuffer(text, np.uint8)
             seal.seal(partial)
             flush_to_disk(partial)
-            if seal.is_intact(self._path):
+            if last_is_intact or seal.is_intact(self._path):
                 self._path.replace(self._path.with_name(PREVIOUS_CHECKPOINT))
             partial.replace(self._path)
 

@@ -24,7 +24,12 @@ class _MovingSubset(op2.Subset):
     def select(self, indices: Ints) -> None:
         superset = self.superset
         self.__dict__.clear()  # the sizes and pointers that the base class caches
-        super().__init__(superset, indices)
+        super().__init__(superset, np.empty(0, int))  # it would sort the indices again, which takes as long as a solve
+        self._indices = indices.astype(PETSc.IntType)
+        self._sizes = int(np.searchsorted(indices, superset.core_size)), len(indices), len(indices)
+        if self.size != len(indices) or len(self.indices) != len(indices):  # another PyOP2 keeps them elsewhere
+            self.__dict__.clear()
+            super().__init__(superset, indices)
 
 
 class BandSystem:

@@ -35,10 +35,19 @@ class Band:
         container = region.container
         core = region.cut_vertices
         if reach > 0.5 * region.contour.sizes.min():
-            core = _grow(region, core, lambda _: reach)
-        layers = margin_layers(step, float(np.median(region.contour.sizes)))
+            core = _grow(region, core, core, lambda _: reach)
+        narrow, wide = margin_layers(step, float(np.median(region.contour.sizes)), container.dimension)
+        unknowns = container.widen(core, narrow)
+        # The edge disturbs most where it meets the wall, and that spreads along the level sets by a few √h.
+        near_wall, vertices = container.no_vertices(), np.flatnonzero(core & (wide > narrow))
+        extent = 2.5 * np.sqrt(step) + (wide - narrow) * np.median(region.contour.sizes)
+        near_wall[vertices] = container.wall.is_within(container.points[vertices], extent)
+        beside_wall = container.widen(near_wall, wide)
         # Beyond a shallow contact line the level sets run nearly along the wall, so layers alone are too thin.
-        unknowns = _grow(region, container.widen(core, layers), lambda sizes: reach + _LAYER_WIDTH * layers * sizes)
+        unknowns = unknowns | beside_wall
+        unknowns = _grow(
+            region, unknowns, unknowns & container.on_wall, lambda sizes: reach + _LAYER_WIDTH * wide * sizes
+        )
         return cls(core, unknowns, container.neighbours(unknowns), container.cells_around(unknowns))
 
     def holds(self, container: Container, old_values: Floats, new_values: Floats) -> bool:
@@ -46,9 +55,9 @@ class Band:
         return not any_rank(container.comm, (((old_values <= 0) != (new_values <= 0)) & ~self.core).any())
 
 
-def _grow(region: Region, vertices: Bools, limit: Callable[[Floats], Floats | float]) -> Bools:
-    """Add neighbours for as long as their distance is below a limit, which may depend on their cell size."""
-    container, front = region.container, vertices
+def _grow(region: Region, vertices: Bools, front: Bools, limit: Callable[[Floats], Floats | float]) -> Bools:
+    """Add neighbours of the front for as long as their distance is below a limit, a function of their cell size."""
+    container = region.container
     while any_rank(container.comm, front.any()):
         front = container.neighbours(front) & ~vertices
         front[container.owned :] = False
@@ -58,9 +67,13 @@ def _grow(region: Region, vertices: Bools, limit: Callable[[Floats], Floats | fl
     return vertices
 
 
-def margin_layers(step: float, cell_size: float) -> int:
-    """The level sets of the continuous problem do not interact. Those of the discrete one do, through a term like
+def margin_layers(step: float, cell_size: float, dimension: int) -> tuple[int, int]:
+    """The margin away from the wall, and near it.
+
+    The level sets of the continuous problem do not interact. Those of the discrete one do, through a term like
     h Δx² ∂ₙ⁴, so a disturbance dies out over a multiple of (h/Δx²)^¼ cells. The constants are fitted to keep the band's
-    effect below a tenth of the discretisation error of order 2.
+    effect below a tenth of the discretisation error of order 2, which is larger on tetrahedra.
     """
-    return max(STENCIL_LAYERS + 1, math.ceil(5.2 * (step / cell_size**2) ** 0.25 - 1.5))
+    coupling = (step / cell_size**2) ** 0.25
+    narrow = max(STENCIL_LAYERS + 1, math.ceil(2.2 * coupling))
+    return narrow, max(narrow, math.ceil(5.2 * coupling - 1.5 if dimension == 2 else 3.2 * coupling))

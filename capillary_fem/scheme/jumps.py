@@ -59,7 +59,9 @@ def _wall_reach(region: Region, samples: Ints, facet_cosines: Floats, step: floa
     # The samples rule out most facets at a fraction of the cost of the exact distance.
     points, normals = region.boundary.points[samples], unit(region.contour.gradients[samples])
     limit = 1.5 * (np.sqrt(2 * sharing) + drift) + region.contour.sizes.max()
-    rough, sample = point_tree(points).query(wall.midpoints[facets], distance_upper_bound=limit)
+    offsets = np.abs(wall.midpoints[facets] - (points.min(axis=0) + points.max(axis=0)) / 2)
+    facets = facets[(offsets < np.ptp(points, axis=0) / 2 + limit).all(axis=1)]
+    rough, sample = point_tree(points).query(wall.midpoints[facets], eps=0.1, distance_upper_bound=limit)
     facets, sample = facets[np.isfinite(rough)], sample[np.isfinite(rough)]
     facets = facets[is_within_reach(facets, wall.midpoints[facets] - points[sample], normals[sample], 0.25)]
     nearest = region.distance.nearest(wall.midpoints[facets])

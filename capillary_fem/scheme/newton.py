@@ -23,18 +23,12 @@ PetscOptions: TypeAlias = Mapping[str, str | float | bool | None]
 
 DEFAULT_EPSILON = 1e-3
 
-# The residual, as the error in the data that would explain it, in cell sizes: Newton's aim, and the most that is used.
-_TOLERANCE, _ACCEPTED = 1e-6, 1e-3
-_FAST_CONVERGENCE = 0.02  # of the residual, per iteration
+# Residuals are measured at each vertex, as the error in the data that would explain them, in cell sizes. The first
+# iteration leaves the linear solver's error everywhere; later ones leave only a few hard spots.
+_FIRST_TOLERANCE, _TOLERANCE, _ACCEPTED = 1e-6, 1e-4, 1e-3
+_FAST_CONVERGENCE = 0.1  # of the residual, per iteration
 
-_NEWTON: PetscOptions = {
-    "snes_type": "newtonls",
-    "snes_linesearch_type": "none",
-    "snes_max_it": 60,
-    "snes_rtol": 0,
-    "snes_stol": 1e-12,
-    "snes_force_iteration": True,  # or a very short step would move nothing
-}
+_NEWTON: PetscOptions = {"snes_type": "newtonls", "snes_linesearch_type": "none", "snes_max_it": 60}
 _JACOBI: PetscOptions = {"ksp_type": "cg", "pc_type": "jacobi", "ksp_rtol": 1e-4, "ksp_max_it": 20000}
 
 
@@ -101,15 +95,17 @@ class _Snes:
         self, container: Container, system: BandSystem, options: PetscOptions, users: Iterable[str] = ()
     ) -> None:
         self._comm, self._system = container.comm, system
-        self._sets_tolerance = "snes_atol" not in options
         self._options = OptionsManager(dict(options), options_prefix=None, default_prefix="capillary_fem")
         self._evaluated = np.empty(0), np.empty(0)  # the last point and its residual
-        self._last_norm = 0.0
+        self._last_norm, self._one_cell = 0.0, np.empty(0)
         self._snes = PETSc.SNES().create(self._comm)
         try:
             with self._options.inserted_options():
                 self._snes.setOptionsPrefix(self._options.options_prefix)
                 self._snes.setFromOptions()
+                if not {"snes_atol", "snes_rtol", "snes_stol", "snes_convergence_test"} & set(options):
+                    self._snes.setConvergenceTest(self._test_convergence)
+                self._snes.setForceIteration(True)  # or a very short step would move nothing
                 self._unconfirmed = self._unused(users)
         except PETSc.Error as error:
             raise InputError(f"PETSc rejects petsc_options: {_last_line(error)}") from None
@@ -117,12 +113,10 @@ class _Snes:
     def solve(self, start: Floats) -> tuple[Floats, int, str | None]:
         """The last iterate, the number of iterations, and the reason if it must not be used."""
         system, snes = self._system, self._snes
-        one_cell = system.residual_of_one_cell
+        self._one_cell = system.residual_of_one_cell
         matrix = system.jacobian()
         x, f = matrix.createVecs()
         x.array[:] = start
-        if self._sets_tolerance:
-            snes.setTolerances(atol=_TOLERANCE * -largest(self._comm, -one_cell, -np.inf) * np.sqrt(x.getSize()))
         snes.setFunction(self._form_residual, f)
         snes.setJacobian(self._form_jacobian, matrix)
         try:
@@ -144,7 +138,7 @@ class _Snes:
         # Options can make SNES call anything converged, so its word is not taken.
         if any_rank(self._comm, not np.array_equal(values, self._evaluated[0])):
             self._evaluated = values, system.residual(values)
-        error_in_cells = largest(self._comm, np.nan_to_num(np.abs(self._evaluated[1]) / one_cell, nan=np.inf))
+        error_in_cells = self._error_in_cells()
         if error_in_cells > _ACCEPTED:
             return values, iterations, f"SNES stopped at a residual of {error_in_cells:.1e} cell sizes"
         return values, iterations, None
@@ -157,6 +151,19 @@ class _Snes:
 
     def _unused(self, names: Iterable[str]) -> list[str]:
         return [name for name in names if not PETSc.Options().used(self._options.options_prefix + name)]
+
+    def _error_in_cells(self) -> float:
+        return largest(
+            self._comm, np.nan_to_num(np.abs(self._evaluated[1]) / self._one_cell, nan=np.inf, posinf=np.inf)
+        )
+
+    def _test_convergence(self, snes: PETSc.SNES, iteration: int, _: tuple[float, float, float]) -> int:
+        reasons, error = PETSc.SNES.ConvergedReason, self._error_in_cells()
+        if iteration > 0 and error <= (_FIRST_TOLERANCE if iteration == 1 else _TOLERANCE):
+            return reasons.CONVERGED_FNORM_ABS
+        if error == np.inf:
+            return reasons.DIVERGED_DTOL
+        return reasons.DIVERGED_MAX_IT if iteration >= snes.getTolerances()[3] else reasons.ITERATING
 
     def _form_residual(self, _: PETSc.SNES, x: PETSc.Vec, f: PETSc.Vec) -> None:
         self._evaluated = x.array_r.copy(), self._system.residual(x.array_r)

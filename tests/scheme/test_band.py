@@ -10,7 +10,7 @@ import capillary_fem as cf
 @pytest.mark.parametrize("order", [1, 2])
 @pytest.mark.parametrize(
     ("name", "cell_size", "steps"),
-    [("drop-60", 0.04, 20), ("drop-120", 0.03, 3), ("ellipse", 0.05, 15), ("soliton", 0.05, 16), ("ball", 0.15, 6)],
+    [("drop-60", 0.04, 20), ("drop-120", 0.03, 3), ("ellipse", 0.05, 15), ("soliton", 0.05, 16), ("ball", 0.12, 6)],
     ids=["usual", "large steps", "misses the angle", "soliton", "3D"],
 )
 def test_band_and_whole_mesh_agree_to_a_tenth_of_the_error(name, cell_size, steps, order):
