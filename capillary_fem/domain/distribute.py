@@ -7,12 +7,14 @@ import numpy as np
 from firedrake.mesh import plex_from_cell_list
 from firedrake.petsc import PETSc
 from mpi4py import MPI
+from petsctools import OptionsManager
 
 from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.domain.mesh_data import MeshData
 
 MESH_NAME = "container"
-_BLOCKS_PER_RANK = 16
+_BLOCKS_PER_RANK = 8
+_BAND_LAYERS = 4
 _LEAST_BLOCK = 20_000  # cells; smaller blocks would be mostly halo
 
 
@@ -38,21 +40,27 @@ def distribute(
             sizes, order = np.bincount(ranks, minlength=comm.size), np.argsort(ranks, kind="stable")
             partition = sizes.astype(PETSc.IntType), order.astype(PETSc.IntType)
     parameters = {"partition": partition} if comm.size > 1 else {}
-    # Firedrake would name the distribution after its parameters, which differ between ranks and upset checkpoints.
-    return firedrake.Mesh(
-        plex, comm=comm, name=MESH_NAME, distribution_parameters=parameters, distribution_name=f"{comm.size}_ranks"
-    )
+    # Without the balance, one rank owns every vertex that two share.
+    with OptionsManager({"dm_plex_partition_balance": True}, "").inserted_options():
+        # Firedrake would name the distribution after its parameters, which differ between ranks and upset checkpoints.
+        return firedrake.Mesh(
+            plex, comm=comm, name=MESH_NAME, distribution_parameters=parameters, distribution_name=f"{comm.size}_ranks"
+        )
 
 
 def _rank_of_cells(mesh: MeshData, ranks: int, inside: Bools | None) -> Ints:
     """Deal out many compact blocks, so that each rank gets a share of the band wherever the interface goes."""
-    is_cut = np.zeros(len(mesh.cells))
+    in_band = np.zeros(len(mesh.cells), bool)
     if inside is not None:
-        is_cut = (inside[mesh.cells].any(axis=1) & ~inside[mesh.cells].all(axis=1)).astype(float)
+        in_band = inside[mesh.cells].any(axis=1) & ~inside[mesh.cells].all(axis=1)
+        for _ in range(_BAND_LAYERS):
+            vertices = np.zeros(len(mesh.points), bool)
+            vertices[mesh.cells[in_band]] = True
+            in_band = vertices[mesh.cells].any(axis=1)
     rounds = int(np.clip(len(mesh.cells) // (ranks * _LEAST_BLOCK), 1, _BLOCKS_PER_RANK))
     centres = sum(mesh.points[corner] for corner in mesh.cells.T)
     blocks = _bisect(np.asarray(centres), np.arange(len(mesh.cells)), ranks * rounds)
-    work = np.array([is_cut[block].sum() for block in blocks])
+    work = np.array([in_band[block].sum() for block in blocks])
     rank_of_cells, load = np.empty(len(mesh.cells), int), np.zeros(ranks)
     # Each round gives every rank one block, the busiest block to the idlest rank. Idle blocks go in spatial order.
     for hand in np.argsort(-work, kind="stable").reshape(rounds, ranks):

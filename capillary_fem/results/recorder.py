@@ -12,7 +12,7 @@ from capillary_fem.errors import CapillaryWarning
 from capillary_fem.results import folder as names
 from capillary_fem.results import vtk
 from capillary_fem.results.files import flush_to_disk, writing
-from capillary_fem.results.tables import append_rows, cut_table, write_table
+from capillary_fem.results.tables import append_rows, append_text, cut_table, write_table
 from capillary_fem.scheme.function_flow import FunctionState
 from capillary_fem.scheme.state import State
 
@@ -89,7 +89,7 @@ class Recorder:
             path = names.frame_path(self._folder, "interface", state.step)
             self._write_interface(path, state)
             for each, level in zip(sets_of(state), self._levels, strict=True):
-                append_rows(self._folder / names.CONTACT, (row + level for row in _contact_rows(each)))
+                append_text(self._folder / names.CONTACT, _contact_lines(each, level))
             with writing(self._folder):
                 if field is not None:
                     vtk.extend_collection(self._folder / names.FIELDS, state.time, field)
@@ -141,8 +141,11 @@ class Recorder:
         pieces = [names.frame_path(self._folder, "field", state.step, suffix) for suffix in suffixes]
         joined = pieces[0] if len(pieces) == 1 else names.frame_path(self._folder, "field", state.step, ".pvtu")
         with shared_errors(self._comm):
-            renumbered = cells if used.all() else np.searchsorted(vertices, cells)
-            vtk.write_surface(pieces[self._comm.rank], container.points[vertices], renumbered, {name: values[vertices]})
+            numbers = np.empty(len(used), np.int32)
+            numbers[vertices] = np.arange(len(vertices))
+            vtk.write_surface(
+                pieces[self._comm.rank], container.points[vertices], numbers[cells], {name: values[vertices]}
+            )
             if self._comm.rank == 0 and len(pieces) > 1:
                 vtk.write_pieces(joined, [piece.name for piece in pieces], [name])
         return joined
@@ -157,8 +160,9 @@ def _history_row(state: State) -> list[Any]:
     return [*(getattr(state, measure) for measure in _MEASURES), *angles, state.pressure, state.speed]
 
 
-def _contact_rows(state: State) -> list[list[Any]]:
-    contact = state.contact
-    points = in_space(contact.points)
-    table = np.column_stack([points, contact.angles, contact.prescribed_angles])
-    return [[state.step, state.time, *row] for row in table[np.lexsort(points.round(12).T[::-1])].tolist()]
+def _contact_lines(state: State, level: list[float]) -> str:
+    """Formatted in one go, as a contact line has thousands of points."""
+    contact, points = state.contact, in_space(state.contact.points)
+    table = np.column_stack([points, contact.angles, contact.prescribed_angles])[np.lexsort(points.round(12).T[::-1])]
+    line = ",".join([str(state.step), repr(float(state.time)), *["%.12g"] * 5, *map(repr, level)]) + "\n"
+    return line * len(table) % tuple(table.ravel().tolist())

@@ -17,12 +17,16 @@ def write_table(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, 
 
 
 def append_rows(path: Path, rows: Iterable[Sequence[Any]]) -> None:
-    """All the rows arrive, or none."""
+    append_text(path, _lines(rows))
+
+
+def append_text(path: Path, text: str) -> None:
+    """All of it arrives, or none."""
     with writing(path):
         size = path.stat().st_size
         try:
             with path.open("a", encoding="utf-8", newline="") as file:
-                file.write(_lines(rows))
+                file.write(text)
         except OSError:
             with suppress(OSError):
                 os.truncate(path, size)

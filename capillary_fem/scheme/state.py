@@ -89,14 +89,15 @@ class State:
 
     @cached_property
     def interface(self) -> Interface:
+        points, contour = self._region.boundary.points, self._region.contour
+        if ((contour.curved_fractions > 0) & (contour.curved_fractions < 1)).all():
+            return Interface(points.copy(), contour.elements.copy(), unit(contour.gradients))
         # Where the interface runs through a vertex of the mesh, all the edges there give the same point.
-        points, first, merged = np.unique(self._region.boundary.points, axis=0, return_index=True, return_inverse=True)
-        cells = merged.ravel()[self._region.contour.elements]
+        points, first, merged = np.unique(points, axis=0, return_index=True, return_inverse=True)
+        cells = merged.ravel()[contour.elements]
         cells = cells[(cells != np.roll(cells, 1, axis=1)).all(axis=1)]
         used, cells_of_used = np.unique(cells, return_inverse=True)
-        return Interface(
-            points[used], cells_of_used.reshape(cells.shape), unit(self._region.contour.gradients[first[used]])
-        )
+        return Interface(points[used], cells_of_used.reshape(cells.shape), unit(contour.gradients[first[used]]))
 
     @property
     def level_set(self) -> firedrake.Function:
