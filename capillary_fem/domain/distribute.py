@@ -1,6 +1,7 @@
 """From a mesh in arrays on the first rank to a Firedrake mesh on all of them."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import firedrake
 import numpy as np
@@ -50,7 +51,7 @@ def distribute(
 
 def _rank_of_cells(mesh: MeshData, ranks: int, inside: Bools | None) -> Ints:
     """Deal out many compact blocks, so that each rank gets a share of the band wherever the interface goes."""
-    in_band = np.zeros(len(mesh.cells), bool)
+    in_band: Any = np.zeros(len(mesh.cells), bool)
     if inside is not None:
         in_band = inside[mesh.cells].any(axis=1) & ~inside[mesh.cells].all(axis=1)
         for _ in range(_BAND_LAYERS):

@@ -27,7 +27,9 @@ KEYS = [
 ]  # fmt: skip
 
 formulas = st.lists(st.sampled_from(TOKENS), max_size=12).map("".join)
-scalars = st.one_of(st.booleans(), st.integers(), st.floats(), st.dates(), st.text(max_size=5), formulas)
+scalars = st.one_of(
+    st.booleans(), st.integers(), st.floats(allow_subnormal=False), st.dates(), st.text(max_size=5), formulas
+)
 names = st.sampled_from(sorted({part for key in KEYS for part in key.split(".")}))
 values = st.recursive(
     scalars, lambda inner: st.lists(inner, max_size=3) | st.dictionaries(names, inner, max_size=3), max_leaves=5

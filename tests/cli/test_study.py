@@ -75,7 +75,7 @@ def test_the_scheme_converges_to_each_exact_solution(cli, tmp_path, domain, angl
 
 @pytest.mark.parametrize(
     ("refine", "override", "halved", "order"),
-    [("time", "scheme.order=1", "step", 1), ("epsilon", "scheme.epsilon=0.1", "epsilon", 2)],
+    [("time", "domain.cell_size=0.04", "step", 1), ("epsilon", "scheme.epsilon=0.1", "epsilon", 2)],
 )
 def test_successive_levels_in_one_parameter(cli, tmp_path, refine, override, halved, order):
     outcome, rows = study(cli, tmp_path, CIRCLE, "--levels", 3, "--refine", refine, "--successive", "--set", override)

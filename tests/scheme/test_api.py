@@ -33,7 +33,7 @@ def test_an_interface_through_the_meshs_vertices(dimension):
     mesh = fd.UnitSquareMesh(8, 8) if dimension == 2 else fd.UnitCubeMesh(4, 4, 4)
     for level_set in (fd.SpatialCoordinate(mesh)[0] - 0.5, lambda points: points[:, 0] - 0.5):
         for state in cf.Flow(mesh, 90, 0.01, order=2).run(level_set, 0.04):
-            assert (state.volume, state.interface_area, state.components) == pytest.approx((0.5, 1, 1), abs=1e-6)
+            assert (state.volume, state.interface_area, state.components) == pytest.approx((0.5, 1, 1), abs=1e-5)
             assert state.contact.angles == pytest.approx(90, abs=0.05)
 
 

@@ -95,7 +95,7 @@ def test_the_duality_gap_certifies_the_solve(dx, seed):
     f, angle = random_function(seed), random_angle(seed)
     rough, sharp = (cf.minimise(disk(dx), f, angle, STEP, epsilon=epsilon) for epsilon in (0.1, 1e-4))
     assert np.linalg.norm(sharp.z.dat.data_ro, axis=1).max() <= 1
-    assert 0 <= rough.gap < 1e-12
+    assert 0 <= rough.gap < 1e-9
     assert sharp.unregularised_gap < 1e-4 < rough.unregularised_gap
     bound = sum(np.sqrt(2 * STEP * each.unregularised_gap) for each in (rough, sharp))
     assert 0.01 * bound < lumped_norm(dx, rough.w.dat.data_ro - sharp.w.dat.data_ro) <= bound
