@@ -3,6 +3,7 @@
 import cProfile
 import pstats
 import time
+from collections import defaultdict
 from itertools import islice
 
 from cases import PROBLEMS
@@ -23,17 +24,14 @@ def shares() -> None:
         with cProfile.Profile() as profile:
             list(islice(states, 15))
         timings = pstats.Stats(profile).stats.items()  # type: ignore[attr-defined]
-        own = {
-            (path.rpartition("/")[2], function): row
-            for (path, _, function), row in timings
-            if "capillary_fem/scheme" in path
-        }
-        seconds = {part: sum(own[key][3] for key in keys) for part, keys in _PARTS.items()}
-        newton = max(
-            row[3] for (path, _, function), row in timings if path.endswith("newton.py") and function == "solve"
-        )
+        own: defaultdict[tuple[str, str], float] = defaultdict(float)
+        for (path, _, function), row in timings:
+            key = path.rpartition("capillary_fem/scheme/")[2], function
+            own[key] = max(own[key], row[3])  # of two functions with one name, the outer
+        seconds = {part: sum(own[key] for key in keys) for part, keys in _PARTS.items()}
+        newton = own["newton.py", "solve"]
         seconds["linear solves"] = newton - seconds["Jacobian"] - seconds["residual, dual field and posing"]
-        total = own["step.py", "step"][3]
+        total = own["step.py", "step"]
         seconds["distance and band"] = total - sum(seconds.values())
         print(f"{name} at {cell_size}: " + ", ".join(f"{part} {value / total:.0%}" for part, value in seconds.items()))
 

@@ -8,7 +8,6 @@ from pathlib import Path
 def main() -> None:
     names, sys.argv[1:] = sys.argv[1:], []  # PETSc would read them
     sys.path.insert(1, str(Path(__file__).parents[1] / "tests"))  # the problems and their reference solutions
-    os.environ.setdefault("OMPI_MCA_ess_singleton_isolated", "1")
     os.environ.setdefault("IGL_NUM_THREADS", "1")
     import evolver
     import profile_step

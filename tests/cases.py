@@ -142,7 +142,7 @@ def resting_radius_error(angle, dimension, cells_per_radius, step, order=2):
         exact = np.sqrt(np.pi / 2 / (theta - np.sin(theta) * np.cos(theta)))
     else:
         exact = np.cbrt(2 / ((1 - np.cos(theta)) ** 2 * (2 + np.cos(theta))))
-    width = max(exact * np.sin(min(theta, np.pi / 2)), 1) + 0.6
+    width = max(exact * np.sin(min(theta, np.pi / 2)), 1) + (0.6 if angle >= 30 else 2)  # a thin drop feels far walls
     height = max(exact * (1 - np.cos(theta)), 1) + 0.6
     # In 3D a quarter will do, between two mirror walls.
     bounds = ((-width, width), (0, height)) if dimension == 2 else ((0, width), (0, width), (0, height))

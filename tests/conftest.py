@@ -6,8 +6,7 @@ from dataclasses import dataclass
 
 import pytest
 
-# MPI starts inside the test process, which needs no daemon. Tests run side by side, so idle ranks must yield.
-os.environ.setdefault("OMPI_MCA_ess_singleton_isolated", "1")
+# Tests run side by side, so idle ranks must yield.
 os.environ.setdefault("OMPI_MCA_mpi_yield_when_idle", "1")
 os.environ.setdefault("OMPI_MCA_hwloc_base_binding_policy", "none")
 os.environ.setdefault("FIREDRAKE_DISABLE_OPTIONS_LEFT", "1")

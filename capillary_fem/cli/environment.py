@@ -1,6 +1,8 @@
 """Settings that must be in place before NumPy, MPI and Firedrake are imported."""
 
+import atexit
 import os
+import shutil
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -20,9 +22,27 @@ def prepare_environment(last_resort: Path) -> None:
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "IGL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
     os.environ.setdefault("USER", str(os.getuid()))
-    if launched_ranks() == 1:  # one rank needs no daemon, and so no ssh
-        os.environ.setdefault("OMPI_MCA_ess_singleton_isolated", "1")
+    # HDF5 needs no shared file pointers, and Open MPI's use a semaphore that all jobs on the machine share.
+    os.environ.setdefault("OMPI_MCA_sharedfp", "^sm,lockedfile")
+    _choose_caches(last_resort)
+    if launched_ranks() == 1:
+        _isolate_single_rank()
 
+
+def _isolate_single_rank() -> None:
+    """One rank needs no daemon, which a scheduler's signal would hit too.
+
+    Without one, Open MPI gives all such jobs the same scratch folder, and the first to end removes it.
+    """
+    try:
+        scratch = tempfile.mkdtemp(prefix="capillary_fem-mpi-")
+    except OSError:
+        return
+    atexit.register(shutil.rmtree, scratch, ignore_errors=True)
+    os.environ.update(OMPI_MCA_ess_singleton_isolated="1", OMPI_MCA_orte_tmpdir_base=scratch)
+
+
+def _choose_caches(last_resort: Path) -> None:
     cache = next(filter(_is_usable, _cache_candidates(last_resort)), None)
     if cache is None:
         return

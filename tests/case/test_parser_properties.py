@@ -27,6 +27,7 @@ KEYS = [
 ]  # fmt: skip
 
 formulas = st.lists(st.sampled_from(TOKENS), max_size=12).map("".join)
+# No subnormal floats: once a Firedrake kernel has run, the process flushes them to zero.
 scalars = st.one_of(
     st.booleans(), st.integers(), st.floats(allow_subnormal=False), st.dates(), st.text(max_size=5), formulas
 )
