@@ -9,6 +9,7 @@ from scipy.optimize import brentq
 
 from capillary_fem.arrays import Floats
 from capillary_fem.case.schema import Case
+from capillary_fem.case.sets import Ball
 from capillary_fem.domain.revolved import PROFILE_POINTS, Revolved
 from capillary_fem.errors import InputError
 
@@ -21,7 +22,7 @@ class Sphere:
     radius: float
 
     def level_set(self, points: Floats) -> Floats:
-        return np.linalg.norm(points - self.centre, axis=1) - self.radius
+        return Ball(self.centre, self.radius)(points)
 
     def surface(self, time: float) -> Revolved:
         radius, axis = self._radius_at(time), np.eye(len(self.centre))[-1]

@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from capillary_fem.arrays import Floats, Ints
 from capillary_fem.domain.mesh_data import MeshData
+from capillary_fem.domain.simplices import area_vectors
 
 # Facet k lies opposite corner k, and faces outwards when the cell is positively oriented.
 _FACET_CORNERS = {
@@ -116,12 +117,12 @@ def volume(mesh: MeshData) -> float:
 
 def facet_measures(mesh: MeshData) -> Floats:
     """Each wall facet's area (length in 2D)."""
-    return np.linalg.norm(_facet_vectors(mesh), axis=1)
+    return np.linalg.norm(area_vectors(mesh.points[mesh.wall]), axis=1)
 
 
 def facet_normals(mesh: MeshData) -> Floats:
     """Each wall facet's outward unit normal."""
-    vectors = _facet_vectors(mesh)
+    vectors = area_vectors(mesh.points[mesh.wall])
     return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
 
 
@@ -135,11 +136,3 @@ def format_point(point: Floats) -> str:
     """A place in the mesh, for a message."""
     noise = 1e-12 * np.abs(point).max()
     return "(" + ", ".join(f"{value:.4g}" if abs(value) > noise else "0" for value in point) + ")"
-
-
-def _facet_vectors(mesh: MeshData) -> Floats:
-    corners = mesh.points[mesh.wall]
-    side = corners[:, 1] - corners[:, 0]
-    if mesh.dimension == 2:
-        return np.column_stack([side[:, 1], -side[:, 0]])
-    return np.cross(side, corners[:, 2] - corners[:, 0]) / 2
