@@ -114,7 +114,7 @@ class _Snes:
         """The last iterate, the number of iterations, and the reason if it must not be used."""
         system, snes = self._system, self._snes
         self._one_cell = system.residual_of_one_cell
-        matrix = system.jacobian()
+        matrix = system.create_jacobian()
         x, f = matrix.createVecs()
         x.array[:] = start
         snes.setFunction(self._form_residual, f)
@@ -170,11 +170,13 @@ class _Snes:
         f.array[:] = self._evaluated[1]
 
     def _form_jacobian(self, snes: PETSc.SNES, x: PETSc.Vec, matrix: PETSc.Mat, _: PETSc.Mat) -> None:
-        """The first Jacobian was needed to size the problem. Any one is kept for as long as it converges fast."""
+        """A Jacobian is kept for as long as it converges fast."""
         norm = snes.getFunctionNorm()
-        if snes.getIterationNumber() > 0 and norm > _FAST_CONVERGENCE * self._last_norm:
+        if snes.getIterationNumber() == 0:
+            self._system.fill_jacobian(matrix)
+        elif norm > _FAST_CONVERGENCE * self._last_norm:
             self._system.advance_dual(x.array_r)
-            self._system.jacobian(matrix)
+            self._system.fill_jacobian(matrix)
         self._last_norm = norm
 
 
