@@ -30,43 +30,43 @@ class StepData:
     prediction: Floats | None = None  # of the next distance, by extrapolation in time
 
 
-def paper_data(front: Front, band: Band, step: float) -> StepData:
+def paper_data(front: Front, band: Band, distances: Distances, step: float) -> StepData:
     """The signed geodesic distance, for T_h as the paper defines it.
 
     That distance has a kink at the contact line, which the mesh would spread to the zero level: a pull on the contact
     line by a fixed amount each step, however short. So it is rounded over the width in which discrete level sets
     interact. That width vanishes with the cell size.
     """
-    distances, support = front.region.distance.at(band.support), np.flatnonzero(band.support)
+    support = np.flatnonzero(band.support)
     sizes = front.region.container.vertex_sizes[support]
     width = np.maximum(sizes, 2 * (step * sizes**2) ** 0.25)
     kink = distances.geodesic[support] - distances.continued[support]
     data, guess = np.zeros((2, len(band.support)))
-    guess[support] = _redistanced(front, step, distances, support)
+    guess[support] = _redistanced(front, step, distances, support, front.minimiser)
     data[support] = guess[support] + kink - np.clip(kink, -width, width)
     return StepData(data, guess, step, distances.normals)
 
 
-def _redistanced(front: Front, step: float, distances: Distances, support: Ints, earlier: bool = False) -> Floats:
-    """The continued distance on the support; near the interface, a very short step goes only part of the way to it.
+def _redistanced(front: Front, step: float, distances: Distances, support: Ints, minimiser: Floats | None) -> Floats:
+    """The continued distance on the support; near the interface, a very short step keeps part of the `minimiser`.
 
     Each redistancing shifts the interface by O(Δx⁴). Spread over a fixed time, that no longer grows as 1/h.
     """
-    region = front.earlier if earlier and front.earlier else front.region
-    values, container = distances.continued[support], region.container
+    values, container = distances.continued[support], front.region.container
     step = max(step, front.last_step)
-    is_users_level_set = front.time <= (1.5 * front.last_step if earlier else 0)
-    if is_users_level_set or step >= _REDISTANCING_TIME * front.region.contour.sizes.max() ** 2:
+    if minimiser is None or step >= _REDISTANCING_TIME * front.region.contour.sizes.max() ** 2:
         return values
     is_near = container.neighbours(front.region.cut_vertices)[support]
     kept = is_near * np.maximum(1 - step / (_REDISTANCING_TIME * container.vertex_sizes[support] ** 2), 0)
-    return values + kept * (region.values[support] - values)
+    return values + kept * (minimiser[support] - values)
 
 
-def smooth_data(front: Front, band: Band, step: float, order: int, facet_angles: Floats) -> StepData:
+def smooth_data(
+    front: Front, band: Band, distances: Distances, step: float, order: int, facet_angles: Floats
+) -> StepData:
     """The distance to the interface continued through the wall; for order 2, its BDF2 combination."""
-    distances, support = front.region.distance.at(band.support), np.flatnonzero(band.support)
-    now = _redistanced(front, step, distances, support)
+    support = np.flatnonzero(band.support)
+    now = _redistanced(front, step, distances, support, front.minimiser)
 
     def spread(values: Floats) -> Floats:
         nodal = np.zeros(len(band.support))
@@ -77,7 +77,8 @@ def smooth_data(front: Front, band: Band, step: float, order: int, facet_angles:
     if front.earlier is None or step > _LONGEST_STEP_RATIO * front.last_step:
         return plain
     ratio = step / front.last_step
-    change = now - _redistanced(front, step, front.earlier.distance.at(band.support), support, earlier=True)
+    earlier = front.earlier.distance.at(band.support)
+    change = now - _redistanced(front, step, earlier, support, front.earlier_minimiser)
 
     prediction = spread(now + ratio * change)
     posed = replace(plain, prediction=prediction)

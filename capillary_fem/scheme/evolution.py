@@ -70,16 +70,19 @@ class Evolution:
         try:
             return self.stepper.step(front, time)
         except NotConvergedError as failure:
-            if front.earlier is not None:  # extrapolating from a jump, most likely
-                return self._safely(replace(front, earlier=None), time, halvings)
-            if halvings == 0:
+            if front.earlier is None and halvings == 0:
                 raise SolverError(self._explain(front, failure)) from None
             reason = str(failure)
+        if front.earlier is not None:  # extrapolating from a jump, most likely
+            arrived = self._safely(replace(front, earlier=None), time, halvings)
+            if self.stepper.order == 2:
+                _warn(time, "with order 1", reason)
+            return arrived
         halfway = self._safely(front, (front.time + time) / 2, halvings - 1)
         arrived = (
             self._safely(halfway, time, halvings - 1) if halfway.region.has_interface else replace(halfway, time=time)
         )
-        warnings.warn(f"the step to t = {time:.6g} was taken in two halves: {reason}", CapillaryWarning, stacklevel=2)
+        _warn(time, "in two halves", reason)
         return replace(arrived, iterations=max(halfway.iterations, arrived.iterations))
 
     def _explain(self, front: Front, failure: NotConvergedError) -> str:
@@ -96,6 +99,10 @@ class Evolution:
             f"the step from t = {front.time:.6g} failed, also with a direct solver, continuation in epsilon and "
             f"1/{2**_MOST_HALVINGS} of the step: {failure}. Likely cause: {cause}."
         )
+
+
+def _warn(time: float, how: str, reason: str) -> None:
+    warnings.warn(f"the step to t = {time:.6g} was taken {how}: {reason}", CapillaryWarning, stacklevel=3)
 
 
 def status_of(front: Front) -> Status:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from capillary_fem.arrays import Floats
 from capillary_fem.interface.region import Region
 
 
@@ -17,3 +18,12 @@ class Front:
     pressure: float = 0.0
     fixed_volume: float | None = None
     iterations: int = 0
+
+    @property
+    def minimiser(self) -> Floats | None:
+        """The last step's w. At the start there is none: the user's level set may be far from a distance."""
+        return self.region.values if self.time > 0 else None
+
+    @property
+    def earlier_minimiser(self) -> Floats | None:
+        return self.earlier.values if self.earlier is not None and self.time > self.last_step else None

@@ -8,6 +8,7 @@ from mpi4py import MPI
 from capillary_fem.arrays import Floats
 from capillary_fem.domain.parallel import gather_rows, largest
 from capillary_fem.domain.simplices import unit
+from capillary_fem.interface.distance import Distances
 from capillary_fem.scheme.band import Band
 from capillary_fem.scheme.data import StepData, paper_data, smooth_data
 from capillary_fem.scheme.forcing import Forcing
@@ -40,14 +41,15 @@ class Stepper:
             is_whole = reach > container.wall.diameter
             band = Band.whole(container) if is_whole else Band.around(region, reach, step)
 
-            posed = self._pose(front, band, time)
+            distances = region.distance.at(band.support)
+            posed = self._pose(front, band, distances, time)
             solution = self.solver.solve(band, posed)
             kept = SublevelSets(region, band, solution.values).choose(front.fixed_volume, front.pressure * posed.step)
 
             iterations = max(iterations, solution.iterations)
             if kept is not None and band.holds(container, region.values, kept.region.values):
                 moved = Front(kept.region, time, last_step=step, pressure=kept.level / posed.step)
-                return self._with_history(replace(moved, iterations=iterations), front, band, posed)
+                return self._with_history(replace(moved, iterations=iterations), front, distances, posed)
             if is_whole:
                 raise NotConvergedError("no level set of the minimiser has the volume to be kept")
             reach = max(2 * reach, float(np.median(region.contour.sizes)))
@@ -55,12 +57,12 @@ class Stepper:
     def _is_paper_scheme(self, front: Front) -> bool:
         return self.order == 1 and front.fixed_volume is None
 
-    def _pose(self, front: Front, band: Band, time: float) -> StepData:
+    def _pose(self, front: Front, band: Band, distances: Distances, time: float) -> StepData:
         step = time - front.time
         if self._is_paper_scheme(front):
-            posed = paper_data(front, band, step)
+            posed = paper_data(front, band, distances, step)
         else:
-            posed = smooth_data(front, band, step, self.order, self.wetting.angles)
+            posed = smooth_data(front, band, distances, step, self.order, self.wetting.angles)
         if self.forcing.is_zero:
             return posed
         vertices, data = np.flatnonzero(band.support), posed.data.copy()
@@ -78,7 +80,7 @@ class Stepper:
         angles = self.wetting.angles[front.region.boundary.contact_facets]
         return front.fixed_volume is not None and not self.forcing.has_term and bool((angles == angles[:1]).all())
 
-    def _with_history(self, moved: Front, front: Front, band: Band, posed: StepData) -> Front:
+    def _with_history(self, moved: Front, front: Front, old_distances: Distances, posed: StepData) -> Front:
         """Add what the next step wants to know of this one. After a change of topology it starts afresh."""
         old, new, container = front.region, moved.region, front.region.container
         moved = replace(moved, fixed_volume=front.fixed_volume)
@@ -87,7 +89,7 @@ class Stepper:
         vertices = np.flatnonzero(new.cut_vertices[: container.owned])
         distances = new.distance.at(new.cut_vertices)
         now = distances.continued[vertices]
-        speeds = (old.distance.at(band.support).continued[vertices] - now) / moved.last_step
+        speeds = (old_distances.continued[vertices] - now) / moved.last_step
         speed = unrest = largest(container.comm, np.abs(speeds))
         if self._may_rest_anywhere(moved):
             deformation = _beyond_translation(container.comm, speeds, distances.normals[vertices], self.forcing.gravity)
