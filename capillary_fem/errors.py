@@ -1,5 +1,8 @@
 """The errors and the warning that users are meant to see."""
 
+import math
+from collections.abc import Iterable
+
 
 class CapillaryError(Exception):
     """A failure whose message is complete without a traceback."""
@@ -19,3 +22,10 @@ class StorageError(CapillaryError, OSError):
 
 class CapillaryWarning(UserWarning):
     """The input is accepted, but may not be what was meant."""
+
+
+def format_point(point: Iterable[float]) -> str:
+    """A place, for a message. Round-off beside a larger coordinate is shown as 0."""
+    coordinates = list(point)
+    noise = 1e-12 * max(map(abs, coordinates))
+    return "(" + ", ".join("0" if abs(value) <= noise < math.inf else f"{value:.6g}" for value in coordinates) + ")"

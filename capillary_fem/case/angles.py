@@ -10,10 +10,9 @@ from capillary_fem.arrays import Floats, Ints
 from capillary_fem.case.checks import radians_caution
 from capillary_fem.case.expressions import Expression
 from capillary_fem.case.schema import Case
-from capillary_fem.case.wording import place
 from capillary_fem.domain.mesh_data import MeshData
 from capillary_fem.domain.patches import find_patch
-from capillary_fem.errors import CapillaryWarning, InputError
+from capillary_fem.errors import CapillaryWarning, InputError, format_point
 
 _NO_RULE = -1
 _SAME_ANGLE = 1e-9  # degrees
@@ -84,10 +83,10 @@ def _check_range(key: str, rule: Expression, points: Floats) -> None:
     degrees = rule(points)
     worst = np.abs(degrees - 90).argmax()  # the first NaN, if there is one
     if not np.isfinite(degrees[worst]):
-        raise InputError(f"{key}: has no finite value at {place(points[worst])} on the wall.")
+        raise InputError(f"{key}: has no finite value at {format_point(points[worst])} on the wall.")
     if not 0 < degrees[worst] < 180:
         raise InputError(
-            f"{key}: is {degrees[worst]:.6g} at {place(points[worst])} on the wall, "
+            f"{key}: is {degrees[worst]:.6g} at {format_point(points[worst])} on the wall, "
             "but must lie strictly between 0 and 180 degrees."
         )
     if rule.variables:  # constants had their warning when the case was read
@@ -101,7 +100,7 @@ def _check_agreement(key: str, rule: Expression, other_key: str, other_rule: Exp
     if abs(degrees[worst] - other_degrees[worst]) > _SAME_ANGLE:
         raise InputError(
             f"{key} and {other_key}: the patches overlap, and give one facet two different angles, "
-            f"{degrees[worst]:.10g} and {other_degrees[worst]:.10g} at {place(points[worst])}. "
+            f"{degrees[worst]:.10g} and {other_degrees[worst]:.10g} at {format_point(points[worst])}. "
             "Name only patches that do not overlap, and use default for the rest."
         )
 
@@ -111,5 +110,5 @@ def _describe_bare_wall(mesh: MeshData, bare: Ints) -> str:
     belonging = f"Patches there: {', '.join(names)}. Name them, or add" if names else "They are in no patch, so add"
     return (
         f"wall.angle: {len(bare):,} of the wall's {len(mesh.wall):,} facets have no angle, for example at "
-        f"{place(mesh.points[mesh.wall[bare[0]]].mean(axis=0))}. {belonging} a default, as in default = 90."
+        f"{format_point(mesh.points[mesh.wall[bare[0]]].mean(axis=0))}. {belonging} a default, as in default = 90."
     )

@@ -8,9 +8,9 @@ from capillary_fem.case.angles import WallAngles
 from capillary_fem.case.cap.fitting import fit_cap
 from capillary_fem.case.schema import Case
 from capillary_fem.case.set_tables import SetTable
-from capillary_fem.case.wording import nearest, place, quoted
+from capillary_fem.case.wording import nearest, quoted
 from capillary_fem.domain.mesh_data import MeshData
-from capillary_fem.errors import InputError
+from capillary_fem.errors import InputError, format_point
 
 # Sets grow by this part of the container's size. Otherwise rounding would decide whether there is an interface
 # where a side of a box lies on the wall, or where two sets of a union touch.
@@ -49,8 +49,8 @@ def check_interface(key: str, values: Floats, mesh: MeshData) -> None:
     state, sign = ("is empty", "negative") if values.min() >= 0 else ("fills the container", "positive")
     raise InputError(
         f"{key}: gives no interface, because the set {state}: its level set is {sign} at no vertex, and ranges from "
-        f"{values.min():.4g} to {values.max():.4g}. The container spans {place(mesh.points.min(axis=0))} to "
-        f"{place(mesh.points.max(axis=0))}, and features smaller than a cell are not seen."
+        f"{values.min():.4g} to {values.max():.4g}. The container spans {format_point(mesh.points.min(axis=0))} to "
+        f"{format_point(mesh.points.max(axis=0))}, and features smaller than a cell are not seen."
     )
 
 
@@ -59,7 +59,7 @@ def _check_finite(key: str, values: Floats, mesh: MeshData) -> None:
     if len(undefined):
         raise InputError(
             f"{key}: is not finite at {len(undefined):,} of {len(values):,} vertices, "
-            f"for example at {place(mesh.points[undefined[0]])}."
+            f"for example at {format_point(mesh.points[undefined[0]])}."
         )
 
 

@@ -29,10 +29,6 @@ def shown(value: object) -> str:
     return text if len(text) <= 60 else text[:57] + "..."
 
 
-def place(point: Iterable[float]) -> str:
-    return "(" + ", ".join(f"{coordinate + 0.0:.6g}" for coordinate in point) + ")"
-
-
 def dotted(path: Sequence[str | int]) -> str:
     """The key as messages and `--set` spell it, such as initial.set.union[0].ball."""
     return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in path).removeprefix(".")

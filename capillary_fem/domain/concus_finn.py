@@ -6,8 +6,8 @@ import numpy as np
 
 from capillary_fem.arrays import Floats
 from capillary_fem.domain.mesh_data import MeshData
-from capillary_fem.domain.topology import format_point
 from capillary_fem.domain.wall_geometry import Ridges, sharp_features
+from capillary_fem.errors import format_point
 
 _TOLERANCE = 1e-6  # degrees; the borderline, such as 45° in a square, is still bounded
 

@@ -11,7 +11,7 @@ from ufl.domain import extract_domains
 from capillary_fem.arrays import Floats, PointFunction
 from capillary_fem.domain.container import Container
 from capillary_fem.domain.parallel import shared_errors
-from capillary_fem.errors import InputError
+from capillary_fem.errors import InputError, format_point
 
 # A number, a UFL expression (Firedrake functions are among them), or a vectorised function of points.
 Field: TypeAlias = float | ufl.core.expr.Expr | PointFunction
@@ -54,8 +54,4 @@ def require_finite(container: Container, values: Floats, name: str, points: Floa
     with shared_errors(container.comm):
         if not np.isfinite(values).all():
             place = (container.points if points is None else points)[np.argmin(np.isfinite(values))]
-            raise InputError(f"{name} is not finite at {describe_point(place)}")
-
-
-def describe_point(point: Floats) -> str:
-    return "(" + ", ".join(f"{coordinate:.6g}" for coordinate in point) + ")"
+            raise InputError(f"{name} is not finite at {format_point(place)}")

@@ -13,9 +13,9 @@ import numpy as np
 from capillary_fem.arrays import Floats, Ints
 from capillary_fem.domain.concus_finn import ConcusFinnCorner, concus_finn_corners
 from capillary_fem.domain.mesh_data import MeshData
-from capillary_fem.domain.topology import count_pieces, format_point
+from capillary_fem.domain.topology import count_pieces
 from capillary_fem.domain.wall_geometry import Ridges, find_ridges, is_convex, least_curvatures, sharp_features
-from capillary_fem.errors import InputError
+from capillary_fem.errors import InputError, format_point
 
 _JUMP_TOLERANCE = 1e-9
 _ROUNDING = 1e-9  # curvatures and gradients below this, over the container's width, are zero

@@ -130,9 +130,3 @@ def mean_cell_size(mesh: MeshData) -> float:
     """The mean length of the mesh's edges."""
     edges, _ = cell_edges(mesh.cells)
     return float(np.linalg.norm(mesh.points[edges[:, 1]] - mesh.points[edges[:, 0]], axis=1).mean())
-
-
-def format_point(point: Floats) -> str:
-    """A place in the mesh, for a message."""
-    noise = 1e-12 * np.abs(point).max()
-    return "(" + ", ".join(f"{value:.4g}" if abs(value) > noise else "0" for value in point) + ")"

@@ -10,9 +10,9 @@ from ufl.algorithms import extract_type
 
 from capillary_fem.arrays import Bools, Floats
 from capillary_fem.domain.container import Container
-from capillary_fem.domain.fields import Field, describe_point, require_scalar_on_mesh, values_at
+from capillary_fem.domain.fields import Field, require_scalar_on_mesh, values_at
 from capillary_fem.domain.parallel import gather_rows, shared_errors
-from capillary_fem.errors import InputError
+from capillary_fem.errors import InputError, format_point
 
 # Degrees; or degrees by the mesh's facet markers, with the key "default" for the rest of the wall.
 Angle: TypeAlias = Field | Mapping[int | str, Field]
@@ -77,7 +77,7 @@ class Wetting:
                 values = values_at(points, angle, name)
             wrong = np.flatnonzero(~((values > 0) & (values < 180)))
             if len(wrong):
-                place = describe_point(points[wrong[0]])
+                place = format_point(points[wrong[0]])
                 raise InputError(f"{name} is {values[wrong[0]]:.6g}° at {place}; it must be between 0° and 180°")
         return values[: rows.sum()]
 
@@ -89,4 +89,4 @@ class Wetting:
     def _refuse(self, wrong: Bools, rows: Bools, message: str) -> None:
         with shared_errors(self._container.comm):
             if wrong.any():
-                raise InputError(f"{message} at {describe_point(self._midpoints[rows][wrong][0])}")
+                raise InputError(f"{message} at {format_point(self._midpoints[rows][wrong][0])}")

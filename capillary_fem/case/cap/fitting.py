@@ -13,9 +13,8 @@ from capillary_fem.case.angles import WallAngles
 from capillary_fem.case.cap.site import Site, nearest_wall_point
 from capillary_fem.case.cap.surface import Cap
 from capillary_fem.case.cap.volume import VolumeGauge
-from capillary_fem.case.wording import place
 from capillary_fem.domain.mesh_data import MeshData
-from capillary_fem.errors import CapillaryWarning, InputError
+from capillary_fem.errors import CapillaryWarning, InputError, format_point
 
 _VOLUME_TOLERANCE = 1e-4
 # A place may miss the wall by a facet's size, or by this part of the container's least width.
@@ -28,7 +27,8 @@ def fit_cap(mesh: MeshData, angles: WallAngles, at: Floats, volume: float, key: 
     gap = np.linalg.norm(point - at)
     if gap > max(np.ptp(mesh.points[mesh.wall[facet]], axis=0).max(), _NEAR * np.ptp(mesh.points, axis=0).min()):
         raise InputError(
-            f"{key}.at: {place(at)} is not on the wall, whose nearest point, {place(point)}, is {gap:.3g} away."
+            f"{key}.at: {format_point(at)} is not on the wall, whose nearest point, {format_point(point)}, "
+            f"is {gap:.3g} away."
         )
     site = Site(mesh, angles, facet, point)
     gauge = VolumeGauge(mesh, site.vertex)
@@ -49,14 +49,14 @@ def fit_cap(mesh: MeshData, angles: WallAngles, at: Floats, volume: float, key: 
         if volume < gauge.around_vertex:
             raise InputError(f"{key}.volume: a cap of {volume:g} is smaller than a cell there. Refine the mesh.")
         raise InputError(
-            f"{key}.volume: no spherical cap of volume {volume:g} fits the wall around {place(point)} at its angle. "
-            "Use a smaller volume, or start from a ball or a half_space."
+            f"{key}.volume: no spherical cap of volume {volume:g} fits the wall around {format_point(point)} "
+            "at its angle. Use a smaller volume, or start from a ball or a half_space."
         )
     wetted = np.setdiff1d(np.flatnonzero(enclosure.vertices[mesh.wall].any(axis=1)), site.facets)
     if len(wetted):
         warnings.warn(
             f"{key}: the cap reaches another side of the container, near "
-            f"{place(mesh.points[mesh.wall[wetted[0]]].mean(axis=0))}, and need not have its angle there.",
+            f"{format_point(mesh.points[mesh.wall[wetted[0]]].mean(axis=0))}, and need not have its angle there.",
             CapillaryWarning,
             stacklevel=2,
         )

@@ -5,8 +5,8 @@ import numpy as np
 from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.domain.mesh_data import MeshData
 from capillary_fem.domain.point_tree import point_tree
-from capillary_fem.domain.topology import cell_facets, facet_normals, format_point, group_rows, signed_volumes
-from capillary_fem.errors import InputError
+from capillary_fem.domain.topology import cell_facets, facet_normals, group_rows, signed_volumes
+from capillary_fem.errors import InputError, format_point
 
 _FLATNESS = 1e-11  # the height, as a share of the cell's length, at which a cell is degenerate
 _CONTACT = 1e-5  # the distance, as a share of a wall facet's shortest edge, at which two things touch
