@@ -1,7 +1,7 @@
-"""The errors and the warning that users are meant to see."""
+"""The errors and the warning that users are meant to see, and wording that their messages share."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 
 class CapillaryError(Exception):
@@ -29,3 +29,11 @@ def format_point(point: Iterable[float]) -> str:
     coordinates = list(point)
     noise = 1e-12 * max(map(abs, coordinates))
     return "(" + ", ".join("0" if abs(value) <= noise < math.inf else f"{value:.6g}" for value in coordinates) + ")"
+
+
+def radians_caution(key: str, largest_angle: float) -> Iterator[str]:
+    if largest_angle <= math.pi:
+        yield (
+            f"{key}: {largest_angle:.4g} looks like radians, but angles are in degrees. "
+            f"{largest_angle:.4g} radians are {math.degrees(largest_angle):.4g} degrees."
+        )

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Iterator
 
-from capillary_fem.case.schema import Case, Domain
+from capillary_fem.case.schema import Case, Domain, Time
 from capillary_fem.case.values import comma_hint
 from capillary_fem.domain.shapes import estimated_cells, shape_volume
-from capillary_fem.errors import InputError
+from capillary_fem.errors import InputError, radians_caution
 
 _SOLUTION_DIMENSIONS = {"soliton": 2, "bowl": 3}
+_LARGE_EPSILON = 0.1
 
 
 def check_case(case: Case) -> None:
@@ -64,16 +65,12 @@ def cautions(case: Case) -> Iterator[str]:
                 f"{key}: {comma} is read as two arguments. If that is a decimal comma, write "
                 f"{comma.replace(',', '.')}; if not, put a space after the comma."
             )
+    if case.scheme.epsilon > _LARGE_EPSILON:
+        yield f"scheme.epsilon: {case.scheme.epsilon:g} is large. It has no unit, and moves the answer by about ε²/2."
+    if not case.time.stop_when_steady and case.time.steady_tolerance != Time.model_fields["steady_tolerance"].default:
+        yield "time.steady_tolerance: has no effect without time.stop_when_steady = true."
     if case.domain.cell_size is not None and case.domain.cell_size > (width := min(_extents(case.domain))):
         yield f"domain.cell_size: {case.domain.cell_size:g} exceeds the container's least width, {width:g}."
-
-
-def radians_caution(key: str, largest_angle: float) -> Iterator[str]:
-    if largest_angle <= math.pi:
-        yield (
-            f"{key}: {largest_angle:.4g} looks like radians, but angles are in degrees. "
-            f"{largest_angle:.4g} radians are {math.degrees(largest_angle):.4g} degrees."
-        )
 
 
 def _check_start(case: Case) -> None:
@@ -83,6 +80,12 @@ def _check_start(case: Case) -> None:
         return
     if case.initial.function is None:
         return
+    levels = case.initial.levels
+    if isinstance(levels, int) and levels * math.ceil(min(case.time.end / case.time.step, 1e300)) > case.limits.steps:
+        raise InputError(
+            f"initial.levels: each of {levels:,} levels is a run of its own, and together they exceed the limit of "
+            f"{case.limits.steps:,} steps. Use fewer, or raise limits.steps."
+        )
     physics = case.physics
     used = {
         "scheme.order": case.scheme.order != 1,

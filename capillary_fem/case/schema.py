@@ -24,12 +24,11 @@ from capillary_fem.case.values import (
     comma_hint,
     one_of,
 )
-from capillary_fem.domain.shapes import SHAPES
+from capillary_fem.domain.shapes import SHAPE_DEFAULTS, SHAPES
 
 # Keys with their defaults. None marks a key that must be given.
 _Keys = dict[str, float | None]
 
-_SHAPE_DEFAULTS: dict[str, _Keys] = {"disk": {"radius": 1}, "ball": {"radius": 1}, "superellipse": {"exponent": 4}}
 _SOLUTION_KEYS: dict[str, _Keys] = {
     "sphere": {"center": None, "radius": None},
     "soliton": {"height": 0.0},
@@ -73,7 +72,7 @@ class Domain(_VariantTable):
 
     @classmethod
     def _defaults(cls, data: dict[str, Any]) -> _Keys:
-        return {"refine": 0} if "mesh" in data else _SHAPE_DEFAULTS.get(str(data.get("shape")), {})
+        return {"refine": 0} if "mesh" in data else dict(SHAPE_DEFAULTS.get(str(data.get("shape")), {}))
 
     @model_validator(mode="after")
     def _is_one_container(self) -> Self:

@@ -30,24 +30,9 @@ class Simulation:
 
     @classmethod
     def on(cls, case: Case, mesh: firedrake.MeshGeometry, angle_rules: list[str | float]) -> "Simulation":
-        angle: Any = {marker: Expression(rule) for marker, rule in enumerate(angle_rules, start=1)}
-        scheme, physics = case.scheme, case.physics
-        solver: Any = {"epsilon": scheme.epsilon, "band": scheme.band, "petsc_options": scheme.petsc_options}
-        if case.initial is not None and case.initial.levels is not None:
-            return cls(
-                case, FunctionFlow(mesh, angle, case.time.step, levels=case.initial.levels, **solver), angle_rules
-            )
-        flow = Flow(
-            mesh,
-            angle,
-            case.time.step,
-            order=scheme.order,
-            preserve_volume=physics.preserve_volume,
-            forcing=0.0 if physics.forcing.constant == 0 else physics.forcing,
-            gravity=physics.gravity(mesh.geometric_dimension),
-            **solver,
-        )
-        return cls(case, flow, angle_rules)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "angle.*looks like radians")  # the case has said so, with its key
+            return cls(case, _flow(case, mesh, angle_rules), angle_rules)
 
     def states(self, first: Any) -> Iterator[AnyState]:
         """`first`, and the states after it to the case's end."""
@@ -55,6 +40,24 @@ class Simulation:
         if isinstance(self.flow, FunctionFlow):
             return self.flow.run(first, time.end)
         return self.flow.run(first, time.end, steady_tolerance=time.steady_tolerance if time.stop_when_steady else None)
+
+
+def _flow(case: Case, mesh: firedrake.MeshGeometry, angle_rules: list[str | float]) -> Flow | FunctionFlow:
+    angle: Any = {marker: Expression(rule) for marker, rule in enumerate(angle_rules, start=1)}
+    scheme, physics = case.scheme, case.physics
+    solver: Any = {"epsilon": scheme.epsilon, "band": scheme.band, "petsc_options": scheme.petsc_options}
+    if case.initial is not None and case.initial.levels is not None:
+        return FunctionFlow(mesh, angle, case.time.step, levels=case.initial.levels, **solver)
+    return Flow(
+        mesh,
+        angle,
+        case.time.step,
+        order=scheme.order,
+        preserve_volume=physics.preserve_volume,
+        forcing=0.0 if physics.forcing.constant == 0 else physics.forcing,
+        gravity=physics.gravity(mesh.geometric_dimension),
+        **solver,
+    )
 
 
 def start_simulation(case: Case, comm: MPI.Comm) -> tuple[Simulation, AnyState]:

@@ -69,6 +69,10 @@ class Container:
         touched[_rows(self._cells_of_vertex, np.flatnonzero(vertices))] = True
         return np.flatnonzero(touched)
 
+    def corners_among(self, vertices: Bools, cells: Ints) -> Ints:
+        """How many corners of each of the cells are among the vertices."""
+        return np.einsum("ck->c", vertices.view(np.uint8)[self.cells.take(cells, axis=0)])
+
     def neighbours(self, vertices: Bools) -> Bools:
         """The vertices and those one edge away. Collective."""
         reached = vertices.copy()

@@ -1,5 +1,6 @@
 """Collective operations on NumPy arrays, and errors that reach every rank."""
 
+import pickle
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TypeVar
@@ -29,15 +30,26 @@ def largest(comm: MPI.Comm, values: Floats, initial: float = 0.0) -> float:
 
 @contextmanager
 def shared_errors(comm: MPI.Comm) -> Iterator[None]:
-    """Raise on all ranks a CapillaryError that any raises in the block. The block must not communicate."""
-    failure = None
+    """Raise on all ranks an exception that any raises in the block. The block must not communicate."""
     try:
         yield
-    except CapillaryError as error:
-        failure = error
-    for error_of_rank in comm.allgather(failure):
-        if error_of_rank is not None:
-            raise error_of_rank
+    except Exception as error:
+        failures = comm.allgather(_portable(error))
+        if not any(failure is not None for failure in failures[: comm.rank]):
+            raise
+    else:
+        failures = comm.allgather(None)
+    for failure in failures:
+        if failure is not None:
+            raise failure
+
+
+def _portable(error: Exception) -> Exception:
+    """The error of a user's function need not survive the way to another rank."""
+    try:
+        return pickle.loads(pickle.dumps(error))
+    except Exception:
+        return CapillaryError(f"{type(error).__name__}: {error}")
 
 
 def on_root(comm: MPI.Comm, action: Callable[[], T]) -> T:

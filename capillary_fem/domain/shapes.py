@@ -32,6 +32,7 @@ SHAPES = {
     "cylinder": Shape(3, ("radius", "height"), ("side", "bottom", "top")),
     "box": Shape(3, ("bounds",), ("left", "right", "front", "back", "bottom", "top")),
 }
+SHAPE_DEFAULTS = {"disk": {"radius": 1}, "ball": {"radius": 1}, "superellipse": {"exponent": 4}}
 
 # The volume that a cell of unit size takes up. Gmsh's inner tetrahedra have edges about 40% longer than asked.
 _CELL_VOLUMES = {2: sqrt(3) / 4, 3: 0.25}
@@ -44,6 +45,7 @@ def shape_mesh(shape: str, cell_size: float, **keys: Any) -> MeshData:
 
     The same input gives the same mesh, and so does the same container in another unit of length.
     """
+    keys = SHAPE_DEFAULTS.get(shape, {}) | keys
     centre, half_sides = _bounding_box(shape, keys)
     cell_size = float(_positive("cell_size", cell_size))
     scale = half_sides.max()
@@ -96,8 +98,8 @@ def _bounding_box(shape: str, keys: dict[str, Any]) -> tuple[Floats, Floats]:
         if bounds is None or (bounds[:, 0] >= bounds[:, 1]).any():
             raise InputError(f"bounds must be {dimension} pairs [low, high] with low < high, not {keys['bounds']!r}.")
         return bounds.mean(axis=1), (bounds[:, 1] - bounds[:, 0]) / 2
-    if "exponent" in keys and _positive("exponent", keys["exponent"]) < 1:
-        raise InputError(f"exponent must be at least 1, not {keys['exponent']!r}: below that the wall has cusps.")
+    if "exponent" in keys and _positive("exponent", keys["exponent"]) < 2:
+        raise InputError(f"exponent must be at least 2, not {keys['exponent']!r}: below that the wall is not smooth.")
     if "semi_axes" in keys:
         return np.zeros(dimension), _positive("semi_axes", keys["semi_axes"], (dimension,))
     half_sides = np.full(dimension, _positive("radius", keys["radius"]))

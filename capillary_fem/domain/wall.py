@@ -42,12 +42,22 @@ class Wall:
 
     def blocks(self, starts: Floats, ends: Floats) -> Bools:
         """Whether the wall crosses each straight path between two points inside the container."""
+        return self._first_hit(starts, ends) < 1
+
+    @cached_property
+    def depths(self) -> Floats:
+        """How far the container extends behind each facet, along its normal."""
+        starts = self.midpoints - 1e-3 * self.vertex_sizes[self.facets[:, :1]] * self.normals
+        return self.diameter * np.minimum(self._first_hit(starts, starts - self.diameter * self.normals), 1)
+
+    def _first_hit(self, starts: Floats, ends: Floats) -> Floats:
+        """At what fraction of each path it meets the wall; infinity if it does not."""
         tree, points, triangles = self._obstacle
         origins = self._in_tree_units(starts)
         hit, fraction, _ = tree.intersect_ray_first(
             points, triangles, origins, self._in_tree_units(ends) - origins, 1.0
         )
-        return (hit >= 0) & (fraction < 1)
+        return np.where(hit >= 0, fraction, np.inf)
 
     def _in_tree_units(self, points: Floats) -> Floats:
         """libigl's tests have absolute tolerances, which large coordinates make harmless."""

@@ -20,8 +20,8 @@ _ELEMENTS = {
         (3, [(0, 3), (1, 3), (2, 3)]),
     ],
 }
-# Corners are ordered along this direction, not by number, so that the result does not depend on the partition.
-_SKEW_DIRECTION = np.array([1.0, 0.7548776662, 0.5698402910])
+# Corners and elements are ordered along this direction, not by number, so that nothing depends on the partition.
+SKEW_DIRECTION = np.array([1.0, 0.7548776662, 0.5698402910])
 
 
 @dataclass(frozen=True)
@@ -49,29 +49,20 @@ def edge_key(container: Container, inside_ids: Ints, outside_ids: Ints) -> Ints:
 
 
 def find_cut_cells(container: Container, values: Floats, candidates: Ints) -> Ints:
-    inside = values[container.cells[candidates]] <= 0
-    return candidates[(inside[:, 1:] != inside[:, :1]).any(axis=1)]
+    count = container.corners_among(values <= 0, candidates)
+    return candidates[(count > 0) & (count <= container.dimension)]
 
 
 def extract_contour(container: Container, values: Floats, cut_cells: Ints, recovery: Recovery) -> Contour:
     """Collective."""
-    dimension = container.dimension
-    vertices = container.cells[cut_cells]
-    position = container.points[vertices] @ _SKEW_DIRECTION[:dimension]
-    vertices = np.take_along_axis(vertices, np.lexsort((position, values[vertices] > 0), axis=1), axis=1)
-    rows = np.searchsorted(recovery.vertices, vertices)
-    corners = container.points[vertices]
-    bulges = edge_bulges(corners, recovery.gradient[rows], recovery.trust[rows])
-    nodal = np.dstack(
-        [recovery.gradient[rows], recovery.slope[rows], recovery.trust[rows], container.vertex_sizes[vertices]]
-    )
-    own = _cut(corners, values[vertices], container.global_ids[vertices], nodal, bulges)
-    keys, ends, crossings, element_bulges, centres = (gather_rows(container.comm, part) for part in own)
-
-    keys, first, elements = np.unique(edge_key(container, *keys.T), return_index=True, return_inverse=True)
-    fractions, curved_fractions, *gradient, slopes, trust, sizes = crossings[first].T
+    own_points, own_elements = _cut(container, values, cut_cells, recovery)
+    keys, ends, crossings = (gather_rows(container.comm, part) for part in own_points)
+    element_keys, bulges, centres, positions = (gather_rows(container.comm, part) for part in own_elements)
+    keys, first = np.unique(keys, return_index=True)
+    order = np.argsort(positions)
+    fractions, curved_fractions, *gradient, slopes, trust, sizes = crossings[first].T.copy()
     return Contour(
-        elements.reshape(-1, dimension),
+        np.searchsorted(keys, element_keys[order]),
         keys,
         ends[first],
         fractions,
@@ -80,37 +71,59 @@ def extract_contour(container: Container, values: Floats, cut_cells: Ints, recov
         slopes,
         trust,
         sizes,
-        element_bulges,
-        centres,
+        bulges[order],
+        centres[order],
     )
 
 
-def _cut(corners: Floats, values: Floats, ids: Ints, nodal: Floats, bulges: Floats) -> tuple[Floats, ...]:
-    """The elements in cells whose inside corners come first. All but the last two results have a row a point."""
-    dimension = corners.shape[2]
-    inside_count = (values <= 0).sum(axis=1)
-    matches = [np.flatnonzero(inside_count == count) for count, _ in _ELEMENTS[dimension]]
-    cell = np.concatenate(matches)
-    edges = np.repeat([edges for _, edges in _ELEMENTS[dimension]], [len(match) for match in matches], axis=0)
+def _cut(
+    container: Container, values: Floats, cells: Ints, recovery: Recovery
+) -> tuple[tuple[Floats, ...], tuple[Floats, ...]]:
+    """This rank's part of the contour: arrays with a row for each point, and arrays with one for each element."""
+    dimension = container.dimension
+    points, values = container.points[recovery.vertices], values[recovery.vertices]
+    positions = points @ SKEW_DIRECTION[:dimension]
+    rows = np.searchsorted(recovery.vertices, container.cells[cells])
+    rows = np.take_along_axis(rows, np.lexsort((positions[rows], values[rows] > 0), axis=1), axis=1)
+    corners = points[rows]
+    cell, inner, outer = _element_edges(corners, (values[rows] <= 0).sum(axis=1))
+    bulges = edge_bulges(corners, recovery.gradient[rows], recovery.trust[rows])
 
-    # Orient by the edges' midpoints, which unlike the crossings never coincide.
-    ends = corners[cell[:, None, None], edges]
-    flipped = dot(area_vectors(ends.mean(axis=2)), ends[:, 0, 1] - ends[:, 0, 0]) < 0
-    edges[flipped], ends[flipped] = edges[flipped, ::-1], ends[flipped, ::-1]
-
-    row, inner, outer = cell[:, None], edges[..., 0], edges[..., 1]
-    low, high = values[row, inner], values[row, outer]
-    fractions = low / (low - high)
+    starts, stops = rows[cell, inner], rows[cell, outer]
+    fractions = values[starts] / (values[starts] - values[stops])
     identity = np.eye(dimension + 1)
     weights = identity[inner] + fractions[..., None] * (identity[outer] - identity[inner])
-    crossings = np.dstack([fractions, _curved_root(low, high, bulges[row, inner, outer]), weights @ nodal[cell]])
-    return (
-        ids[cell[:, None, None], edges].reshape(-1, 2),
-        ends.reshape(-1, 2, dimension),
-        crossings.reshape(-1, crossings.shape[2]),
-        0.5 * weights @ bulges[cell] @ weights.transpose(0, 2, 1),
-        corners[cell].mean(axis=1),
+    ids = container.global_ids[recovery.vertices]
+    keys = edge_key(container, ids[starts], ids[stops])
+    elements = (
+        keys,
+        0.5 * weights @ bulges[cell[:, 0]] @ weights.transpose(0, 2, 1),
+        np.einsum("ckd->cd", corners)[cell[:, 0]] / (dimension + 1),
+        np.einsum("ek->e", positions[starts] + positions[stops]),
     )
+
+    keys, first = np.unique(keys, return_index=True)
+    starts, stops, fractions = starts.ravel()[first], stops.ravel()[first], fractions.ravel()[first]
+    bulge = bulges[cell[first // dimension, 0], inner.ravel()[first], outer.ravel()[first]]
+    nodal = np.column_stack(
+        [recovery.gradient, recovery.slope, recovery.trust, container.vertex_sizes[recovery.vertices]]
+    )
+    between = nodal[starts] + fractions[:, None] * (nodal[stops] - nodal[starts])
+    crossings = np.column_stack([fractions, _curved_root(values[starts], values[stops], bulge), between])
+    return (keys, np.stack([points[starts], points[stops]], axis=1), crossings), elements
+
+
+def _element_edges(corners: Floats, inside_counts: Ints) -> tuple[Ints, Ints, Ints]:
+    """For cells whose inside corners come first: each element's cell, and its edges' inside and outside corners."""
+    patterns = _ELEMENTS[corners.shape[2]]
+    matches = [np.flatnonzero(inside_counts == count) for count, _ in patterns]
+    cell = np.concatenate(matches)[:, None]
+    edges = np.repeat([edges for _, edges in patterns], [len(match) for match in matches], axis=0)
+    inner, outer = corners[cell, edges[..., 0]], corners[cell, edges[..., 1]]
+    # Orient by the edges' midpoints, which unlike the crossings never coincide.
+    flipped = dot(area_vectors(inner + outer), outer[:, 0] - inner[:, 0]) < 0
+    edges[flipped] = edges[flipped, ::-1]
+    return cell, edges[..., 0], edges[..., 1]
 
 
 def _curved_root(low: Floats, high: Floats, bulge: Floats) -> Floats:

@@ -9,7 +9,7 @@ from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.domain.container import Container
 from capillary_fem.domain.parallel import any_rank
 from capillary_fem.domain.simplices import barycentric, dot, in_space, length, unit
-from capillary_fem.interface.contour import Contour
+from capillary_fem.interface.contour import SKEW_DIRECTION, Contour
 from capillary_fem.interface.eikonal import spread_distance
 from capillary_fem.interface.recovery import Recovery
 
@@ -52,6 +52,8 @@ class SignedDistance:
         self._end_curvatures = end_curvatures
         self._points = contour.points_at(contour.fractions)
         self._tree_points = in_space(self._points)
+        # On a symmetric mesh two feet may be equally near. Round-off, and so the number of ranks, must not choose.
+        self._nudge = 1e-8 * container.cell_size * SKEW_DIRECTION[: container.dimension]
         self._tree = igl.AABB()
         self._tree.init(self._tree_points, contour.elements)
         # Results along straight paths are kept: order 2 and a widened band ask for most of them again.
@@ -81,7 +83,8 @@ class SignedDistance:
         return np.abs(self._continued[owned_vertices])
 
     def nearest(self, points: Floats) -> Nearest:
-        _, elements, feet = self._tree.squared_distance(self._tree_points, self._contour.elements, in_space(points))
+        nudged = in_space(points + self._nudge)
+        _, elements, feet = self._tree.squared_distance(self._tree_points, self._contour.elements, nudged)
         feet = feet[:, : points.shape[1]]
         corners = self._contour.elements[elements]
         weights = barycentric(self._points[corners], feet)

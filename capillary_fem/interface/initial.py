@@ -2,12 +2,13 @@
 
 import warnings
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from capillary_fem.arrays import Floats, PointFunction
 from capillary_fem.domain.container import Container
-from capillary_fem.domain.fields import Field, is_point_function, nodal_values, require_finite
+from capillary_fem.domain.fields import Field, is_point_function, nodal_values, require_finite, shared_values_at
 from capillary_fem.domain.simplices import area_vectors, sum_at, unit
 from capillary_fem.errors import CapillaryWarning
 from capillary_fem.interface.distance import SignedDistance
@@ -27,7 +28,7 @@ def region_of(container: Container, level_set: Field, name: str) -> Region:
             message = f"the mesh does not resolve {name} near its zero set, so the start may be off by a cell"
             warnings.warn(message, CapillaryWarning, stacklevel=4)
         return region
-    wall = container.on_wall
+    wall, level_set = container.on_wall, partial(shared_values_at, container, field=level_set, name=name)
     values[wall] = level_set(container.points[wall] + _OFF_THE_WALL * container.inward[wall])
     require_finite(container, values, name)
     # From here on only signs are used, so the function may be as steep, as flat or as large as it likes.
@@ -46,8 +47,7 @@ def _located(staircase: Region, level_set: PointFunction) -> Region:
     """Replace the signs near the interface with distances to the function's true zero set."""
     container, contour = staircase.container, staircase.contour
     ends = contour.edge_ends.copy()
-    centres = np.empty_like(ends[:, 0])
-    centres[contour.elements] = contour.cell_centres[:, None]
+    centres = sum_at(contour.elements, contour.cell_centres, len(ends)) / np.bincount(contour.elements.ravel())[:, None]
     ends += _OFF_THE_WALL * (centres[:, None] - ends)
     fractions = _bisect(level_set, ends[:, 0], ends[:, 1])
     corners = contour.points_at(fractions)[contour.elements]

@@ -49,7 +49,7 @@ def recover_gradients(container: Container, values: Floats, wanted: Bools) -> Re
     scatter = np.sqrt(np.maximum(1 - dot(plain, plain) / mean_square, 0))
     trust = np.clip((_KINK_SCATTER - scatter) / (_KINK_SCATTER - _SMOOTH_SCATTER), 0, 1)
 
-    near = np.flatnonzero(wanted[container.cells[cells]].any(axis=1))
+    near = np.flatnonzero(container.corners_among(wanted, cells))
     bulges = edge_bulges(container.points[container.cells[cells[near]]], plain[rows[near]], trust[rows[near]])
     terms = (volumes[near, :, None] * bulges @ container.basis_gradients[cells[near]]).reshape(-1, container.dimension)
     change = average(sum_at(rows[near].reshape(-1, 1), terms, len(vertices) + 1))

@@ -33,6 +33,10 @@ _FRONT_NUMBERS = ("time", "last_step", "speed", "unrest", "miss", "pressure", "f
 _BYTES_PER_CELL = {2: 200, 3: 400}  # of the mesh in a checkpoint, generously
 
 
+class UnsharedError(StorageError):
+    """Other ranks may still be waiting inside HDF5, so nothing collective may follow."""
+
+
 class _FileWithOurMesh(firedrake.CheckpointFile):
     def _save_mesh_topology(self, tmesh: Any) -> None:
         """Firedrake would compare the mesh with the saved one thrice a function, which costs twenty time steps."""
@@ -58,7 +62,8 @@ class CheckpointWriter:
                     file.save_function(container.function(region.values, name))
                 file.close()
             except (PETSc.Error, OSError, RuntimeError):
-                raise StorageError(f"cannot write {self._path}; is the disk full?") from None
+                failure = StorageError if self._comm.size == 1 else UnsharedError
+                raise failure(f"cannot write {self._path}; is the disk full?") from None
             on_root(self._comm, lambda: self._commit(partial, {"run": run, **_describe(state)}, has_mesh))
         finally:
             if self._comm.rank == 0:

@@ -56,7 +56,7 @@ class BandSystem:
         container = self._container
         self.unknowns: Ints = np.flatnonzero(band.unknowns[: container.owned])
         self._cells.select(band.cells)
-        is_free = band.unknowns[container.cells[band.cells]].all(axis=1)
+        is_free = container.corners_among(band.unknowns, band.cells) > container.dimension
         self._free_cells = band.cells[is_free]
         self._is_free.dat.data_wo[band.cells] = is_free
         self._step.assign(posed.step)

@@ -33,9 +33,7 @@ class Band:
     def around(cls, region: Region, reach: float, step: float) -> "Band":
         """The band for an interface that moves at most `reach`. It grows along edges, so never through a wall."""
         container = region.container
-        core = region.cut_vertices
-        if reach > 0.5 * region.contour.sizes.min():
-            core = _grow(region, core, core, lambda _: reach)
+        core = vertices_within(region, reach)
         narrow, wide = margin_layers(step, float(np.median(region.contour.sizes)), container.dimension)
         unknowns = container.widen(core, narrow)
         # The edge disturbs most where it meets the wall, and that spreads along the level sets by a few √h.
@@ -53,6 +51,12 @@ class Band:
     def holds(self, container: Container, old_values: Floats, new_values: Floats) -> bool:
         """Whether the interface stayed a full margin away from the band's edge. Collective."""
         return not any_rank(container.comm, (((old_values <= 0) != (new_values <= 0)) & ~self.core).any())
+
+
+def vertices_within(region: Region, reach: float) -> Bools:
+    """The corners of the cut cells, and the vertices that the interface gets to by moving this far. Collective."""
+    cut = region.cut_vertices
+    return _grow(region, cut, cut, lambda _: reach) if reach > 0.5 * region.contour.sizes.min() else cut
 
 
 def _grow(region: Region, vertices: Bools, front: Bools, limit: Callable[[Floats], Floats | float]) -> Bools:

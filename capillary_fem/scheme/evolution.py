@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
 from capillary_fem.errors import CapillaryWarning, SolverError
+from capillary_fem.interface.region import Region
 from capillary_fem.scheme.front import Front
 from capillary_fem.scheme.newton import NotConvergedError
 from capillary_fem.scheme.step import Stepper
@@ -15,6 +16,7 @@ Status: TypeAlias = Literal["running", "finished", "vanished", "filled", "steady
 
 _MOST_HALVINGS = 3
 _SHORTEST = 0.05  # in steps; a shorter rest joins its neighbour, or redistancing would swamp its speed and pressure
+_LARGE_PHASE = 0.2  # of the container; a step that removes so much is too long
 _ROUNDOFF = 1e-7  # in steps
 
 
@@ -57,6 +59,13 @@ class Evolution:
     def advance(self, snapshot: Snapshot, time: float) -> Snapshot:
         front = snapshot.front
         front = self._safely(front, time, _MOST_HALVINGS) if front.region.has_interface else replace(front, time=time)
+        if _ends_too_suddenly(snapshot.front.region, front.region):
+            warnings.warn(
+                f"the interface went all at once, in the step to t = {time:.6g}. A step removes whatever is narrower "
+                f"than about 3 √step = {3 * math.sqrt(self.step):.3g}, so a smaller step may have another outcome.",
+                CapillaryWarning,
+                stacklevel=2,
+            )
         return Snapshot(front, snapshot.step + 1, status_of(front))
 
     def next_time(self, time: float, end: float) -> float:
@@ -109,6 +118,11 @@ def status_of(front: Front) -> Status:
     if front.region.has_interface:
         return "running"
     return "filled" if front.region.boundary.volume > 0 else "vanished"
+
+
+def _ends_too_suddenly(before: Region, after: Region) -> bool:
+    lost = abs(after.boundary.volume - before.boundary.volume)
+    return not after.has_interface and lost > _LARGE_PHASE * before.container.volume
 
 
 def _is_steady(snapshot: Snapshot, tolerance: float | None) -> bool:

@@ -8,7 +8,7 @@ from capillary_fem.domain.container import Container
 from capillary_fem.domain.fields import Field
 from capillary_fem.errors import InputError
 from capillary_fem.interface.initial import region_of
-from capillary_fem.scheme.arguments import positive
+from capillary_fem.scheme.arguments import flag, positive, require_not_before
 from capillary_fem.scheme.evolution import Evolution, Snapshot
 from capillary_fem.scheme.forcing import Forcing, ForcingTerm
 from capillary_fem.scheme.front import Front
@@ -56,8 +56,8 @@ class Flow:
         if order not in (1, 2):
             raise InputError(f"order must be 1 or 2, not {order!r}")
         step, epsilon = positive("step", step), positive("epsilon", epsilon)
+        self._preserve_volume, band = flag("preserve_volume", preserve_volume), flag("band", band)
         self._container = Container(mesh)
-        self._preserve_volume = preserve_volume
         wetting = Wetting(self._container, angle)
         solver = NewtonSolver(self._container, wetting.beta, epsilon, petsc_options or {})
         self._stepper = Stepper(solver, wetting, Forcing(self._container, forcing, gravity, time), order, band)
@@ -87,8 +87,7 @@ class Flow:
         if steady_tolerance is not None:
             positive("steady_tolerance", steady_tolerance)
         first = self._snapshot(initial if isinstance(initial, State) else self.start(initial))
-        if end < first.front.time * (1 - 1e-12):
-            raise InputError(f"end is {end:.6g}, before the initial state's time {first.front.time:.6g}")
+        require_not_before(end, first.front.time)
         return self._states(self._evolution.restarted(first, end, steady_tolerance), end, steady_tolerance)
 
     def _states(self, snapshot: Snapshot, end: float, steady_tolerance: float | None) -> Iterator[State]:
@@ -99,6 +98,8 @@ class Flow:
         return State(self._stepper, snapshot)
 
     def _snapshot(self, state: State) -> Snapshot:
+        if not isinstance(state, State):
+            raise InputError(f"state must be a State, as start() gives, not {type(state).__name__}")
         if state._stepper is not self._stepper:
             raise InputError("the state belongs to another flow; start this one from state.signed_distance()")
         return state._snapshot

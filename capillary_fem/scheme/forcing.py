@@ -10,9 +10,9 @@ import ufl
 
 from capillary_fem.arrays import Floats, Ints
 from capillary_fem.domain.container import Container
-from capillary_fem.domain.fields import require_finite, require_scalar_on_mesh, values_at
-from capillary_fem.domain.parallel import shared_errors
+from capillary_fem.domain.fields import nodal_sampler, require_arguments, require_finite, shared_values_at
 from capillary_fem.errors import InputError
+from capillary_fem.scheme.arguments import numbers
 
 # A number, a UFL expression, or a vectorised function of points and time.
 ForcingTerm: TypeAlias = float | ufl.core.expr.Expr | Callable[[Floats, float], Floats]
@@ -27,27 +27,35 @@ class Forcing:
         time: firedrake.Constant | None = None,
     ) -> None:
         self._container, self._term, self._time = container, term, time
-        self.gravity: Floats = np.zeros(container.dimension) if gravity is None else np.asarray(gravity, dtype=float)
+        self.gravity = np.zeros(container.dimension) if gravity is None else numbers(gravity)
         if self.gravity.shape != (container.dimension,) or not np.isfinite(self.gravity).all():
             raise InputError(f"gravity must be {container.dimension} finite numbers, not {gravity!r}")
-        self.has_term = not (isinstance(term, Real) and term == 0)
+        if time is not None and not hasattr(time, "assign"):
+            raise InputError(f"time must be the Constant that stands for the time in a UFL forcing, not {time!r}")
+        self.term_varies = not isinstance(term, Real)
+        self.has_term = self.term_varies or term != 0
         self.is_zero = not self.has_term and not self.gravity.any()
         if isinstance(term, ufl.core.expr.Expr):
-            require_scalar_on_mesh(container, term, "forcing")
-            self._interpolation = firedrake.interpolate(term, container.space)
-            self._nodal = firedrake.assemble(self._interpolation)
+            self._sample = nodal_sampler(container, term, "forcing")
+        elif callable(term):
+            require_arguments(term, "forcing", "an array of points", "the time")
 
     def at(self, vertices: Ints, time: float) -> Floats:
         """Collective."""
+        values = self.unchecked_at(vertices, time)
+        require_finite(self._container, values, f"forcing at t = {time:.6g}", self._container.points[vertices])
+        return values
+
+    def unchecked_at(self, vertices: Ints, time: float) -> Floats:
+        """It may be singular where no step needs it. Collective."""
         container, term = self._container, self._term
         points = container.points[vertices]
         if isinstance(term, ufl.core.expr.Expr):
             if self._time is not None:
                 self._time.assign(time)
-            # Evaluated anew each time, as the user may have changed a coefficient.
-            values = firedrake.assemble(self._interpolation, tensor=self._nodal).dat.data_ro_with_halos[vertices]
+            values = self._sample()[vertices]  # anew each time, as the user may have changed a coefficient
         else:
-            with shared_errors(container.comm):
-                values = values_at(points, (lambda x: term(x, time)) if callable(term) else term, "forcing")
-        require_finite(container, values, f"forcing at t = {time:.6g}", points)
+            values = shared_values_at(
+                container, points, (lambda x: term(x, time)) if callable(term) else term, "forcing"
+            )
         return values + points @ self.gravity

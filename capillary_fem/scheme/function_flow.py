@@ -1,7 +1,7 @@
 """The function operator S_h u(x) = sup{λ : x ∈ T_h({u ≥ λ})}, on finitely many levels."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import firedrake
 import numpy as np
@@ -11,7 +11,7 @@ from capillary_fem.domain.fields import Field, is_point_function, nodal_values
 from capillary_fem.domain.parallel import largest
 from capillary_fem.errors import InputError
 from capillary_fem.interface.initial import region_of, region_of_values
-from capillary_fem.scheme.arguments import positive
+from capillary_fem.scheme.arguments import numbers, positive, require_not_before
 from capillary_fem.scheme.evolution import Snapshot, status_of
 from capillary_fem.scheme.flow import Flow
 from capillary_fem.scheme.front import Front
@@ -89,7 +89,7 @@ class FunctionFlow:
         petsc_options: PetscOptions | None = None,
     ) -> None:
         self._spread = isinstance(levels, int | np.integer)
-        listed = np.arange(np.asarray(levels).item()) if self._spread else np.asarray(levels, dtype=float)
+        listed = np.arange(np.asarray(levels).item()) if self._spread else numbers(levels)
         if listed.ndim != 1 or len(listed) < 2 or not np.isfinite(listed).all() or (np.diff(listed) <= 0).any():
             raise InputError(f"levels must be a count of at least 2, or at least 2 increasing numbers, not {levels!r}")
         self._levels = listed
@@ -102,6 +102,8 @@ class FunctionFlow:
         levels = low + (self._levels + 0.5) * (high - low) / len(self._levels) if self._spread else self._levels
         if low == high:
             raise InputError("function is constant, so it has no level sets to move")
+        if not ((low < levels) & (levels < high)).any():
+            raise InputError(f"levels: none lies inside the range of function, {low:.6g} to {high:.6g}")
         sets = []
         for level in levels:
             if is_point_function(function):
@@ -113,19 +115,25 @@ class FunctionFlow:
 
     def advance(self, state: FunctionState) -> FunctionState:
         """S_h. As {S_h u ≥ λ} = T_h({u ≥ λ}), the sets carry over, and no interpolation error builds up."""
+        if not isinstance(state, FunctionState):
+            raise InputError(f"state must be a FunctionState, as start() gives, not {type(state).__name__}")
         return self._at(state, state.time + self._flow._evolution.step)
 
     def run(self, initial: Field | FunctionState, end: float) -> Iterator[FunctionState]:
         """The initial state, and the state after each step up to exactly `end`."""
         end = positive("end", end)
-        return self._states(initial if isinstance(initial, FunctionState) else self.start(initial), end)
+        first = initial if isinstance(initial, FunctionState) else self.start(initial)
+        require_not_before(end, first.time)
+        return self._states(first, end)
 
     def _states(self, state: FunctionState, end: float) -> Iterator[FunctionState]:
-        yield state
-        evolution = self._flow._evolution
-        while state.step == 0 or not evolution.reaches(state.time, end):
+        flow, evolution = self._flow, self._flow._evolution
+        while True:
+            sets = (flow._state(evolution.restarted(flow._snapshot(each), end, None)) for each in state.sets)
+            yield replace(state, sets=tuple(sets))
+            if state.step > 0 and evolution.reaches(state.time, end):
+                return
             state = self._at(state, evolution.next_time(state.time, end))
-            yield state
 
     def _at(self, state: FunctionState, time: float) -> FunctionState:
         flow = self._flow

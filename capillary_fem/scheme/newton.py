@@ -51,6 +51,8 @@ class NewtonSolver:
     def __init__(self, container: Container, beta: firedrake.Function, epsilon: float, options: PetscOptions) -> None:
         self._container, self._epsilon = container, epsilon
         self.system = BandSystem(container, beta)
+        if not isinstance(options, Mapping) or not all(isinstance(name, str) for name in options):
+            raise InputError(f'petsc_options must be a dict, as in {{"ksp_type": "cg"}}, not {options!r}')
         options = {name.lstrip("-"): value for name, value in options.items()}
         self.has_user_options = bool(options)
         self._usual = _Snes(container, self.system, _merged(_JACOBI, options), options)

@@ -13,7 +13,7 @@ from capillary_fem.scheme.band import Band
 from capillary_fem.scheme.data import StepData, paper_data, smooth_data
 from capillary_fem.scheme.forcing import Forcing
 from capillary_fem.scheme.front import Front
-from capillary_fem.scheme.jumps import jump_reach
+from capillary_fem.scheme.jumps import collapse_reach, forcing_reach, jump_reach
 from capillary_fem.scheme.level import SublevelSets
 from capillary_fem.scheme.newton import NewtonSolver, NotConvergedError
 from capillary_fem.scheme.wetting import Wetting
@@ -35,7 +35,8 @@ class Stepper:
     def step(self, front: Front, time: float) -> Front:
         """Move the front to the given time, on a band that is widened until it holds the result."""
         region, container, step = front.region, front.region.container, time - front.time
-        reach = self._expected_reach(front, step) if self.use_band else np.inf
+        drift = self._drift(front, time)
+        reach = self._expected_reach(front, time, drift) if self.use_band else np.inf
         iterations = 0
         while True:
             is_whole = reach > container.wall.diameter
@@ -47,12 +48,17 @@ class Stepper:
             kept = SublevelSets(region, band, solution.values).choose(front.fixed_volume, front.pressure * posed.step)
 
             iterations = max(iterations, solution.iterations)
-            if kept is not None and band.holds(container, region.values, kept.region.values):
-                moved = Front(kept.region, time, last_step=step, pressure=kept.level / posed.step)
-                return self._with_history(replace(moved, iterations=iterations), front, distances, posed)
-            if is_whole:
-                raise NotConvergedError("no level set of the minimiser has the volume to be kept")
-            reach = max(2 * reach, float(np.median(region.contour.sizes)))
+            if kept is None or not band.holds(container, region.values, kept.region.values):
+                if is_whole:
+                    raise NotConvergedError("no level set of the minimiser has the volume to be kept")
+                reach = max(2 * reach, float(np.median(region.contour.sizes)))
+                continue
+            moved = Front(kept.region, time, last_step=step, pressure=kept.level / posed.step, iterations=iterations)
+            moved = self._with_history(moved, front, distances, posed)
+            needed = collapse_reach(region, step, _move_by_curvature(front, moved, drift))
+            if is_whole or reach >= 0.9 * needed:  # a small error in the expected move is no reason to solve again
+                return moved
+            reach = needed
 
     def _is_paper_scheme(self, front: Front) -> bool:
         return self.order == 1 and front.fixed_volume is None
@@ -69,12 +75,23 @@ class Stepper:
         data[vertices] -= posed.step * self.forcing.at(vertices, time)
         return replace(posed, data=data)
 
-    def _expected_reach(self, front: Front, step: float) -> float:
-        region, drift = front.region, abs(front.pressure)
-        if not self.forcing.is_zero:
-            forcing = self.forcing.at(np.flatnonzero(region.cut_vertices), front.time + step)
-            drift = largest(region.container.comm, np.abs(forcing + front.pressure))
-        return max(1.25 * front.speed * step, jump_reach(region, self.wetting.cosines, step, drift * step))
+    def _drift(self, front: Front, time: float) -> float:
+        """The largest speed that forcing and pressure give the interface."""
+        if self.forcing.is_zero:
+            return abs(front.pressure)
+        forcing = self.forcing.at(np.flatnonzero(front.region.cut_vertices), time)
+        return largest(front.region.container.comm, np.abs(forcing + front.pressure))
+
+    def _expected_reach(self, front: Front, time: float, drift: float) -> float:
+        region, step = front.region, time - front.time
+        reach = max(
+            1.25 * front.speed * step,
+            jump_reach(region, self.wetting.cosines, step, drift * step),
+            collapse_reach(region, step, (front.speed + drift) * step),
+        )
+        if not self.forcing.term_varies:
+            return reach
+        return max(reach, forcing_reach(region, step, lambda at: self.forcing.unchecked_at(at, time) + front.pressure))
 
     def _may_rest_anywhere(self, front: Front) -> bool:
         angles = self.wetting.angles[front.region.boundary.contact_facets]
@@ -101,6 +118,13 @@ class Stepper:
             return replace(moved, earlier=old)
         misses = np.abs(now - posed.prediction[vertices]) / container.vertex_sizes[vertices]
         return replace(moved, earlier=old, miss=largest(container.comm, misses[container.on_wall[vertices]]))
+
+
+def _move_by_curvature(front: Front, moved: Front, drift: float) -> float:
+    """At most this much of the step's move is not due to forcing or pressure. A set that is gone counts as √h."""
+    if not moved.region.has_interface:
+        return np.sqrt(moved.last_step)
+    return moved.last_step * (moved.speed + drift + abs(moved.pressure - front.pressure))
 
 
 def _beyond_translation(comm: MPI.Comm, speeds: Floats, normals: Floats, gravity: Floats) -> float:

@@ -1,5 +1,6 @@
 """The prescribed contact angle, as one value on each facet of the wall."""
 
+import warnings
 from collections.abc import Mapping
 from typing import TypeAlias
 
@@ -11,8 +12,8 @@ from ufl.algorithms import extract_type
 from capillary_fem.arrays import Bools, Floats
 from capillary_fem.domain.container import Container
 from capillary_fem.domain.fields import Field, require_scalar_on_mesh, values_at
-from capillary_fem.domain.parallel import gather_rows, shared_errors
-from capillary_fem.errors import InputError, format_point
+from capillary_fem.domain.parallel import gather_rows, largest, shared_errors
+from capillary_fem.errors import CapillaryWarning, InputError, format_point, radians_caution
 
 # Degrees; or degrees by the mesh's facet markers, with the key "default" for the rest of the wall.
 Angle: TypeAlias = Field | Mapping[int | str, Field]
@@ -79,6 +80,9 @@ class Wetting:
             if len(wrong):
                 place = format_point(points[wrong[0]])
                 raise InputError(f"{name} is {values[wrong[0]]:.6g}° at {place}; it must be between 0° and 180°")
+        if greatest := largest(container.comm, values):
+            for caution in radians_caution(name, greatest):
+                warnings.warn(caution, CapillaryWarning, stacklevel=2)
         return values[: rows.sum()]
 
     def _facet_means(self, expression: ufl.core.expr.Expr) -> Floats:

@@ -111,3 +111,52 @@ def test_the_python_api_on_a_users_partition(tmp_path):
     script = write_case(tmp_path, SCRIPT, "script.py")
     one, three = (json.loads(jobs.run_python(script, ranks=ranks)) for ranks in (1, 3))
     assert three == pytest.approx(one, abs=1e-6)
+
+
+TIES = """
+import json, firedrake as fd, numpy as np, capillary_fem as cf
+mesh = fd.UnitCubeMesh(10, 10, 10)
+steps = fd.Function(fd.FunctionSpace(mesh, "DG", 0)).interpolate(10 * sum(fd.SpatialCoordinate(mesh)))
+flow, numbers = cf.Flow(mesh, 70, 0.002, order=2, forcing=steps), []
+for width in (0.3, 0.33):
+    for state in flow.run(lambda points: np.abs(points - [0.5, 0.5, 0]).max(axis=1) - width, 0.004):
+        numbers += [state.volume, state.energy, state.speed or 0]
+if mesh.comm.rank == 0:
+    print(json.dumps(numbers))
+"""
+
+
+def test_ties_on_a_symmetric_mesh_and_a_discontinuous_forcing(tmp_path):
+    script = write_case(tmp_path, TIES, "script.py")
+    one, two = (json.loads(jobs.run_python(script, ranks=ranks)) for ranks in (1, 2))
+    assert two == pytest.approx(one, rel=1e-6)
+
+
+RAISING = """
+import firedrake as fd, capillary_fem as cf
+mesh = fd.UnitSquareMesh(20, 20)
+
+def in_one_corner(points, time=0):
+    if (points.sum(axis=1) < 0.3).any():
+        raise KeyError("mine")
+    return 0 * points[:, 0]
+
+x, y = fd.SpatialCoordinate(mesh)
+flow, caught = cf.Flow(mesh, 90, 1e-4, forcing=in_one_corner), 0
+for action in (lambda: flow.start(in_one_corner), lambda: flow.advance(flow.start(x**2 + y**2 - 0.04))):
+    try:
+        action()
+    except KeyError:
+        caught += 1
+counts = mesh.comm.gather(caught)
+if counts:
+    print(counts)
+"""
+
+
+def test_the_exception_of_a_users_function_reaches_all_ranks(tmp_path):
+    assert json.loads(jobs.run_python(write_case(tmp_path, RAISING, "script.py"), ranks=2)) == [2, 2]
+
+
+def test_a_wrong_command_line_is_reported_once():
+    assert jobs.run("run", ranks=2, status=2).stderr.count("required") == 1

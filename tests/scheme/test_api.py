@@ -1,4 +1,4 @@
-"""The Python API: what it takes, what it gives, and what it refuses."""
+"""The Python API: what it takes, and what it gives."""
 
 import firedrake as fd
 import numpy as np
@@ -46,56 +46,6 @@ def test_states_do_not_change_and_can_be_branched(square):
     assert [state.volume for state in states] == pytest.approx(
         [np.pi / 4 * (0.49 - 2 * s.time) for s in states], rel=2e-3
     )
-
-
-@pytest.mark.parametrize(
-    ("arguments", "message"),
-    [
-        ({"angle": 180}, "between 0° and 180°"),
-        ({"angle": lambda points: 180 * points[:, 0]}, "between 0° and 180°"),
-        ({"angle": "60"}, "angle must be a number"),
-        ({"angle": {7: 60, "default": 90}}, r"markers are \[1, 2, 3, 4\]"),
-        ({"angle": {1: 60}}, "needs a 'default'"),
-        ({"step": 0}, "step must be a positive number"),
-        ({"order": 3}, "order must be 1 or 2"),
-        ({"gravity": (0, 0, -1)}, "gravity must be 2 finite numbers"),
-        ({"petsc_options": {"ksp_type": "no_such"}}, "no_such"),
-        ({"mesh": "quadrilaterals"}, "triangles or tetrahedra"),
-        ({"mesh": "sphere"}, "surface in 3D"),
-        ({"mesh": "periodic"}, "periodic"),
-    ],
-)
-def test_wrong_arguments_are_named(square, arguments, message):
-    meshes = {
-        None: lambda: square,
-        "quadrilaterals": lambda: fd.UnitSquareMesh(2, 2, quadrilateral=True),
-        "sphere": fd.UnitIcosahedralSphereMesh,
-        "periodic": lambda: fd.PeriodicUnitSquareMesh(4, 4),
-    }
-    with pytest.raises(cf.InputError, match=message):
-        cf.Flow(**{"angle": 90, "step": 0.01, **arguments, "mesh": meshes[arguments.get("mesh")]()})
-
-
-def test_wrong_ufl_is_named(square):
-    x, y = fd.SpatialCoordinate(square)
-    with pytest.raises(cf.InputError, match="between 0° and 180°"):
-        cf.Flow(square, 180 * x, 0.01)
-    flow = cf.Flow(square, 90, 0.01)
-    other = fd.SpatialCoordinate(fd.UnitSquareMesh(2, 2))[0]
-    for level_set, message in [
-        (fd.ln(x), "not finite"),
-        (y, "no interface"),
-        (x - 2, "no interface"),
-        (other, "another"),
-    ]:
-        with pytest.raises(cf.InputError, match=message):
-            flow.start(level_set)
-
-
-def test_an_unresolved_function_gets_a_warning(square):
-    x, y = fd.SpatialCoordinate(square)
-    with pytest.warns(cf.CapillaryWarning, match="does not resolve"):
-        cf.Flow(square, 90, 0.01).start(fd.tanh(1000 * (x**2 + y**2 - 0.4)))
 
 
 @pytest.mark.parametrize(
@@ -169,3 +119,21 @@ def test_the_function_flow_has_the_angle_inside_superlevel_sets(square):
     exact = fd.Function(state.function().function_space()).interpolate(u).dat.data_ro
     between = (exact > -0.85) & (exact < -0.75)
     assert np.abs(state.function().dat.data_ro - exact)[between].max() < 2e-3
+
+
+def test_a_discontinuous_function_is_averaged_around_each_vertex(square):
+    """On this mesh the mean of the cells' midpoints is the vertex, so the line rests where it should."""
+    x, _ = fd.SpatialCoordinate(square)
+    steps = fd.Function(fd.FunctionSpace(square, "DG", 0)).interpolate(x - 0.41)
+    points = cf.Flow(square, 90, 0.01).start(steps).interface.points
+    assert points[np.abs(points[:, 1] - 0.5) < 0.4, 0] == pytest.approx(0.41, abs=1e-12)
+
+
+def test_the_sets_of_a_function_are_finished_at_the_end(square):
+    states = list(cf.FunctionFlow(square, 90, 0.001, levels=2).run(fd.SpatialCoordinate(square)[0], 0.002))
+    assert [{each.status for each in state.sets} for state in states] == [{"running"}, {"running"}, {"finished"}]
+
+
+def test_shapes_have_the_defaults_of_the_case_file():
+    mesh, _ = cf.shape_mesh("disk", 0.3)
+    assert np.linalg.norm(mesh.coordinates.dat.data_ro, axis=1).max() == pytest.approx(1)

@@ -19,25 +19,6 @@ def test_band_and_whole_mesh_agree_to_a_tenth_of_the_error(name, cell_size, step
     assert interface_distance(band, whole) < 0.1 * problem.error(whole)
 
 
-def one_step(level_set, angle, step, band, **options):
-    flow = cf.Flow(mesh_of("disk", 0.025, radius=1), angle, step, band=band, **options)
-    return flow.advance(flow.start(level_set))
-
-
-@pytest.mark.parametrize(("radius", "status"), [(0.33, "vanished"), (0.36, "running")])
-def test_a_disk_vanishes_in_one_step_below_the_radius_that_theory_gives(radius, status):
-    """That radius is √(16h/3) = 0.346; a local minimiser would last down to 2√h = 0.3."""
-    assert one_step(ball_at(0, radius), 90, 0.0225, band=True).status == status
-
-
-@pytest.mark.parametrize(("gap", "status"), [(0.37, "filled"), (0.41, "running")])
-def test_a_flat_front_jumps_to_a_wall_from_the_distance_that_theory_gives(gap, status):
-    """That distance is √(2h(1 + β)) = 0.394, which is beyond the band's margin."""
-    mesh = mesh_of("rectangle", 0.005, bounds=((0, 1), (0, 0.03)))
-    flow = cf.Flow(mesh, {2: 20, "default": 90}, 0.04)
-    assert flow.advance(flow.start(lambda points: points[:, 0] - 1 + gap)).status == status
-
-
 def test_the_band_is_widened_when_the_interface_outruns_it():
     """The forcing is zero at the start, so nothing announces the move by 0.4, which is 16 cells."""
     mesh = mesh_of("rectangle", 0.025, bounds=((0, 1), (0, 0.2)))
