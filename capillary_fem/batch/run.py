@@ -21,7 +21,7 @@ from capillary_fem.case.simulation import AnyState, Simulation, start_simulation
 from capillary_fem.domain.parallel import on_root
 from capillary_fem.errors import CapillaryError, CapillaryWarning, InputError, StorageError
 from capillary_fem.results import folder as results
-from capillary_fem.results.checkpoint import Checkpoint, CheckpointWriter
+from capillary_fem.results.checkpoint import Checkpoint, CheckpointWriter, UnsharedError
 from capillary_fem.results.files import replace_file, writing
 from capillary_fem.results.recorder import Recorder, sets_of
 from capillary_fem.scheme.state import State
@@ -48,6 +48,7 @@ def run_case(
             problem, was_there = identity(case), folder.exists()
             if was_there:
                 lock.enter_context(results.locked(folder))
+            results.require_not_a_result(case.domain.mesh, folder)
             if existing == "refuse":
                 results.require_unused(folder)
             checkpoint = checkpoint_to_resume(case, folder) if existing == "resume" else None
@@ -123,6 +124,8 @@ class _Run:
         if is_resumed:
             self._recorder.resume(state)
             self._saved_step = state.step
+            if not self._is_over(state):
+                on_root(self._comm, lambda: results.clear_pictures(self._folder))  # they would show the shorter run
         else:
             self._recorder.begin(state)
         if keeps_checkpoints:
@@ -144,6 +147,8 @@ class _Run:
                 if is_due:
                     self._save(state)
                     self._write_summary(state, "interrupted")
+        except UnsharedError:
+            raise
         except CapillaryError as error:
             with suppress(StorageError):
                 if keeps_checkpoints and not isinstance(error, StorageError):  # else rows of this state may be missing
@@ -152,7 +157,7 @@ class _Run:
             raise
         if not reason:
             self._recorder.write_frame(state)
-        if reason or keeps_checkpoints:
+        if reason or keeps_checkpoints or is_resumed:  # or the next --resume would go back to the old checkpoint
             self._save(state)
         self._seconds.stepping += self._lap()
         if reason:

@@ -21,6 +21,7 @@ class StopRequest:
         """Libraries may put in handlers of their own while they start, so this is called again after them."""
         for number in (signal.SIGTERM, signal.SIGINT, signal.SIGUSR1):
             signal.signal(number, self._note)
+        signal.signal(signal.SIGPIPE, signal.SIG_IGN)  # as Python has it; PETSc's handler would abort
 
     def _note(self, number: int, _: FrameType | None) -> None:
         if number == signal.SIGINT and self.signal_name == "SIGINT":

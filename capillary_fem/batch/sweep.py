@@ -8,7 +8,9 @@ import subprocess
 import sys
 import time
 import warnings
+from codecs import BOM_UTF8
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,6 +18,7 @@ from typing import Any
 from capillary_fem.batch.finished import finished_summary
 from capillary_fem.batch.stopping import STOPPED_STATUS, StopRequest
 from capillary_fem.case.loading import load_case
+from capillary_fem.case.problem import changes, identity
 from capillary_fem.case.schema import Case
 from capillary_fem.errors import CapillaryWarning, InputError
 from capillary_fem.results import folder as results
@@ -64,15 +67,34 @@ class SweepRun:
         row: dict[str, Any] = {"index": self.index, **self.values, "folder": self.folder.name, "status": "pending"}
         summary = results.read_summary(self.folder)
         if summary is not None and self.is_complete():
-            last = read_table(self.folder / results.HISTORY)[-1]
-            row |= {name: summary[name] for name in ("status", "steps", "time")}
-            row |= {} if "level" in last else {name: last[name] for name in _MEASURES}
+            row |= {name: summary[name] for name in ("status", "steps", "time")} | self._final_measures(summary)
             row["seconds"] = round(sum(summary["seconds"].values()), 2)
         elif self._error_file.exists():
             row |= {"status": "failed", "message": self._error_file.read_text(encoding="utf-8")}
         elif summary is not None and summary["status"] not in results.COMPLETE:
             row |= {name: summary[name] for name in ("status", "steps", "time", "message")}
         return row
+
+    def _final_measures(self, summary: dict[str, Any]) -> dict[str, str]:
+        path = self.folder / results.HISTORY
+        with suppress(InputError, IndexError, KeyError):
+            last = read_table(path)[-1]
+            if last["step"] == str(summary["steps"]):
+                return {} if "level" in last else {name: last[name] for name in _MEASURES}
+        return {"status": "failed", "message": f"{path} lacks its last row; remove the folder to run it again"}
+
+    def require_same_problem(self) -> None:
+        """Refuse a folder with another problem's results, before their row of the table is lost."""
+        summary = results.read_summary(self.folder)
+        try:
+            differences = changes(summary["identity"], identity(self.case())) if summary else []
+        except InputError:  # a wrong value fails its own run
+            return
+        if differences:
+            raise InputError(
+                f"{self.folder} holds the results of another problem: {'; '.join(differences)}. "
+                "Use another --out, or --overwrite to start again."
+            )
 
 
 @dataclass(frozen=True)
@@ -99,6 +121,15 @@ class Sweep:
     @property
     def table(self) -> Path:
         return self.folder / "sweep.csv"
+
+    def require_own_folder(self, runs: Sequence[SweepRun]) -> None:
+        """Before these runs go on, with no leave to overwrite anything."""
+        if self.table.exists() and not self.table.read_bytes().removeprefix(BOM_UTF8).startswith(b"index"):
+            raise InputError(f"{self.table} is not a sweep's table. Use another --out, or --overwrite to replace it.")
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", CapillaryWarning)
+            for run in runs:
+                run.require_same_problem()
 
     def write_table(self) -> list[dict[str, Any]]:
         """Made anew from the folders, so the jobs of an array can each do it as they end."""

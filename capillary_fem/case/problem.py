@@ -17,7 +17,7 @@ from capillary_fem.case.schema import Case
 from capillary_fem.domain.mesh_data import MeshData
 from capillary_fem.domain.reading import read_mesh
 from capillary_fem.domain.theorem import TheoremReport, assess_theorem
-from capillary_fem.errors import InputError
+from capillary_fem.errors import InputError, format_point
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,18 @@ class Problem:
             check_interface("exact", initial(mesh.points), mesh)
         else:
             initial = initial_level_set(case, mesh, angles)
-        return cls(case, mesh, angles, initial, assess_theorem(mesh, angles))
+        problem = cls(case, mesh, angles, initial, assess_theorem(mesh, angles))
+        if case.physics.forcing.constant is None:
+            problem._check_forcing()
+        return problem
+
+    def _check_forcing(self) -> None:
+        """Only where the first step needs it: it may well be singular elsewhere."""
+        inside = (self.initial_values() <= 0)[self.mesh.cells]
+        points = self.mesh.points[np.unique(self.mesh.cells[inside.any(axis=1) & ~inside.all(axis=1)])]
+        time = min(self.case.time.step, self.case.time.end)
+        if len(undefined := points[~np.isfinite(self.case.physics.forcing(points, time))]):
+            raise InputError(f"physics.forcing: is not finite at {format_point(undefined[0])} at t = {time:.6g}.")
 
     def initial_values(self) -> Floats:
         return self.initial if isinstance(self.initial, np.ndarray) else self.initial(self.mesh.points)

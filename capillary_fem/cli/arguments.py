@@ -3,14 +3,25 @@
 import argparse
 import math
 from pathlib import Path
+from typing import NoReturn
 
 from capillary_fem._version import __version__
+from capillary_fem.cli.environment import launched_rank
 
 _EXIT_STATUS = "exit status: 0 done, 1 the solver or the disk failed, 2 bad input, 75 stopped and resumable"
 
 
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        if "required: CASE.toml" in message:
+            message += " (put it before --set and --vary, which take all the words after them)"
+        if launched_rank() > 0:
+            self.exit(0)  # or the launcher might end the first rank before it has printed
+        super().error(message)
+
+
 def parser() -> argparse.ArgumentParser:
-    top = argparse.ArgumentParser(
+    top = _Parser(
         prog="capillary-fem",
         description="Mean curvature flow with a prescribed contact angle on curved walls.",
         epilog=_EXIT_STATUS,

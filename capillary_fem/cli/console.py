@@ -1,11 +1,12 @@
 """What the user sees: lines, warnings and progress. Only the first rank prints."""
 
+import os
 import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TextIO
 
 from capillary_fem.errors import CapillaryWarning
 
@@ -22,11 +23,11 @@ class Console:
 
     def say(self, text: str) -> None:
         if self.is_root:
-            print(_printable(text), flush=True)
+            _print(_printable(text), sys.stdout)
 
     def complain(self, kind: str, text: str) -> None:
         if self.is_root:
-            print(f"{kind}: {_printable(text)}", file=sys.stderr, flush=True)
+            _print(f"{kind}: {_printable(text)}", sys.stderr)
 
     def _show_warning(self, message: Warning | str, category: type[Warning], *args: Any, **keywords: Any) -> None:
         if not issubclass(category, CapillaryWarning):
@@ -76,6 +77,14 @@ def _line(state: Any) -> str:
     if hasattr(state, "volume"):
         line += f"  volume {state.volume:.6g}  energy {state.energy:.6g}  Newton {state.newton_iterations}"
     return line
+
+
+def _print(text: str, stream: TextIO) -> None:
+    """A reader that goes away, such as `head`, must not end the job."""
+    try:
+        print(text, file=stream, flush=True)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def _printable(text: str) -> str:

@@ -16,6 +16,12 @@ def launched_ranks() -> int:
     return known or (2 if "PMIX_RANK" in os.environ else 1)
 
 
+def launched_rank() -> int:
+    """This process's rank, as far as can be told without starting MPI."""
+    ranks = (os.environ.get(name, "") for name in ("OMPI_COMM_WORLD_RANK", "PMI_RANK"))
+    return next((int(rank) for rank in ranks if rank.isdecimal()), 0)
+
+
 def prepare_environment(last_resort: Path) -> None:
     """Make the process work with a read-only root and home, under a user id that has no name."""
     del sys.argv[1:]  # Firedrake hands the command line to PETSc

@@ -69,6 +69,8 @@ def sweep(arguments: Namespace, console: Console, stop: StopRequest) -> int:
         return _one_of_sweep(plan, arguments, console, stop)
     if launched_ranks() > 1:
         raise InputError("under mpiexec a sweep needs --index; use --jobs to do several runs at once.")
+    if not arguments.overwrite:
+        plan.require_own_folder(plan.runs)
     rows = run_in_processes(plan, arguments.jobs, arguments.overwrite, stop, console.say)
     failed = sum(row["status"] == "failed" for row in rows)
     done = sum(row["status"] in COMPLETE for row in rows)
@@ -80,6 +82,8 @@ def _one_of_sweep(plan: Sweep, arguments: Namespace, console: Console, stop: Sto
     if arguments.index >= len(plan.runs):
         raise InputError(f"--index is {arguments.index}, but the sweep's runs are 0 to {len(plan.runs) - 1}.")
     one = plan.runs[arguments.index]
+    if not arguments.overwrite:
+        plan.require_own_folder([one])
     try:
         if not arguments.overwrite and one.is_complete():
             console.say(f"{one.folder} is finished already.")

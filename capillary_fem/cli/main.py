@@ -1,7 +1,7 @@
 """The entry point: run a command, and turn its errors into a message and an exit status."""
 
+import errno
 import io
-import os
 import sys
 import time
 import traceback
@@ -17,6 +17,7 @@ from capillary_fem.cli.environment import launched_ranks, prepare_environment
 from capillary_fem.errors import CapillaryError, InputError
 
 _JOBS = ("run", "study", "sweep")
+_WRONG_PATH = (errno.ENAMETOOLONG, errno.ENOTDIR, errno.EISDIR, errno.EACCES, errno.ELOOP)
 _PATIENCE = 20.0  # seconds that a failed rank waits for the others to fail too
 
 
@@ -41,9 +42,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         from capillary_fem.cli import jobs
 
         return getattr(jobs, arguments.command)(arguments, console, stop)
-    except (CapillaryError, MemoryError) as error:
-        message = "out of memory; use a coarser mesh or more ranks" if isinstance(error, MemoryError) else str(error)
-        status = 2 if isinstance(error, InputError) else 1
+    except (CapillaryError, MemoryError, OSError) as error:
+        message, status = _explain(error)
         console.complain("error", message)
         if ranks is not None and stop is not None and not _all_arrive(ranks):
             print(f"error on rank {ranks.rank}: {message}", file=sys.stderr, flush=True)
@@ -51,14 +51,20 @@ def main(argv: Sequence[str] | None = None) -> int:
         return status
     except KeyboardInterrupt:
         return 130
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
     except Exception:
         if ranks is None:
             raise
         traceback.print_exc()
         return ranks.Abort(1)
+
+
+def _explain(error: Exception) -> tuple[str, int]:
+    """The message and the exit status."""
+    if isinstance(error, MemoryError):
+        return "out of memory; use a coarser mesh or more ranks", 1
+    if isinstance(error, OSError) and error.filename is not None:
+        return f"cannot use {error.filename}: {error.strerror}.", 2 if error.errno in _WRONG_PATH else 1
+    return str(error), 2 if isinstance(error, InputError) else 1
 
 
 def _own_communicator() -> Any:

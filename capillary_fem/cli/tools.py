@@ -66,6 +66,8 @@ def mesh(arguments: Namespace, console: Console) -> None:
 
     case = load_case(arguments.case, arguments.set)
     _make_room(arguments.out, arguments.overwrite)
+    if arguments.out.suffix.lower() in (".xdmf", ".xmf"):
+        _make_room(arguments.out.with_suffix(".h5"), arguments.overwrite)  # which holds its arrays
     built = build_mesh(case)
     write_mesh(built, arguments.out)
     console.say(f"Wrote {arguments.out}: {len(built.points):,} vertices, {len(built.cells):,} cells.")

@@ -77,6 +77,21 @@ def holds_results(folder: Path) -> bool:
     return any((folder / name).exists() for name in _FILES)
 
 
+def require_not_a_result(mesh: str | None, folder: Path) -> None:
+    """A case may take its mesh from an earlier run, but not from the run that it replaces."""
+    if mesh is None:
+        return
+    path, home = Path(mesh).resolve(), folder.resolve()
+    if path in (home / name for name in _FILES) or path in _frames(home):
+        raise InputError(f"domain.mesh: the results in {folder} would replace {mesh}. Move it, or use another --out.")
+
+
+def clear_pictures(folder: Path) -> None:
+    with writing(folder):
+        for name in PICTURES:
+            (folder / name).unlink(missing_ok=True)
+
+
 def clear_results(folder: Path) -> None:
     """Remove what a run writes, and nothing else."""
     with writing(folder):
@@ -87,10 +102,13 @@ def clear_results(folder: Path) -> None:
 
 
 def remove_frames(folder: Path, after_step: int) -> None:
-    for kind in ("interface", "field"):
-        for file in (folder / FRAMES).glob(f"{kind}_[0-9]*vtu*"):
-            if frame_step(file) > after_step:
-                file.unlink()
+    for file in _frames(folder):
+        if frame_step(file) > after_step:
+            file.unlink()
+
+
+def _frames(folder: Path) -> list[Path]:
+    return [file for kind in ("interface", "field") for file in (folder / FRAMES).glob(f"{kind}_[0-9]*vtu*")]
 
 
 def frame_path(folder: Path, kind: str, step: int, suffix: str = ".vtu") -> Path:

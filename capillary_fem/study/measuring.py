@@ -1,5 +1,6 @@
 """A finished level's errors, from its result folder."""
 
+import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -8,13 +9,18 @@ import numpy as np
 
 from capillary_fem.arrays import Floats
 from capillary_fem.case.exact import Sphere, Translator, moving_solution
+from capillary_fem.case.problem import Problem
 from capillary_fem.case.schema import Case
 from capillary_fem.domain.simplices import dot
-from capillary_fem.errors import InputError
+from capillary_fem.domain.topology import mean_cell_size
+from capillary_fem.errors import CapillaryWarning, InputError, format_point
 from capillary_fem.results import folder as results
 from capillary_fem.results.tables import read_table
 from capillary_fem.study.cap import resting_cap
 from capillary_fem.study.surfaces import Surface, hausdorff, hausdorff_to_exact
+
+_MISMATCH = "exact.solution: it does not solve this case"
+_START_TOLERANCE = 0.25  # in cells
 
 
 @dataclass(frozen=True)
@@ -67,20 +73,38 @@ def errors_from_exact(level: LevelResult, cell_size: float) -> tuple[float, floa
         solution, time = moving_solution(case), float(last["time"])
         _require_same_start(level, solution, cell_size)
         surface, volume = solution.surface(time), solution.volume(time, level.volume(0))
-    return hausdorff_to_exact(interface, surface, level.wall), abs(level.volume(-1) - volume)
+    error = hausdorff_to_exact(interface, surface, level.wall)
+    # The way left to go is about the speed times the square of the interface's extent.
+    if case.exact.solution == "cap" and float(last["speed"]) * interface.points.var(axis=0).sum() > error:
+        warnings.warn(
+            f"time.end: the drop in {level.folder} still moves at the speed {float(last['speed']):.2g}, which may "
+            "account for its error. Run it for longer, or with a smaller time.steady_tolerance.",
+            CapillaryWarning,
+            stacklevel=2,
+        )
+    return error, abs(level.volume(-1) - volume)
+
+
+def require_same_set(problem: Problem) -> None:
+    """Before anything is run: the start must lie on the exact solution's side of its interface."""
+    solution, points = moving_solution(problem.case), problem.mesh.points
+    others = points[(problem.initial_values() <= 0) != (solution.level_set(points) <= 0)]
+    distances = np.abs(solution.surface(0).distance(others))
+    if distances.max(initial=0) > _START_TOLERANCE * mean_cell_size(problem.mesh):
+        place = format_point(others[distances.argmax()])
+        raise InputError(f"{_MISMATCH}: of the initial set and the solution's, only one holds the point {place}.")
 
 
 def _require_same_start(level: LevelResult, solution: Sphere | Translator, cell_size: float) -> None:
     """Errors against the solution of another problem would look like a scheme that does not converge."""
-    problem = "exact.solution: it does not solve this case"
     start = Surface.read(results.frame_path(level.folder, "interface", 0))
     distance = hausdorff_to_exact(start, solution.surface(0), level.wall)
-    if distance > 0.25 * cell_size:
-        raise InputError(f"{problem}: the initial interface is {distance:.3g} away from it.")
+    if distance > _START_TOLERANCE * cell_size:
+        raise InputError(f"{_MISMATCH}: the initial interface is {distance:.3g} away from it.")
     if isinstance(solution, Sphere):
         contacts, angles = level.contacts(0)
         if (np.abs(angles - 90) > 1e-9).any():
-            raise InputError(f"{problem}: it needs 90° where it meets the wall, but wall.angle is {angles[0]:.6g}°.")
+            raise InputError(f"{_MISMATCH}: it needs 90° where it meets the wall, but wall.angle is {angles[0]:.6g}°.")
         normals = level.wall.cell_normals(level.wall.nearest(contacts)[0])
         if (np.abs(dot(contacts - solution.centre, normals)) > 1e-6 * solution.radius).any():
-            raise InputError(f"{problem}: it meets a wall that is not a plane through its centre.")
+            raise InputError(f"{_MISMATCH}: it meets a wall that is not a plane through its centre.")

@@ -15,10 +15,11 @@ from capillary_fem.batch.run import Existing, Observer, checkpoint_to_resume, ru
 from capillary_fem.batch.stopping import StopRequest
 from capillary_fem.case.problem import Problem
 from capillary_fem.domain.parallel import any_rank, on_root
+from capillary_fem.errors import InputError
 from capillary_fem.results import folder as results
-from capillary_fem.study.measuring import LevelResult, errors_between, errors_from_exact
+from capillary_fem.study.measuring import LevelResult, errors_between, errors_from_exact, require_same_set
 from capillary_fem.study.plan import Plan
-from capillary_fem.study.report import Row, clear_report, write_report
+from capillary_fem.study.report import Row, clear_report, holds_report, write_report
 
 
 def run_study(
@@ -34,13 +35,24 @@ def run_study(
     def claim() -> None:
         if existing == "refuse":
             results.require_unused(folder)
-        Problem.of(plan.cases[0])  # a wrong mesh or start must cost no earlier result
+        if existing == "resume" and holds_report(folder) and not _level_folder(folder, 0).is_dir():
+            raise InputError(
+                f"cannot resume {folder}, because it holds files with the names of a study's report, but no study. "
+                "Use another --out, or --overwrite to replace them."
+            )
+        problem = Problem.of(plan.cases[0])  # a wrong mesh or start must cost no earlier result
+        if plan.exact not in (None, "cap"):
+            require_same_set(problem)
+        levels = [
+            entry for entry in folder.glob("level_*") if re.fullmatch(r"level_\d+", entry.name) and entry.is_dir()
+        ]
+        for entry in levels:
+            results.require_not_a_result(problem.case.domain.mesh, entry)
         lock.enter_context(results.locked(folder))
         if existing == "overwrite":
             clear_report(folder)
-            for entry in folder.iterdir():
-                if entry.is_dir() and re.fullmatch(r"level_\d+", entry.name):
-                    results.clear_results(entry)
+            for entry in levels:
+                results.clear_results(entry)
         for level, case in enumerate(plan.cases):
             checkpoint_to_resume(case, _level_folder(folder, level))
 

@@ -34,6 +34,10 @@ def write_report(plan: Plan, rows: list[Row], folder: Path) -> None:
         _draw(plan, rows, folder)
 
 
+def holds_report(folder: Path) -> bool:
+    return any((folder / name).exists() for name in _FILES)
+
+
 def clear_report(folder: Path) -> None:
     with writing(folder):
         for name in _FILES:

@@ -164,3 +164,22 @@ def test_a_terminal_gets_a_bar_and_a_pipe_gets_lines_and_petsc_gets_no_flags(tmp
             shown += os.read(screen, 65536)
     assert "━" in shown.decode(errors="ignore")
     assert b"100%" in shown
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "message"),
+    [
+        (["new", "x" * 300], 2, "File name too long"),
+        (["run", "case.toml", "--out", "x" * 300], 2, "File name too long"),
+        (["check", "--set", "time.step=0.01", "case.toml"], 2, "put it before --set"),
+        (["check", "case.toml", "--set", "scheme.epsilon=1000"], 0, "scheme.epsilon: 1000 is large"),
+        (["check", "case.toml", "--set", "time.steady_tolerance=1e-3"], 0, "has no effect"),
+        (["check", "case.toml", "--set", "initial={function='x',levels=1000000000}", "scheme.order=1"], 2, "levels"),
+        (["run", "case.toml", "--out", "out", "--set", "wall.angle=1.5", "time.end=0.001"], 0, "looks like radians"),
+    ],
+)
+def test_a_slip_is_named_once(cli, tmp_path, arguments, status, message):
+    write_case(tmp_path)
+    outcome = cli(*arguments)
+    assert outcome.status == status
+    assert sum(message in line for line in outcome.err.splitlines()) == 1

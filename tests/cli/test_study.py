@@ -111,7 +111,7 @@ def test_finished_levels_survive_and_are_not_run_again(cli, tmp_path):
 @pytest.mark.parametrize(
     ("overrides", "message"),
     [
-        (["initial.level_set=hypot(x, y) - 0.6"], "initial interface is 0.1 away"),
+        (["initial.level_set=hypot(x, y) - 0.6"], "only one holds the point"),
         (["exact.center=[0, -1]", "wall.angle=60"], "wall.angle is 60"),
         (["exact.center=[0, -1.02]"], "not a plane through its centre"),
         (["exact={solution='soliton'}", "wall.angle=135", "time.end=0.8"], "touches the container's bottom"),
@@ -124,3 +124,9 @@ def test_a_study_that_would_mislead_is_refused(cli, tmp_path, overrides, message
     outcome = cli("study", write_case(tmp_path, CIRCLE), "--out", "out", "--set", *overrides)
     assert outcome.status == 2
     assert message in outcome.err
+
+
+def test_a_cap_that_is_not_at_rest_gets_a_warning(cli, tmp_path):
+    text = EXACT.format(domain=SQUARE, angle=60, exact='solution = "cap"', step=0.01, end=0.02, order=2) + RESTING
+    outcome, _ = study(cli, tmp_path, text, "--levels", 2)
+    assert "still moves" in outcome.err
