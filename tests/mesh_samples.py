@@ -1,6 +1,9 @@
 """Small meshes with exactly known measures, and ways to put them in files."""
 
+import csv
+import os
 from itertools import combinations, product
+from pathlib import Path
 
 import meshio
 import numpy as np
@@ -99,3 +102,12 @@ def assert_valid(mesh):
     centres = mesh.points[mesh.wall].mean(axis=1) - mesh.points.mean(axis=0)
     flux = (np.einsum("ij,ij->i", centres, facet_normals(mesh)) * facet_measures(mesh)).sum()
     assert np.isclose(flux, mesh.dimension * cell_volumes(mesh).sum(), rtol=1e-9, atol=0)
+
+
+def collected_meshes():
+    """The rows of the table that CAPILLARY_FEM_MESH_INDEX names, each with its mesh's path. See docs/install.md."""
+    if not (index := os.environ.get("CAPILLARY_FEM_MESH_INDEX")):
+        return []
+    with Path(index).open(encoding="utf-8") as file:
+        rows = csv.DictReader(file, delimiter="\t", quoting=csv.QUOTE_NONE)
+        return [row | {"path": Path(index).absolute().parent / row["file"]} for row in rows]

@@ -1,16 +1,16 @@
 """Meshes as users bring them, through `check` and five steps."""
 
-import csv
 import json
+import re
 
 import numpy as np
 import pytest
 from containers import write_grid
-from jobs import ROOT, final_points, history, write_case
+from jobs import final_points, history, write_case
+from mesh_samples import assert_valid, collected_meshes
 
 from capillary_fem.domain.reading import read_mesh
 
-COLLECTION = ROOT.parent / "shared" / "meshes"
 CASE = """
 [domain]
 mesh = "{mesh}"
@@ -26,26 +26,27 @@ order = 2
 """
 
 
-def listed_meshes():
-    if not (COLLECTION / "INDEX.tsv").exists():
-        return []
-    with (COLLECTION / "INDEX.tsv").open(encoding="utf-8") as file:
-        return list(csv.DictReader(file, delimiter="\t", quoting=csv.QUOTE_NONE))
-
-
-@pytest.mark.parametrize("row", listed_meshes(), ids=lambda row: row["file"])
+@pytest.mark.parametrize("row", collected_meshes(), ids=lambda row: row["file"])
 def test_a_collection_of_other_peoples_meshes(cli, tmp_path, row):
-    path = COLLECTION / row["file"]
+    path = row["path"]
     if row["expect"] != "runs":
-        assert cli("check", write_case(tmp_path, CASE.format(mesh=path, level_set="x", step=1, end=1))).status == 2
+        outcome = cli("check", write_case(tmp_path, CASE.format(mesh=path, level_set="x", step=1, end=1)))
+        assert outcome.status == 2
+        assert row["expect"].removeprefix("refuse: ").removeprefix("a ") in outcome.err
         return
-    points = read_mesh(path).points
-    step = 1e-3 * float(np.ptp(points, axis=0).min()) ** 2
-    text = CASE.format(
-        mesh=path, level_set=f"x - ({np.quantile(points[:, 0], 0.45) + 1e-3 * step**0.5})", step=step, end=5 * step
-    )
+    mesh = read_mesh(path)
+    assert_valid(mesh)
+    step = 1e-3 * float(np.ptp(mesh.points, axis=0).min()) ** 2
+    level_set = f"x - ({np.quantile(mesh.points[:, 0], 0.45) + 1e-3 * step**0.5})"
+    text = CASE.format(mesh=path, level_set=level_set, step=step, end=5 * step)
     report = json.loads(cli("check", write_case(tmp_path, text), "--json").out)
-    assert report["volume"] == pytest.approx(float(row["volume"]), rel=0.01)
+    tolerance = 1e-5 if "hexahedra" in " ".join(mesh.notes) else 1e-9  # warped faces can be split either way
+    assert report["volume"] == pytest.approx(float(row["volume"]), rel=tolerance)
+    if "side sets" not in row["quirks"]:  # which the index does not list
+        tags = re.findall(r'(\d+)(?:"([^"]*)")?:(\d+) (?!int)', row["boundary_tags"])
+        listed = {name or number: int(count) for number, name, count in tags}
+        assert {patch.name: len(patch.facets) for patch in mesh.patches} == listed
+        assert report["patches"].keys() == listed.keys()
     outcome = cli("run", "case.toml", "--out", "out")
     assert outcome.status == 0, outcome.err
     rows = history(tmp_path / "out")

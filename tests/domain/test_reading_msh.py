@@ -1,7 +1,3 @@
-import csv
-import re
-from pathlib import Path
-
 import numpy as np
 import pytest
 from mesh_samples import assert_valid, from_text, patch_centres, patch_measures, write_gmsh_box
@@ -125,27 +121,3 @@ def test_faults_are_named(tmp_path, old, new, cause):
 def test_file_with_only_the_wall_says_what_to_add(tmp_path, dimension, advice):
     with pytest.raises(InputError, match=advice):
         read_mesh(write_gmsh_box(tmp_path / "box.msh", dimension, with_cells=False))
-
-
-COLLECTION = Path(__file__).resolve().parents[3] / "shared" / "meshes"
-
-
-@pytest.mark.skipif(not (COLLECTION / "INDEX.tsv").exists(), reason="no collection of meshes beside the checkout")
-def test_collection_of_meshes_from_other_projects(capfd):
-    with (COLLECTION / "INDEX.tsv").open(encoding="utf-8") as index:
-        rows = list(csv.DictReader(index, delimiter="\t", quoting=csv.QUOTE_NONE))
-    assert rows
-    for row in rows:
-        if row["expect"] != "runs":
-            with pytest.raises(InputError, match=row["expect"].removeprefix("refuse: ").removeprefix("a ")):
-                read_mesh(COLLECTION / row["file"])
-            continue
-        mesh = read_mesh(COLLECTION / row["file"])
-        assert_valid(mesh)
-        tolerance = 1e-5 if "hexahedra" in " ".join(mesh.notes) else 1e-9  # warped faces can be split either way
-        assert volume(mesh) == pytest.approx(float(row["volume"]), rel=tolerance), row["file"]
-        tags = re.findall(r'(\d+)(?:"([^"]*)")?:(\d+) (?!int)', row["boundary_tags"])
-        if "side sets" not in row["quirks"]:  # which the index does not list
-            listed = {name or number: int(count) for number, name, count in tags}
-            assert {patch.name: len(patch.facets) for patch in mesh.patches} == listed, row["file"]
-    assert capfd.readouterr() == ("", "")
