@@ -73,7 +73,7 @@ def start_simulation(case: Case, comm: MPI.Comm) -> tuple[Simulation, AnyState]:
             inside = problem.initial_values() <= 0
             shared = [rule.source for rule in rules], problem.initial if callable(problem.initial) else None
     angle_rules, initial = comm.bcast(shared)
-    mesh = distribute(problem.mesh if problem else None, comm, marked, inside)
+    mesh = distribute(problem.mesh if problem else None, comm, marked, inside, overlap=False)
     if initial is None:
         initial = scatter_field(mesh, problem.initial_values() if problem else None)
     del problem

@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 
 from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.domain.parallel import Halo, gather_rows
-from capillary_fem.domain.simplices import area_vectors, basis_gradients, dot, sum_at
+from capillary_fem.domain.simplices import area_vectors, basis_gradients, dot, pick, sum_at
 from capillary_fem.domain.wall import Wall
 from capillary_fem.errors import InputError
 
@@ -60,7 +60,7 @@ class Container:
     def vertices_of(self, cells: Ints) -> Bools:
         """The corners of the cells that any rank names. Collective."""
         vertices = self.no_vertices()
-        vertices[self.cells[cells]] = True
+        vertices[pick(self.cells, cells)] = True
         return self.halo.any(vertices)
 
     def cells_around(self, vertices: Bools) -> Ints:
@@ -71,7 +71,7 @@ class Container:
 
     def corners_among(self, vertices: Bools, cells: Ints) -> Ints:
         """How many corners of each of the cells are among the vertices."""
-        return np.einsum("ck->c", vertices.view(np.uint8)[self.cells.take(cells, axis=0)])
+        return np.einsum("ck->c", vertices.view(np.uint8)[pick(self.cells, cells)])
 
     def neighbours(self, vertices: Bools) -> Bools:
         """The vertices and those one edge away. Collective."""
@@ -89,7 +89,7 @@ class Container:
 
     def gradients(self, values: Floats, cells: Ints) -> Floats:
         """The gradient in each of the cells of the linear interpolant of `values`."""
-        return np.einsum("ck,ckd->cd", values[self.cells[cells]], self.basis_gradients[cells])
+        return np.einsum("ck,ckd->cd", values[pick(self.cells, cells)], pick(self.basis_gradients, cells))
 
     def function(self, values: Floats, name: str) -> firedrake.Function:
         function = firedrake.Function(self.space, name=name)
@@ -132,7 +132,7 @@ def _rows(matrix: csr_array, rows: Ints) -> Ints:
     starts = matrix.indptr[rows]
     counts = matrix.indptr[rows + 1] - starts
     ends = np.cumsum(counts)
-    return matrix.indices[np.repeat(starts - ends + counts, counts) + np.arange(counts.sum())]
+    return matrix.indices.take(np.repeat(starts - ends + counts, counts) + np.arange(counts.sum()))
 
 
 def _edge_of_regular_simplex(volume: Floats, dimension: int) -> Floats:

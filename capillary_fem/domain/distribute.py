@@ -20,12 +20,12 @@ _LEAST_BLOCK = 20_000  # cells; smaller blocks would be mostly halo
 
 
 def distribute(
-    mesh: MeshData | None, comm: MPI.Comm, marked: Mapping[int, Ints], inside: Bools | None = None
+    mesh: MeshData | None, comm: MPI.Comm, marked: Mapping[int, Ints], inside: Bools | None = None, overlap: bool = True
 ) -> firedrake.MeshGeometry:
     """Collective; only the first rank's arguments count.
 
     `marked` lists the wall facets that get each marker. `inside` marks the vertices of the initial set, whose
-    interface is then shared evenly between the ranks.
+    interface is then shared evenly between the ranks. The scheme needs no `overlap` of cells; a user's forms may.
     """
     dimension = comm.bcast(mesh.dimension if mesh else None)
     cells, points = (mesh.cells, mesh.points) if mesh else (None, None)
@@ -40,7 +40,9 @@ def distribute(
             ranks = _rank_of_cells(mesh, comm.size, inside)
             sizes, order = np.bincount(ranks, minlength=comm.size), np.argsort(ranks, kind="stable")
             partition = sizes.astype(PETSc.IntType), order.astype(PETSc.IntType)
-    parameters = {"partition": partition} if comm.size > 1 else {}
+    parameters: dict[str, Any] = {"partition": partition} if comm.size > 1 else {}
+    if not overlap:
+        parameters["overlap_type"] = firedrake.DistributedMeshOverlapType.NONE, 0
     # Without the balance, one rank owns every vertex that two share.
     with OptionsManager({"dm_plex_partition_balance": True}, "").inserted_options():
         # Firedrake would name the distribution after its parameters, which differ between ranks and upset checkpoints.

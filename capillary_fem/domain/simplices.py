@@ -2,7 +2,12 @@
 
 import numpy as np
 
-from capillary_fem.arrays import Floats
+from capillary_fem.arrays import Floats, Ints
+
+
+def pick(array: Floats, rows: Ints) -> Floats:
+    """array[rows], several times as fast where a row is short."""
+    return array.take(rows, axis=0)
 
 
 def dot(first: Floats, second: Floats) -> Floats:

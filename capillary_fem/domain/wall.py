@@ -5,7 +5,7 @@ from functools import cached_property
 import igl
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.spatial import ConvexHull, KDTree
+from scipy.spatial import ConvexHull
 
 from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.domain.point_tree import point_tree
@@ -24,6 +24,10 @@ class Wall:
         self.midpoints = points[facets].mean(axis=1)
         self.centre = (points.min(axis=0) + points.max(axis=0)) / 2
         self.diameter = float(length(np.ptp(points, axis=0)))
+        self._vertex_tree, self._obstacle = point_tree(points), self._as_obstacle()
+        # How far the container extends behind each facet, along its normal.
+        starts = self.midpoints - 1e-3 * vertex_sizes[facets[:, :1]] * self.normals
+        self.depths = self.diameter * np.minimum(self._first_hit(starts, starts - self.diameter * self.normals), 1)
 
     def is_hull(self, enclosed_volume: float) -> bool:
         """Whether the wall is its own convex hull. The area tells a slit, which has no volume."""
@@ -36,19 +40,9 @@ class Wall:
         """Whether each point has a vertex of the wall about that near."""
         return np.isfinite(self._vertex_tree.query(points, eps=0.2, distance_upper_bound=distance)[0])
 
-    @cached_property
-    def _vertex_tree(self) -> KDTree:
-        return point_tree(self.points)
-
     def blocks(self, starts: Floats, ends: Floats) -> Bools:
         """Whether the wall crosses each straight path between two points inside the container."""
         return self._first_hit(starts, ends) < 1
-
-    @cached_property
-    def depths(self) -> Floats:
-        """How far the container extends behind each facet, along its normal."""
-        starts = self.midpoints - 1e-3 * self.vertex_sizes[self.facets[:, :1]] * self.normals
-        return self.diameter * np.minimum(self._first_hit(starts, starts - self.diameter * self.normals), 1)
 
     def _first_hit(self, starts: Floats, ends: Floats) -> Floats:
         """At what fraction of each path it meets the wall; infinity if it does not."""
@@ -63,8 +57,7 @@ class Wall:
         """libigl's tests have absolute tolerances, which large coordinates make harmless."""
         return in_space((points - self.centre) * (100 / self.vertex_sizes.min()))
 
-    @cached_property
-    def _obstacle(self) -> tuple[igl.AABB, Floats, Ints]:
+    def _as_obstacle(self) -> tuple[igl.AABB, Floats, Ints]:
         corners = self._in_tree_units(self.points)[self.facets]
         if self.points.shape[1] == 2:  # an upright triangle that cuts the plane along the line
             up = length(corners[:, 1] - corners[:, 0])[:, None] * [0, 0, 1]

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 from itertools import combinations_with_replacement
 
 import numpy as np
+from mpi4py import MPI
 
 from capillary_fem.arrays import Floats, Ints
-from capillary_fem.domain.point_tree import point_tree
-from capillary_fem.domain.simplices import barycentric, dot, length, unit
+from capillary_fem.domain.parallel import gather_rows
+from capillary_fem.domain.simplices import barycentric, dot, length, pick, unit
 from capillary_fem.interface.measures import SetBoundary
 
 _FIT_POINTS = {2: 12, 3: 80}  # the interface's vertices within about five cells
@@ -37,8 +38,8 @@ class ContactGeometry:
         return Contact(self.points, np.degrees(np.arccos(self.cosines)), prescribed_angles, self.weights)
 
 
-def contact_geometry(boundary: SetBoundary) -> ContactGeometry:
-    """From a quadric fitted to the interface, and the smooth wall through the mesh's vertices."""
+def contact_geometry(boundary: SetBoundary, comm: MPI.Comm) -> ContactGeometry:
+    """From a quadric fitted to the interface, and the smooth wall through the mesh's vertices. Collective."""
     wall, facets = boundary.wall, boundary.contact_facets
     ends = boundary.points[boundary.contact_elements]
     points = ends.mean(axis=1)
@@ -51,7 +52,9 @@ def contact_geometry(boundary: SetBoundary) -> ContactGeometry:
         return unit(np.einsum("nk,nkd->nd", barycentric(corners, places), corner_normals))
 
     wall_normals = wall_normals_at(points)
-    normals, curvatures = _fit(boundary, points, boundary.contact_elements, wall_normals)
+    own = np.array_split(np.arange(len(points)), comm.size)[comm.rank]
+    fits = _fit(boundary, points[own], boundary.contact_elements[own], wall_normals[own])
+    normals, curvatures = (gather_rows(comm, part) for part in fits)
     cosines = np.clip(-dot(normals, wall_normals), -1, 1)
     size = boundary.contour.sizes[boundary.contact_elements].mean(axis=1)
     across = unit(normals + cosines[:, None] * wall_normals)
@@ -69,13 +72,13 @@ def _fit(boundary: SetBoundary, points: Floats, elements: Ints, wall_normals: Fl
     surface, surface_normals = boundary.points, unit(boundary.contour.gradients)
     normals = unit(surface_normals[elements].sum(axis=1))
     count = min(_FIT_POINTS[dimension], len(surface))
-    distances, neighbours = point_tree(surface).query(points, list(range(1, count + 1)))
+    distances, neighbours = boundary.tree.query(points, list(range(1, count + 1)))
     radius = np.maximum(distances[:, -1:], np.finfo(float).tiny)
     # Weights fade out with distance, and leave out another sheet of the interface that faces the other way.
-    weights = (1 - (distances / radius) ** 2) * np.clip(dot(surface_normals[neighbours], normals[:, None]), 0, 1)
+    weights = (1 - (distances / radius) ** 2) * np.clip(dot(pick(surface_normals, neighbours), normals[:, None]), 0, 1)
 
     tangents = np.linalg.svd(normals[:, None])[2][:, 1:]
-    offsets = (surface[neighbours] - points[:, None]) / radius[..., None]
+    offsets = (pick(surface, neighbours) - points[:, None]) / radius[..., None]
     height, along = dot(offsets, normals[:, None]), offsets @ tangents.transpose(0, 2, 1)
     basis = np.dstack([along, np.ones_like(height), *_quadratics(along, height**2)])
     weighted = (basis * weights[..., None]).transpose(0, 2, 1)

@@ -7,7 +7,7 @@ import numpy as np
 from capillary_fem.arrays import Floats, Ints
 from capillary_fem.domain.container import Container
 from capillary_fem.domain.parallel import gather_rows
-from capillary_fem.domain.simplices import area_vectors, dot
+from capillary_fem.domain.simplices import area_vectors, dot, pick
 from capillary_fem.interface.recovery import Recovery, edge_bulges
 
 # For a cell whose first k corners are inside: the cut edges that make up each element.
@@ -83,21 +83,21 @@ def _cut(
     dimension = container.dimension
     points, values = container.points[recovery.vertices], values[recovery.vertices]
     positions = points @ SKEW_DIRECTION[:dimension]
-    rows = np.searchsorted(recovery.vertices, container.cells[cells])
+    rows = np.searchsorted(recovery.vertices, pick(container.cells, cells))
     rows = np.take_along_axis(rows, np.lexsort((positions[rows], values[rows] > 0), axis=1), axis=1)
-    corners = points[rows]
+    corners = pick(points, rows)
     cell, inner, outer = _element_edges(corners, (values[rows] <= 0).sum(axis=1))
-    bulges = edge_bulges(corners, recovery.gradient[rows], recovery.trust[rows])
+    bulges = edge_bulges(corners, pick(recovery.gradient, rows), recovery.trust[rows])
 
     starts, stops = rows[cell, inner], rows[cell, outer]
     fractions = values[starts] / (values[starts] - values[stops])
     identity = np.eye(dimension + 1)
-    weights = identity[inner] + fractions[..., None] * (identity[outer] - identity[inner])
+    weights = (1 - fractions[..., None]) * pick(identity, inner) + fractions[..., None] * pick(identity, outer)
     ids = container.global_ids[recovery.vertices]
     keys = edge_key(container, ids[starts], ids[stops])
     elements = (
         keys,
-        0.5 * weights @ bulges[cell[:, 0]] @ weights.transpose(0, 2, 1),
+        0.5 * weights @ pick(bulges, cell[:, 0]) @ weights.transpose(0, 2, 1),
         np.einsum("ckd->cd", corners)[cell[:, 0]] / (dimension + 1),
         np.einsum("ek->e", positions[starts] + positions[stops]),
     )

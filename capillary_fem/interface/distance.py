@@ -8,7 +8,7 @@ import numpy as np
 from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.domain.container import Container
 from capillary_fem.domain.parallel import any_rank
-from capillary_fem.domain.simplices import barycentric, dot, in_space, length, unit
+from capillary_fem.domain.simplices import barycentric, dot, in_space, length, pick, unit
 from capillary_fem.interface.contour import SKEW_DIRECTION, Contour
 from capillary_fem.interface.eikonal import spread_distance
 from capillary_fem.interface.recovery import Recovery
@@ -26,6 +26,7 @@ class Nearest:
     weights: Floats  # barycentric, in the element
     offsets: Floats  # from the nearest point to the given one
     normals: Floats  # of the curved interface there
+    properties: Floats  # columns: the slope, the trust, 1 on the contact line, and the curvature across that
 
 
 @dataclass(frozen=True)
@@ -47,9 +48,9 @@ class SignedDistance:
         values: Floats,
         recovery: Recovery,
     ) -> None:
-        self._container, self._contour, self._on_wall = container, contour, on_wall
+        self._container, self._contour = container, contour
         self._values, self._recovery = values, recovery
-        self._end_curvatures = end_curvatures
+        self._nodal = np.column_stack([contour.slopes, contour.trust, on_wall, end_curvatures, contour.gradients])
         self._points = contour.points_at(contour.fractions)
         self._tree_points = in_space(self._points)
         # On a symmetric mesh two feet may be equally near. Round-off, and so the number of ranks, must not choose.
@@ -86,30 +87,26 @@ class SignedDistance:
         nudged = in_space(points + self._nudge)
         _, elements, feet = self._tree.squared_distance(self._tree_points, self._contour.elements, nudged)
         feet = feet[:, : points.shape[1]]
-        corners = self._contour.elements[elements]
-        weights = barycentric(self._points[corners], feet)
-        normals = unit(np.einsum("nk,nkd->nd", weights, self._contour.gradients[corners]))
-        return Nearest(elements, weights, points - feet, normals)
+        corners = pick(self._contour.elements, elements)
+        weights = barycentric(pick(self._points, corners), feet)
+        at_feet = np.einsum("nk,nkc->nc", weights, pick(self._nodal, corners))
+        return Nearest(elements, weights, points - feet, unit(at_feet[:, 4:]), at_feet[:, :4])
 
     def _measure_straight(self, vertices: Ints) -> None:
         if len(vertices) == 0:
             return
         container, contour = self._container, self._contour
-        nearest = self.nearest(container.points[vertices])
-        corners, weights = contour.elements[nearest.elements], nearest.weights
+        nearest = self.nearest(pick(container.points, vertices))
+        weights, (slope, trust, on_wall, curvature) = nearest.weights, nearest.properties.T
+        trust, at_contact = np.clip(trust, 0, 1), on_wall > 1 - 1e-6
         sign = np.where(self._values[vertices] <= 0, -1.0, 1.0)
-        slope = dot(weights, contour.slopes[corners])
-        bulge = np.einsum("nk,nkl,nl->n", weights, contour.bulges[nearest.elements], weights) / slope
+        bulge = np.einsum("nk,nkl,nl->n", weights, pick(contour.bulges, nearest.elements), weights) / slope
 
         # The distance to the tangent plane does not feel that the straight contour's normal is off by O(Δx).
-        radius = length(nearest.offsets)
-        shortfall = radius - sign * dot(nearest.offsets, nearest.normals)
-        trust = np.clip(dot(weights, contour.trust[corners]), 0, 1)
-        at_contact = dot(weights, self._on_wall[corners].astype(float)) > 1 - 1e-6
-        interior = np.minimum(shortfall, _INTERIOR_SHORTFALL * trust * radius)
+        radius, height = length(nearest.offsets), dot(nearest.offsets, nearest.normals)
+        interior = np.minimum(radius - sign * height, _INTERIOR_SHORTFALL * trust * radius)
         # The distance to the circle that continues the interface through the wall.
-        curvature = dot(weights, self._end_curvatures[corners])
-        power = dot(nearest.offsets, nearest.normals) + 0.5 * curvature * radius**2
+        power = height + 0.5 * curvature * radius**2
         to_circle = 2 * power / (1 + np.sqrt(np.maximum(1 + 2 * curvature * power, 0)))
         through_wall = np.minimum(radius - sign * to_circle, _WALL_SHORTFALL * trust * radius)
         self._geodesic[vertices] = sign * (radius - np.where(at_contact, 0, interior)) + bulge

@@ -3,10 +3,12 @@
 from functools import cached_property
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.domain.container import Container
-from capillary_fem.domain.simplices import area_vectors, dot, length
+from capillary_fem.domain.point_tree import point_tree
+from capillary_fem.domain.simplices import area_vectors, dot, length, pick
 from capillary_fem.domain.topology import label_components
 from capillary_fem.interface.contour import Contour, edge_key
 
@@ -47,6 +49,10 @@ class SetBoundary:
         return self.contour.points_at(self.contour.curved_fractions)
 
     @cached_property
+    def tree(self) -> KDTree:
+        return point_tree(self.points)
+
+    @cached_property
     def volume(self) -> float:
         return float(self._cones[0].sum())
 
@@ -58,7 +64,7 @@ class SetBoundary:
 
     @cached_property
     def interface_area(self) -> float:
-        return float(length(area_vectors(self.points[self.contour.elements])).sum())
+        return float(length(area_vectors(pick(self.points, self.contour.elements))).sum())
 
     def wetted_integral(self, facet_values: Floats | None = None) -> float:
         """The integral over the wetted wall of a value on each facet; without one, the wetted area."""
@@ -68,29 +74,35 @@ class SetBoundary:
     @cached_property
     def components(self) -> int:
         """The number of pieces of the set: of closed surfaces in its boundary that enclose it, not a hole."""
-        elements, count = self.contour.elements, len(self.points)
-        wet_facets = self.wall.facets[self._wet_facets]
+        count, sheets = self._sheets
+        wet_facets = pick(self.wall.facets, self._wet_facets)
         wet_corners = self._wet_vertices[wet_facets]
-        anchors = wet_facets[np.arange(len(wet_facets)), wet_corners.argmax(axis=1)]
+        anchors = np.where(wet_corners[:, 0], wet_facets[:, 0], wet_facets[:, 1])  # at most one corner is dry
+        # The graph's nodes are the interface's sheets, then the wall's vertices.
         links = [
-            (np.repeat(elements[:, 0], self._dimension), elements.ravel()),
-            (count + np.repeat(anchors, wet_corners.sum(axis=1)), count + wet_facets[wet_corners]),
-            (self.contact_elements.ravel(), count + self._wet_ends.ravel()),
+            (count + np.repeat(anchors, self._dimension)[wet_corners.ravel()], count + wet_facets[wet_corners]),
+            (sheets[self.contact_elements.ravel()], count + self._wet_ends.ravel()),
         ]
         _, labels = label_components(count + len(self.wall.points), *map(np.concatenate, zip(*links, strict=True)))
-        nodes = np.concatenate([elements[:, 0], elements[:, 0], count + anchors, count + self._wet_ends[:, 0]])
+        of_elements = sheets[self.contour.elements[:, 0]]
+        nodes = np.concatenate([of_elements, of_elements, count + anchors, count + self._wet_ends[:, 0]])
         roundoff = 1e-14 * np.abs(self._cones[0]).max(initial=0)
         return int((np.bincount(labels[nodes], self._cones[0]) > roundoff).sum())
 
     @cached_property
     def topology(self) -> tuple[int, int, int]:
         """Numbers of which one changes at a split, a merge, a new hole or a new contact with the wall."""
-        elements, count = self.contour.elements, len(self.points)
-        sheets, _ = label_components(count, np.repeat(elements[:, 0], self._dimension), elements.ravel())
+        elements, count, sheets = self.contour.elements, len(self.points), self._sheets[0]
         if self._dimension == 2:
             return self.components, sheets, count - len(elements)
         edges = (3 * len(elements) + len(self.contact_elements)) // 2
         return self.components, sheets, count - edges + len(elements)
+
+    @cached_property
+    def _sheets(self) -> tuple[int, Ints]:
+        """The number of connected pieces of the interface, and each point's piece."""
+        elements = self.contour.elements
+        return label_components(len(self.points), elements[:, :-1].ravel(), elements[:, 1:].ravel())
 
     @cached_property
     def _cones(self) -> tuple[Floats, Floats]:
@@ -101,9 +113,9 @@ class SetBoundary:
         """
         contour, dimension = self.contour, self._dimension
         straight = contour.points_at(contour.fractions)
-        corners = straight[contour.elements] - self.wall.centre
-        vectors, centres = area_vectors(corners), corners.mean(axis=1)
-        mean_bulge = (contour.bulges.sum(axis=(1, 2)) + np.einsum("eii->e", contour.bulges)) / (
+        corners = pick(straight, contour.elements) - self.wall.centre
+        vectors, centres = area_vectors(corners), np.einsum("ekd->ed", corners) / dimension
+        mean_bulge = (np.einsum("eij->e", contour.bulges) + np.einsum("eii->e", contour.bulges)) / (
             dimension**2 + dimension
         )
         slivers = -length(vectors) * mean_bulge / contour.slopes[contour.elements].mean(axis=1)

@@ -6,7 +6,7 @@ import numpy as np
 
 from capillary_fem.arrays import Bools, Floats
 from capillary_fem.domain.container import Container
-from capillary_fem.domain.simplices import dot, sum_at
+from capillary_fem.domain.simplices import dot, pick, sum_at
 
 STENCIL_LAYERS = 2  # how far from a vertex values enter its gradient
 
@@ -36,7 +36,7 @@ def recover_gradients(container: Container, values: Floats, wanted: Bools) -> Re
     cells = container.cells_around(region)
     row = np.full(len(region), len(vertices))  # corners outside the region share a last, unused row
     row[vertices] = np.arange(len(vertices))
-    rows = row[container.cells[cells]]
+    rows = row[pick(container.cells, cells)]
     volumes = container.cell_volumes[cells, None]
     star_volumes = (container.dimension + 1) * container.lumped_mass[vertices, None]
 
@@ -49,10 +49,11 @@ def recover_gradients(container: Container, values: Floats, wanted: Bools) -> Re
     scatter = np.sqrt(np.maximum(1 - dot(plain, plain) / mean_square, 0))
     trust = np.clip((_KINK_SCATTER - scatter) / (_KINK_SCATTER - _SMOOTH_SCATTER), 0, 1)
 
-    near = np.flatnonzero(container.corners_among(wanted, cells))
-    bulges = edge_bulges(container.points[container.cells[cells[near]]], plain[rows[near]], trust[rows[near]])
-    terms = (volumes[near, :, None] * bulges @ container.basis_gradients[cells[near]]).reshape(-1, container.dimension)
-    change = average(sum_at(rows[near].reshape(-1, 1), terms, len(vertices) + 1))
+    is_near = container.corners_among(wanted, cells) > 0
+    cells, rows, volumes = cells[is_near], rows[is_near], volumes[is_near]
+    bulges = edge_bulges(pick(container.points[vertices], rows), pick(plain, rows), trust[rows])
+    terms = (volumes[:, :, None] * bulges @ pick(container.basis_gradients, cells)).reshape(-1, container.dimension)
+    change = average(sum_at(rows.reshape(-1, 1), terms, len(vertices) + 1))
     gradient = plain + change * (1 + container.on_wall[vertices, None])
     kept = wanted[vertices]
     return Recovery(vertices[kept], gradient[kept], np.sqrt(mean_square[kept]), trust[kept])

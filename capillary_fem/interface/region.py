@@ -37,7 +37,8 @@ class Region:
 
     @cached_property
     def contact(self) -> ContactGeometry:
-        return contact_geometry(self.boundary)
+        """Collective the first time, and so is `distance`."""
+        return contact_geometry(self.boundary, self.container.comm)
 
     @cached_property
     def distance(self) -> SignedDistance:

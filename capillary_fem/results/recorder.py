@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from capillary_fem.domain.parallel import on_root, shared_errors
-from capillary_fem.domain.simplices import in_space
+from capillary_fem.domain.simplices import in_space, pick
 from capillary_fem.errors import CapillaryWarning
 from capillary_fem.results import folder as names
 from capillary_fem.results import vtk
@@ -26,7 +26,10 @@ def sets_of(state: State | FunctionState) -> tuple[State, ...]:
 
 
 class Recorder:
-    """All methods are collective. The first rank writes everything but the other ranks' pieces of the field."""
+    """All methods are collective.
+
+    Each rank writes its piece of the field. The last writes the interface's frames, while the first writes the rest.
+    """
 
     def __init__(self, folder: Path, first: State | FunctionState, every: int, field: str) -> None:
         self._folder, self._every, self._field = folder, every, field
@@ -85,17 +88,21 @@ class Recorder:
             return
         field = None if self._field == "none" else self._write_field(state)
 
-        def write_interface() -> None:
-            path = names.frame_path(self._folder, "interface", state.step)
-            self._write_interface(path, state)
-            for each, level in zip(sets_of(state), self._levels, strict=True):
-                append_text(self._folder / names.CONTACT, _contact_lines(each, level))
+        interface = names.frame_path(self._folder, "interface", state.step)
+        with shared_errors(self._comm):
+            if self._comm.rank == self._comm.size - 1:
+                self._write_interface(interface, state)
+            if self._comm.rank == 0:
+                for each, level in zip(sets_of(state), self._levels, strict=True):
+                    append_text(self._folder / names.CONTACT, _contact_lines(each, level))
+
+        def list_frames() -> None:
             with writing(self._folder):
                 if field is not None:
                     vtk.extend_collection(self._folder / names.FIELDS, state.time, field)
-                vtk.extend_collection(self._folder / names.INTERFACES, state.time, path)
+                vtk.extend_collection(self._folder / names.INTERFACES, state.time, interface)
 
-        on_root(self._comm, write_interface)
+        on_root(self._comm, list_frames)
         self._last_frame = state.step
 
     def write_final_interface(self, state: State | FunctionState) -> None:
@@ -133,7 +140,7 @@ class Recorder:
         else:
             name, values = "level_set", state._region.values
             if self._field == "band":
-                cells = cells[container.cells_around(container.neighbours(state._region.cut_vertices))]
+                cells = pick(cells, container.cells_around(container.neighbours(state._region.cut_vertices)))
         used = container.no_vertices()
         used[cells] = True
         vertices = np.flatnonzero(used)

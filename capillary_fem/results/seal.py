@@ -1,12 +1,13 @@
 """A checksum line at the end of a file, so that damage is found before HDF5 reads it. HDF5 ignores such a line."""
 
 import shutil
-import zlib
 from pathlib import Path
+
+from zlib_ng.zlib_ng import crc32  # several times as fast as zlib's, and a checkpoint takes two checksums
 
 _LINE = b"\ncapillary_fem crc32 %08x\n"
 _LENGTH = len(_LINE % 0)
-_CHUNK = 1 << 22
+_CHUNK = 1 << 18
 
 
 def seal(path: Path) -> None:
@@ -39,5 +40,5 @@ def _checksum(path: Path, size: int) -> int:
     checksum = 0
     with path.open("rb") as file:
         for start in range(0, size, _CHUNK):
-            checksum = zlib.crc32(file.read(min(_CHUNK, size - start)), checksum)
+            checksum = crc32(file.read(min(_CHUNK, size - start)), checksum)
     return checksum

@@ -15,6 +15,9 @@ from capillary_fem.scheme.band_form import BandForm, MovingSubset
 from capillary_fem.scheme.band_matrix import BandMatrix
 from capillary_fem.scheme.data import StepData
 
+# Where the band's edge meets the wall it makes an error of order one, which is not worth solving for exactly.
+_OUTER_LEEWAY = 100
+
 
 class BandSystem:
     """The discrete equations at a band's unknowns, scaled to have a matrix of order one in any unit of length.
@@ -63,6 +66,9 @@ class BandSystem:
         self._scale = posed.step / self._typical_mass
         self._load = self._wall_load[self.unknowns] + (0 if posed.wall_load is None else posed.wall_load[self.unknowns])
         self._mass = container.lumped_mass[self.unknowns] / self._typical_mass
+        # The residual that an error of one cell size in the data would make, and more where that hardly matters.
+        leeway = np.where(band.inner[self.unknowns], 1, _OUTER_LEEWAY)
+        self.residual_of_one_cell: Floats = leeway * self._mass * container.vertex_sizes[self.unknowns]
         support = np.flatnonzero(band.support[: container.owned])
         self._data.dat.data_wo[support] = posed.data[support]
         self._w.dat.data_wo[support] = self._linearised_at.dat.data_wo[support] = posed.guess[support]
@@ -77,11 +83,6 @@ class BandSystem:
     def residual(self, values: Floats) -> Floats:
         self._w.dat.data_wo[self.unknowns] = values
         return self._scale * (self._residual.at(self.unknowns) + self._load)
-
-    @property
-    def residual_of_one_cell(self) -> Floats:
-        """The residual at each unknown that an error of one cell size in the data would make."""
-        return self._mass * self._container.vertex_sizes[self.unknowns]
 
     def advance_dual(self, values: Floats) -> None:
         """Take Newton's step in z that belongs to the step from the last linearisation to `values`."""

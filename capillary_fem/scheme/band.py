@@ -17,17 +17,18 @@ _LAYER_WIDTH = 0.65  # in cell sizes; below that of any ordinary mesh
 
 @dataclass(frozen=True)
 class Band:
-    """Three nested sets of vertices, and the cells that touch the unknowns."""
+    """Four nested sets of vertices, and the cells that touch the unknowns."""
 
     core: Bools  # may change sides in this step
-    unknowns: Bools  # the core, and a margin in which the effect of the band's edge dies out
+    inner: Bools  # the core, and a margin in which the effect of the band's edge dies out
+    unknowns: Bools  # with the further margin that this takes near the wall
     support: Bools  # the unknowns and their neighbours: where the data are needed
     cells: Ints
 
     @classmethod
     def whole(cls, container: Container) -> "Band":
         everything = ~container.no_vertices()
-        return cls(everything, everything, everything, np.arange(len(container.cells)))
+        return cls(everything, everything, everything, everything, np.arange(len(container.cells)))
 
     @classmethod
     def around(cls, region: Region, reach: float, step: float) -> "Band":
@@ -35,18 +36,18 @@ class Band:
         container = region.container
         core = vertices_within(region, reach)
         narrow, wide = margin_layers(step, float(np.median(region.contour.sizes)), container.dimension)
-        unknowns = container.widen(core, narrow)
+        inner = container.widen(core, narrow)
         # The edge disturbs most where it meets the wall, and that spreads along the level sets by a few √h.
         near_wall, vertices = container.no_vertices(), np.flatnonzero(core & (wide > narrow))
         extent = 2.5 * np.sqrt(step) + (wide - narrow) * np.median(region.contour.sizes)
         near_wall[vertices] = container.wall.is_within(container.points[vertices], extent)
         beside_wall = container.widen(near_wall, wide)
         # Beyond a shallow contact line the level sets run nearly along the wall, so layers alone are too thin.
-        unknowns = unknowns | beside_wall
+        unknowns = inner | beside_wall
         unknowns = _grow(
             region, unknowns, unknowns & container.on_wall, lambda sizes: reach + _LAYER_WIDTH * wide * sizes
         )
-        return cls(core, unknowns, container.neighbours(unknowns), container.cells_around(unknowns))
+        return cls(core, inner, unknowns, container.neighbours(unknowns), container.cells_around(unknowns))
 
     def holds(self, container: Container, old_values: Floats, new_values: Floats) -> bool:
         """Whether the interface stayed a full margin away from the band's edge. Collective."""

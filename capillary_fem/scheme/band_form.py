@@ -8,6 +8,7 @@ from firedrake.petsc import PETSc
 from pyop2 import op2
 
 from capillary_fem.arrays import Floats, Ints
+from capillary_fem.domain.simplices import pick
 
 
 class MovingSubset(op2.Subset):
@@ -35,4 +36,4 @@ class BandForm:
         """The form's values at some owned nodes. Only those are cleared first. Collective."""
         self._workspace.dat.data_wo[nodes] = 0
         self._assembler.assemble(tensor=self._workspace)
-        return np.take(self._workspace.dat.data_ro, nodes, axis=0)
+        return pick(self._workspace.dat.data_ro, nodes)

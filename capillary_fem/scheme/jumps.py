@@ -11,7 +11,7 @@ import numpy as np
 from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.domain.parallel import any_rank, largest
 from capillary_fem.domain.point_tree import point_tree
-from capillary_fem.domain.simplices import dot, length, unit
+from capillary_fem.domain.simplices import dot, length, pick, unit
 from capillary_fem.interface.region import Region
 from capillary_fem.scheme.band import vertices_within
 
@@ -69,6 +69,11 @@ def _faces_itself(region: Region, samples: Ints, radius: float) -> bool:
     points = region.boundary.points[samples]
     offsets = radius / 0.9 * unit(region.contour.gradients[samples])
     centres = np.concatenate([points + offsets, points - offsets])
+    # The contour's points rule out most balls at a fraction of the cost of the exact distance.
+    corners = pick(region.boundary.points, region.contour.elements)
+    slack = length(corners[:, 1:] - corners[:, :1]).max()
+    rough, _ = region.boundary.tree.query(centres, distance_upper_bound=np.hypot(radius, slack))
+    centres = centres[np.isfinite(rough)]
     return any_rank(comm, (length(region.distance.nearest(centres).offsets) < radius).any())
 
 

@@ -26,10 +26,10 @@ DEFAULT_EPSILON = 1e-3
 # Residuals are measured at each vertex, as the error in the data that would explain them, in cell sizes. The first
 # iteration leaves the linear solver's error everywhere; later ones leave only a few hard spots.
 _FIRST_TOLERANCE, _TOLERANCE, _ACCEPTED = 1e-6, 1e-4, 1e-3
-_FAST_CONVERGENCE = 0.1  # of the residual, per iteration
+_FAST_CONVERGENCE = 0.03  # of the residual, per iteration
 
 _NEWTON: PetscOptions = {"snes_type": "newtonls", "snes_linesearch_type": "none", "snes_max_it": 60}
-_JACOBI: PetscOptions = {"ksp_type": "cg", "pc_type": "jacobi", "ksp_rtol": 1e-4, "ksp_max_it": 20000}
+_JACOBI: PetscOptions = {"ksp_type": "cg", "pc_type": "jacobi", "ksp_rtol": 1e-3, "ksp_max_it": 20000}
 
 
 def _cholesky(comm: MPI.Comm) -> PetscOptions:

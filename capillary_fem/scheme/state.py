@@ -28,6 +28,7 @@ class State:
     def __init__(self, stepper: Stepper, snapshot: Snapshot) -> None:
         self._stepper, self._snapshot = stepper, snapshot
         self._region = snapshot.front.region
+        self._contact_geometry = self._region.contact  # collective, and a user may ask for `contact` on one rank
 
     def __repr__(self) -> str:
         return f"State(step={self.step}, time={self.time:.6g}, status={self.status!r}, volume={self.volume:.6g})"
@@ -85,7 +86,7 @@ class State:
 
     @cached_property
     def contact(self) -> Contact:
-        return self._region.contact.report(self._stepper.wetting.angles[self._region.boundary.contact_facets])
+        return self._contact_geometry.report(self._stepper.wetting.angles[self._region.boundary.contact_facets])
 
     @cached_property
     def interface(self) -> Interface:
