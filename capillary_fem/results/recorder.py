@@ -97,10 +97,9 @@ class Recorder:
                     append_text(self._folder / names.CONTACT, _contact_lines(each, level))
 
         def list_frames() -> None:
-            with writing(self._folder):
-                if field is not None:
-                    vtk.extend_collection(self._folder / names.FIELDS, state.time, field)
-                vtk.extend_collection(self._folder / names.INTERFACES, state.time, interface)
+            if field is not None:
+                vtk.extend_collection(self._folder / names.FIELDS, state.time, field)
+            vtk.extend_collection(self._folder / names.INTERFACES, state.time, interface)
 
         on_root(self._comm, list_frames)
         self._last_frame = state.step

@@ -1,6 +1,7 @@
 """VTK XML files for ParaView: surfaces, pieces of the mesh, and time series of them."""
 
 import base64
+import os
 import xml.etree.ElementTree as ET
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -10,7 +11,7 @@ import numpy as np
 from capillary_fem.arrays import Floats, Ints
 from capillary_fem.domain.simplices import in_space
 from capillary_fem.errors import InputError
-from capillary_fem.results.files import replace_file
+from capillary_fem.results.files import replace_file, writing
 
 _CELL_TYPES = {0: 4, 2: 3, 3: 5, 4: 10}  # corners -> VTK's polyline, line, triangle and tetrahedron
 _DTYPES = {"Float64": "<f8", "Int32": "<i4", "UInt8": "u1"}
@@ -85,9 +86,17 @@ def write_collection(path: Path, entries: Sequence[tuple[float, Path]]) -> None:
 
 
 def extend_collection(path: Path, time: float, file: Path) -> None:
-    """Add a frame to a time series, without formatting the earlier ones again."""
-    earlier = path.read_text(encoding="utf-8").removesuffix(_COLLECTION_END)
-    replace_file(path, earlier + _entry(path, time, file) + _COLLECTION_END)
+    """Add a frame in one short write, so that a long run's frames cost no more than a short one's."""
+    end, addition = _COLLECTION_END.encode(), (_entry(path, time, file) + _COLLECTION_END).encode()
+    with writing(path), path.open("r+b", buffering=0) as stream:
+        start = stream.seek(-len(end), os.SEEK_END)
+        try:
+            written = stream.write(addition)
+            stream.write(addition[written:])  # after a short write, this raises its cause
+        except OSError:
+            stream.truncate(start + len(end))
+            os.pwrite(stream.fileno(), end, start)
+            raise
 
 
 def _entry(path: Path, time: float, file: Path) -> str:
@@ -96,8 +105,12 @@ def _entry(path: Path, time: float, file: Path) -> str:
 
 
 def read_collection(path: Path) -> list[tuple[float, Path]]:
+    """The whole entries. The last may be cut off, if the machine went down while it was written."""
     try:
-        frames = ET.parse(path).getroot().iter("DataSet")
+        text = path.read_text(encoding="utf-8")
+        if text.startswith(_COLLECTION_START):
+            text = text[: max(text.rfind("/>") + 2, len(_COLLECTION_START))] + _COLLECTION_END
+        frames = ET.fromstring(text).iter("DataSet")
         return [(float(frame.attrib["timestep"]), path.parent / frame.attrib["file"]) for frame in frames]
     except (OSError, ET.ParseError, KeyError, ValueError) as error:
         raise InputError(f"cannot read the result file {path}: {error}") from None
