@@ -9,7 +9,7 @@ from mpi4py import MPI
 from scipy.sparse import csr_array
 
 from capillary_fem.arrays import Bools, Floats, Ints
-from capillary_fem.domain.parallel import Halo, gather_rows
+from capillary_fem.domain.parallel import Halo, count_before, gather_rows
 from capillary_fem.domain.simplices import area_vectors, basis_gradients, dot, pick, sum_at
 from capillary_fem.domain.wall import Wall
 from capillary_fem.errors import InputError
@@ -120,7 +120,7 @@ class Container:
         self.on_wall = self.no_vertices()
         self.on_wall[facets] = True
         self._owned_wall_vertices = np.flatnonzero(self.halo.any(self.on_wall)[: self.owned])
-        first = sum(self.comm.allgather(len(facets))[: self.comm.rank])
+        first = count_before(self.comm, len(facets))
         self.own_wall_facets = slice(first, first + len(facets))
         ids = self.wall_values(self.global_ids)
         all_facets = np.searchsorted(ids, gather_rows(self.comm, self.global_ids[facets]))

@@ -20,6 +20,11 @@ def gather_rows(comm: MPI.Comm, rows: Floats) -> Floats:
     return rows if comm.size == 1 else np.concatenate(comm.allgather(rows))
 
 
+def count_before(comm: MPI.Comm, count: int) -> int:
+    """Where this rank's rows begin among all ranks' rows."""
+    return sum(comm.allgather(count)[: comm.rank])
+
+
 def any_rank(comm: MPI.Comm, flag: object) -> bool:
     return bool(comm.allreduce(bool(flag), MPI.LOR))
 

@@ -57,13 +57,13 @@ def barycentric(corners: Floats, points: Floats) -> Floats:
     sides = corners[:, 1:] - corners[:, :1]
     along = dot(sides, (points - corners[:, 0])[:, None])
     squares = dot(sides, sides)
-    squares += 1e-13 * squares.sum(axis=1, keepdims=True) + 1e-150
+    squares += 1e-13 * np.einsum("nk->n", squares)[:, None] + 1e-150
     if corners.shape[1] == 2:
         weights = along / squares
     else:
         mixed = dot(sides[:, 0], sides[:, 1])[:, None]
-        weights = (squares[:, ::-1] * along - mixed * along[:, ::-1]) / (squares.prod(1, keepdims=True) - mixed**2)
-    return np.column_stack([1 - weights.sum(axis=1), weights])
+        weights = (squares[:, ::-1] * along - mixed * along[:, ::-1]) / (squares[:, :1] * squares[:, 1:] - mixed**2)
+    return np.column_stack([1 - np.einsum("nk->n", weights), weights])
 
 
 def sum_at(indices: Floats, values: Floats, count: int) -> Floats:

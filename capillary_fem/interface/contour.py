@@ -6,7 +6,7 @@ import numpy as np
 
 from capillary_fem.arrays import Floats, Ints
 from capillary_fem.domain.container import Container
-from capillary_fem.domain.parallel import gather_rows
+from capillary_fem.domain.parallel import count_before, gather_rows
 from capillary_fem.domain.simplices import area_vectors, dot, pick
 from capillary_fem.interface.recovery import Recovery, edge_bulges
 
@@ -55,24 +55,26 @@ def find_cut_cells(container: Container, values: Floats, candidates: Ints) -> In
 
 def extract_contour(container: Container, values: Floats, cut_cells: Ints, recovery: Recovery) -> Contour:
     """Collective."""
-    own_points, own_elements = _cut(container, values, cut_cells, recovery)
-    keys, ends, crossings = (gather_rows(container.comm, part) for part in own_points)
-    element_keys, bulges, centres, positions = (gather_rows(container.comm, part) for part in own_elements)
-    keys, first = np.unique(keys, return_index=True)
+    comm = container.comm
+    own_points, (own_elements, *own_properties) = _cut(container, values, cut_cells, recovery)
+    keys, ends, crossings = (gather_rows(comm, part) for part in own_points)
+    elements = gather_rows(comm, own_elements + count_before(comm, len(own_points[0])))
+    bulges, centres, positions = (gather_rows(comm, part) for part in own_properties)
+    keys, first, merged = np.unique(keys, return_index=True, return_inverse=True)  # ranks share some edges
     order = np.argsort(positions)
-    fractions, curved_fractions, *gradient, slopes, trust, sizes = crossings[first].T.copy()
+    fractions, curved_fractions, *gradient, slopes, trust, sizes = pick(crossings, first).T.copy()
     return Contour(
-        np.searchsorted(keys, element_keys[order]),
+        merged[pick(elements, order)],
         keys,
-        ends[first],
+        pick(ends, first),
         fractions,
         curved_fractions,
         np.column_stack(gradient),
         slopes,
         trust,
         sizes,
-        bulges[order],
-        centres[order],
+        pick(bulges, order),
+        pick(centres, order),
     )
 
 
@@ -95,14 +97,14 @@ def _cut(
     weights = (1 - fractions[..., None]) * pick(identity, inner) + fractions[..., None] * pick(identity, outer)
     ids = container.global_ids[recovery.vertices]
     keys = edge_key(container, ids[starts], ids[stops])
+    keys, first, numbers = np.unique(keys, return_index=True, return_inverse=True)
     elements = (
-        keys,
+        numbers.reshape(-1, dimension),
         0.5 * weights @ pick(bulges, cell[:, 0]) @ weights.transpose(0, 2, 1),
         np.einsum("ckd->cd", corners)[cell[:, 0]] / (dimension + 1),
         np.einsum("ek->e", positions[starts] + positions[stops]),
     )
 
-    keys, first = np.unique(keys, return_index=True)
     starts, stops, fractions = starts.ravel()[first], stops.ravel()[first], fractions.ravel()[first]
     bulge = bulges[cell[first // dimension, 0], inner.ravel()[first], outer.ravel()[first]]
     nodal = np.column_stack(

@@ -118,10 +118,10 @@ class SetBoundary:
         mean_bulge = (np.einsum("eij->e", contour.bulges) + np.einsum("eii->e", contour.bulges)) / (
             dimension**2 + dimension
         )
-        slivers = -length(vectors) * mean_bulge / contour.slopes[contour.elements].mean(axis=1)
+        slivers = -length(vectors) * mean_bulge / (np.einsum("ek->e", contour.slopes[contour.elements]) / dimension)
         facets, areas, wet_centres = self._wetted_pieces(straight)
         wet_centres -= self.wall.centre
-        wet_cones = areas * dot(wet_centres, self.wall.normals[facets]) / dimension
+        wet_cones = areas * dot(wet_centres, pick(self.wall.normals, facets)) / dimension
         to_centroid = dimension / (dimension + 1)
         return (
             np.concatenate([dot(vectors, centres) / dimension, slivers, wet_cones]),
@@ -135,5 +135,5 @@ class SetBoundary:
         return (
             np.concatenate([self._wet_facets, self.contact_facets]),
             np.concatenate([self.wall.measures[self._wet_facets], tip_areas]),
-            np.concatenate([self.wall.midpoints[self._wet_facets], tips.mean(axis=1)]),
+            np.concatenate([pick(self.wall.midpoints, self._wet_facets), tips.mean(axis=1)]),
         )

@@ -14,6 +14,7 @@ from ufl.core.expr import Expr
 
 from capillary_fem.arrays import Floats, Ints
 from capillary_fem.domain.container import Container
+from capillary_fem.domain.parallel import count_before
 from capillary_fem.scheme.band_form import BandForm
 
 
@@ -31,7 +32,7 @@ class BandMatrix:
         """A matrix for `fill`, with a row for each of these owned vertices."""
         container, comm = self._container, self._container.comm
         numbers = np.zeros(len(container.points))  # counted from 1, so that 0 marks a vertex outside the band
-        numbers[unknowns] = (comm.exscan(len(unknowns)) or 0) + np.arange(1, len(unknowns) + 1)
+        numbers[unknowns] = count_before(comm, len(unknowns)) + np.arange(1, len(unknowns) + 1)
         ghosts = container.owned + np.flatnonzero(container.halo.copy_from_owners(numbers)[container.owned :])
         vertices = np.concatenate([unknowns, ghosts])
         entries = self._node_of_entry[vertices]
