@@ -6,6 +6,7 @@ import subprocess
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import median
 
 DEMOS = Path(__file__).parents[1] / "demos"
 
@@ -35,7 +36,10 @@ def time_drop(dimension: int, cell_size: float, step: float, steps: int, ranks: 
     return Timing(summary["vertices"], seconds["setup"], seconds["stepping"] / steps, 1024 * usage.ru_maxrss)
 
 
-def report(what: str, value: float, *, least: float | None = None, most: float | None = None) -> None:
+def report(what: str, *values: float, least: float | None = None, most: float | None = None) -> None:
+    """Of several rounds, the median counts."""
+    value = median(values)
     target = f"at least {least:g}" if least is not None else f"at most {most:g}"
     is_met = value >= least if least is not None else most is not None and value <= most
-    print(f"{what}: {value:.3g} ({target}: {'met' if is_met else 'MISSED'})", flush=True)
+    rounds = f", the median of {', '.join(f'{each:.3g}' for each in values)}" if len(values) > 1 else ""
+    print(f"{what}: {value:.3g}{rounds} ({target}: {'met' if is_met else 'MISSED'})", flush=True)

@@ -10,7 +10,7 @@ from cases import PROBLEMS
 
 # Functions that do not call each other. What is left of `step` is the distance, the band and bookkeeping.
 _PARTS = {
-    "Jacobian": [("assembly.py", "jacobian")],
+    "Jacobian": [("assembly.py", name) for name in ("create_jacobian", "fill_jacobian")],
     "residual, dual field and posing": [("assembly.py", name) for name in ("residual", "advance_dual", "select")],
     "contour and curved interface": [("level.py", "choose")],
     "search for jumps": [("jumps.py", "jump_reach")],

@@ -13,20 +13,20 @@ from split_bregman import SplitBregman
 from capillary_fem.arrays import Floats
 
 Solver = Callable[[Problem, float, int], tuple[float, Floats]]  # stepping time, and the final interface's points
+_ROUNDS = 5  # a shared machine's speed drifts, so the two sides of a ratio take turns
 
 
 def step_against_baseline() -> None:
     for name, dimension, cell_size, step, steps, timed in (
-        ("drop-60", 2, 0.005, 0.00125, 160, 8),
+        ("drop-60", 2, 0.005, 0.00125, 160, 4),
         ("ball", 3, 0.04, 0.004, 25, 1),
     ):
         baseline = Baseline(PROBLEMS[name].mesh(cell_size), 60, step, PROBLEMS[name].level_set)
         baseline.step()  # which compiles, and has no warm start
-        theirs = _seconds(partial(_repeat, baseline.step, timed)) / timed
-        ours = time_drop(dimension, cell_size, step, steps).step
-        report(
-            f"{name} at {cell_size}: the baseline's step ({theirs:.3g} s) over ours ({ours:.3g} s)",
-            theirs / ours,
+        _compare_steps(
+            f"{name} at {cell_size}, the baseline's step over ours",
+            partial(_mean_seconds, baseline.step, timed),
+            partial(_step, dimension, cell_size, step, steps),
             least=20,
         )
 
@@ -40,12 +40,12 @@ def time_to_error() -> None:
 
 
 def growth() -> None:
-    coarse, fine = (time_drop(2, size, size / 4, 50).step for size in (0.005, 0.0025))
-    report(f"2D step at 0.0025 ({fine:.3g} s) over that at 0.005 ({coarse:.3g} s)", fine / coarse, most=2.6)
+    fine, coarse = (partial(_step, 2, size, size / 4, 50) for size in (0.0025, 0.005))
+    _compare_steps("a 2D step at 0.0025 over one at 0.005", fine, coarse, most=2.6)
 
 
 def size() -> None:
-    for dimension, sizes in ((2, (0.006, 0.0019)), (3, (0.047, 0.021))):
+    for dimension, sizes in ((2, (0.006, 0.0019)), (3, (0.047, 0.0207))):
         floor = time_drop(dimension, 0.3, 0.001, 1)
         small, large = (time_drop(dimension, each, each / 10, 3) for each in sizes)
         for run in (small, large):
@@ -58,12 +58,18 @@ def size() -> None:
 
 
 def ranks() -> None:
-    one, two = (time_drop(3, 0.028, 0.002, 20, count) for count in (1, 2))
-    report(
-        f"ball of {one.vertices:,} vertices: one rank's step ({one.step:.3g} s) over two's",
-        one.step / two.step,
-        least=1.4,
-    )
+    one, two = (partial(_step, 3, 0.028, 0.002, 20, count) for count in (1, 2))
+    _compare_steps("the ball at 0.028, one rank's step over two ranks'", one, two, least=1.4)
+
+
+def _step(dimension: int, cell_size: float, step: float, steps: int, ranks: int = 1) -> float:
+    return time_drop(dimension, cell_size, step, steps, ranks).step
+
+
+def _compare_steps(what: str, first: Callable[[], float], second: Callable[[], float], **target: float) -> None:
+    seconds = np.array([(first(), second()) for _ in range(_ROUNDS)])
+    medians = " and ".join(f"{each:.3g} s" for each in np.median(seconds, axis=0))
+    report(f"{what} ({medians})", *(seconds[:, 0] / seconds[:, 1]), **target)
 
 
 def _time_to(error: float, problem: Problem, solver: Solver, cell_sizes: Iterable[float]) -> float:
@@ -99,6 +105,10 @@ def _bregman(problem: Problem, cell_size: float, steps: int) -> tuple[float, Flo
 def _repeat(action: Callable[[], None], times: int) -> None:
     for _ in range(times):
         action()
+
+
+def _mean_seconds(action: Callable[[], None], times: int) -> float:
+    return _seconds(partial(_repeat, action, times)) / times
 
 
 def _seconds(action: Callable[[], None]) -> float:
