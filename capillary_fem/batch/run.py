@@ -128,8 +128,9 @@ class _Run:
                 on_root(self._comm, lambda: results.clear_pictures(self._folder))  # they would show the shorter run
         else:
             self._recorder.begin(state)
-        if keeps_checkpoints:
+        if keeps_checkpoints and not is_resumed:
             self._save(state)
+            self._checkpoints.make_spare()
         self._seconds.setup += self._lap()
         observe(state)
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import warnings
 from contextlib import suppress
 from dataclasses import dataclass
@@ -44,8 +45,8 @@ class _FileWithOurMesh(firedrake.CheckpointFile):
 
 class CheckpointWriter:
     def __init__(self, folder: Path, comm: MPI.Comm) -> None:
-        self._path, self._comm = folder / CHECKPOINT, comm
-        self._has_written = False
+        self._path, self._previous, self._comm = folder / CHECKPOINT, folder / PREVIOUS_CHECKPOINT, comm
+        self._own_files = 0  # how many of the two hold the mesh as this job has split it
 
     def write(self, state: State | FunctionState, run: dict[str, Any]) -> None:
         """Replace the checkpoint atomically, and keep the one before. `run` is stored as it is. Collective."""
@@ -69,22 +70,48 @@ class CheckpointWriter:
             if self._comm.rank == 0:
                 with suppress(OSError):
                     partial.unlink()
-        self._has_written = True
+        self._own_files = min(self._own_files + 1, 2)
+
+    def make_spare(self) -> None:
+        """Copy a run's first checkpoint, so that no later one needs more room or writes the mesh. Collective."""
+
+        def copy() -> None:
+            partial = partial_path(self._previous)
+            with writing(self._previous):
+                try:
+                    shutil.copyfile(self._path, partial)
+                    flush_to_disk(partial)
+                    partial.replace(self._previous)
+                finally:
+                    partial.unlink(missing_ok=True)
+
+        on_root(self._comm, copy)
+        self._own_files = 2
 
     def _prepare(self, partial: Path, size: int) -> bool:
-        """Start from our last checkpoint if there is one: saving the mesh again would take far longer than a copy.
+        """Start from a checkpoint of ours: reuse the older file, or copy the newer. Saving the mesh takes far longer.
 
         Otherwise prove that there is room, since parallel HDF5 does not recover from a full disk.
         """
         with writing(self._path):
-            if self._has_written and seal.copy_unsealed(self._path, partial):
-                return True
-            with partial.open("wb") as file:
-                os.posix_fallocate(file.fileno(), 0, size)
-            partial.unlink()
-            return False
+            if self._may_reuse_previous():
+                self._previous.replace(partial)
+            elif self._own_files and seal.is_intact(self._path):
+                shutil.copyfile(self._path, partial)
+            else:
+                with partial.open("wb") as file:
+                    os.posix_fallocate(file.fileno(), 0, size)
+                partial.unlink()
+                return False
+            seal.unseal(partial)
+            return True
 
-    def _commit(self, partial: Path, record: dict[str, Any], last_is_intact: bool) -> None:
+    def _may_reuse_previous(self) -> bool:
+        """Not if it is the only checkpoint, or if the user keeps it under another name too."""
+        is_spare = self._own_files == 2 and self._path.exists() and seal.is_intact(self._previous)
+        return is_spare and self._previous.stat().st_nlink == 1
+
+    def _commit(self, partial: Path, record: dict[str, Any], last_is_ours: bool) -> None:
         with writing(self._path):
             with h5py.File(partial, "r+", locking=False) as file:
                 file.attrs["format_version"] = FORMAT_VERSION
@@ -95,8 +122,8 @@ class CheckpointWriter:
                 file[_RECORD][:] = np.frombuffer(text, np.uint8)
             seal.seal(partial)
             flush_to_disk(partial)
-            if last_is_intact or seal.is_intact(self._path):
-                self._path.replace(self._path.with_name(PREVIOUS_CHECKPOINT))
+            if last_is_ours or seal.is_intact(self._path):
+                self._path.replace(self._previous)
             partial.replace(self._path)
 
 

@@ -1,6 +1,6 @@
 """A checksum line at the end of a file, so that damage is found before HDF5 reads it. HDF5 ignores such a line."""
 
-import shutil
+import os
 from pathlib import Path
 
 from zlib_ng.zlib_ng import crc32  # several times as fast as zlib's, and a checkpoint takes two checksums
@@ -26,14 +26,8 @@ def is_intact(path: Path) -> bool:
         return False
 
 
-def copy_unsealed(source: Path, target: Path) -> bool:
-    """Copy the file without its checksum line. Returns whether it was intact."""
-    if not is_intact(source):
-        return False
-    shutil.copyfile(source, target)
-    with target.open("r+b") as file:
-        file.truncate(source.stat().st_size - _LENGTH)
-    return True
+def unseal(path: Path) -> None:
+    os.truncate(path, path.stat().st_size - _LENGTH)
 
 
 def _checksum(path: Path, size: int) -> int:

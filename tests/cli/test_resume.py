@@ -4,6 +4,7 @@ import os
 import resource
 import shutil
 import signal
+from pathlib import Path
 
 import jobs
 import meshio
@@ -12,6 +13,7 @@ import pytest
 from containers import write_grid
 from jobs import DROP, ROOT, assert_same_run, history, summary, write_case
 
+from capillary_fem.results.checkpoint import Checkpoint
 from capillary_fem.results.folder import locked
 
 FUNCTION = DROP.replace("level_set =", "levels = 3\nfunction =").replace("order = 2", "")
@@ -177,3 +179,18 @@ def test_a_change_in_the_data_file_of_an_xdmf_mesh_is_refused(cli, tmp_path):
     mesh.points *= 1.1
     mesh.write(tmp_path / "a.xdmf")
     assert "domain.mesh was" in cli("run", case, "--out", "out", "--resume").err
+
+
+def test_a_checkpoint_that_the_user_has_linked_is_not_reused(tmp_path):
+    case, out, kept = write_case(tmp_path), tmp_path / "out", tmp_path / "kept.h5"
+    process = jobs.start("run", case, "--out", out, "--set", "time.step=0.001", "checkpoint.every=1")
+    jobs.wait_for_rows(process, out, 3)
+    process.send_signal(signal.SIGSTOP)
+    os.link(next(filter(Path.exists, [out / "checkpoint.h5", out / "checkpoint.previous.h5"])), kept)
+    content = kept.read_bytes()
+    process.send_signal(signal.SIGCONT)
+    assert jobs.finish(process).returncode == 0
+    assert kept.read_bytes() == content
+    assert Checkpoint.find(out).record["sets"][0]["step"] == 50
+    (out / "checkpoint.h5").unlink()
+    assert Checkpoint.find(out).record["sets"][0]["step"] == 49
