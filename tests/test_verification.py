@@ -1,6 +1,8 @@
 """The long runs behind docs/verification.md. `make verify` runs them and prints their figures."""
 
+import os
 import random
+import subprocess
 import time
 
 import jobs
@@ -136,14 +138,15 @@ def test_meniscus(figure):
     assert share <= 0.005
 
 
-def test_twenty_kills_at_random_moments(tmp_path, figure):
+@pytest.mark.parametrize(("rank_counts", "tolerance"), [((1,), 1e-10), ((1, 2, 2), 1e-6)], ids=["one rank", "1 and 2"])
+def test_twenty_kills_at_random_moments(tmp_path, figure, rank_counts, tolerance):
     """Every step writes a checkpoint, and every other kill waits for one to be under way."""
     text = jobs.DROP.replace("0.005", "0.0001") + "[physics]\npreserve_volume = true\n[checkpoint]\nevery = 1\n"
     case, out, chance = jobs.write_case(tmp_path, text), tmp_path / "out", random.Random(1)
     jobs.run("run", case, "--out", tmp_path / "whole", "--set", "checkpoint.every=50")
     rows, during_a_write = 0, 0
     for kill in range(20):
-        process = jobs.start("run", case, "--out", out, "--resume")
+        process = jobs.start("run", case, "--out", out, "--resume", ranks=rank_counts[kill % len(rank_counts)])
         if kill % 5 == 0:  # while it starts, or cuts the files back
             time.sleep(chance.uniform(1, 4))
         else:
@@ -151,7 +154,7 @@ def test_twenty_kills_at_random_moments(tmp_path, figure):
             time.sleep(chance.uniform(0, 0.5))
         while kill % 2 and process.poll() is None and not (out / "checkpoint.h5.partial").exists():
             time.sleep(0.001)
-        process.kill()
+        jobs.kill_all(process)
         assert jobs.finish(process).returncode == -9
         during_a_write += (out / "checkpoint.h5.partial").exists()
         rows = (out / "history.csv").read_text().count("\n") if (out / "history.csv").exists() else 0
@@ -159,6 +162,19 @@ def test_twenty_kills_at_random_moments(tmp_path, figure):
     difference = max(
         np.nanmax(np.abs(column - jobs.history(tmp_path / "whole")[name])) for name, column in jobs.history(out).items()
     )
-    figure(f"20 kills, {during_a_write} with a checkpoint half written: histories differ by {difference:.1e}")
+    figure(
+        f"20 kills on {rank_counts} ranks, {during_a_write} during a checkpoint: histories differ by {difference:.1e}"
+    )
     assert during_a_write >= 5
-    jobs.assert_same_run(out, tmp_path / "whole", 1e-10)
+    jobs.assert_same_run(out, tmp_path / "whole", tolerance)
+
+
+def test_a_checkpoint_that_fails_on_one_rank_ends_the_job(tmp_path):
+    """The other rank is still inside HDF5, so the job ends only when the failed one has waited for 20 seconds."""
+    limited = '[ "$OMPI_COMM_WORLD_RANK" = 0 ] || ulimit -f 100; exec "$@"'
+    run = ["capillary-fem", "run", jobs.write_case(tmp_path), "--out", tmp_path / "out", "--set", "output.field=none"]
+    environment = {**os.environ, "PMIX_MCA_gds": "hash", "OMPI_MCA_btl": "self,tcp"}  # which need no large files
+    command = ["mpiexec", "-n", "2", "bash", "-c", limited, "bash", *run]
+    result = subprocess.run(command, capture_output=True, text=True, env=environment, timeout=120)
+    assert result.returncode == 1
+    assert "cannot write" in result.stderr
