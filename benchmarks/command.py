@@ -3,12 +3,19 @@
 import json
 import os
 import subprocess
+import sys
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
 
 DEMOS = Path(__file__).parents[1] / "demos"
+# A child's peak memory starts at its parent's, so a small process stands between.
+_PEAK_MEMORY = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 
 
 @dataclass(frozen=True)
@@ -27,13 +34,12 @@ def time_drop(dimension: int, cell_size: float, step: float, steps: int, ranks: 
     with tempfile.TemporaryDirectory() as folder:
         command = [*launcher, "capillary-fem", "run", str(case), "--out", folder, "--set", *values]
         # The explicit environment leaves out what this process's MPI has added.
-        process = subprocess.Popen(command, stdout=subprocess.DEVNULL, env=dict(os.environ))
-        _, status, usage = os.wait4(process.pid, 0)
-        if status:
-            raise RuntimeError(f"{command} failed")
+        measured = subprocess.run(
+            [sys.executable, "-c", _PEAK_MEMORY, *command], stdout=subprocess.PIPE, env=dict(os.environ), check=True
+        )
         summary = json.loads(Path(folder, "summary.json").read_text())
     seconds = summary["seconds"]
-    return Timing(summary["vertices"], seconds["setup"], seconds["stepping"] / steps, 1024 * usage.ru_maxrss)
+    return Timing(summary["vertices"], seconds["setup"], seconds["stepping"] / steps, 1024 * int(measured.stdout))
 
 
 def report(what: str, *values: float, least: float | None = None, most: float | None = None) -> None:
