@@ -21,7 +21,8 @@ from capillary_fem.case.simulation import AnyState, Simulation, start_simulation
 from capillary_fem.domain.parallel import on_root
 from capillary_fem.errors import CapillaryError, CapillaryWarning, InputError, StorageError
 from capillary_fem.results import folder as results
-from capillary_fem.results.checkpoint import Checkpoint, CheckpointWriter, UnsharedError
+from capillary_fem.results.checkpoint import Checkpoint
+from capillary_fem.results.checkpoint_writer import CheckpointWriter, UnsharedError
 from capillary_fem.results.files import replace_file, writing
 from capillary_fem.results.recorder import Recorder, sets_of
 from capillary_fem.scheme.state import State

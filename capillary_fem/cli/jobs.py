@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from capillary_fem.batch.stopping import STOPPED_STATUS, StopRequest
-from capillary_fem.batch.sweep import Sweep, run_in_processes
+from capillary_fem.batch.sweep import Sweep
+from capillary_fem.batch.sweep_processes import run_in_processes
 from capillary_fem.case.loading import load_case
 from capillary_fem.case.schema import Case
 from capillary_fem.cli.console import Console
