@@ -3,7 +3,7 @@
 import cProfile
 import pstats
 import time
-from collections import defaultdict
+from collections import defaultdict, deque
 from itertools import islice
 
 from cases import PROBLEMS
@@ -20,9 +20,9 @@ _PARTS = {
 def shares() -> None:
     for name, cell_size, steps in (("drop-60", 0.005, 160), ("ball", 0.04, 25)):
         states = PROBLEMS[name].states(cell_size, steps, order=2)
-        list(islice(states, 5))
+        deque(islice(states, 5), maxlen=0)
         with cProfile.Profile() as profile:
-            list(islice(states, 15))
+            deque(states, maxlen=0)
         timings = pstats.Stats(profile).stats.items()  # type: ignore[attr-defined]
         own: defaultdict[tuple[str, str], float] = defaultdict(float)
         for (path, _, function), row in timings:
@@ -40,11 +40,14 @@ def linear_solvers() -> None:
     direct = {"ksp_type": "preonly", "pc_type": "cholesky", "pc_factor_mat_solver_type": "cholmod"}
     choices = {"CG, Jacobi": {}, "CG, ICC": {"pc_type": "icc"}, "CG, GAMG": {"pc_type": "gamg"}, "CHOLMOD": direct}
     for name, cell_size, steps in (("drop-60", 0.005, 160), ("ball", 0.04, 25)):
-        seconds = {}
-        for choice, options in choices.items():
-            states = PROBLEMS[name].states(cell_size, steps, order=2, petsc_options=options)
-            list(islice(states, 4))
-            started = time.perf_counter()
-            list(islice(states, 8))
-            seconds[choice] = time.perf_counter() - started
+        runs = {
+            choice: PROBLEMS[name].states(cell_size, steps, order=2, petsc_options=options)
+            for choice, options in choices.items()
+        }
+        seconds = dict.fromkeys(choices, 0.0)
+        for step in range(min(steps, 60)):
+            for choice, states in runs.items():  # in turns, as the machine's speed drifts
+                started = time.perf_counter()
+                next(states)
+                seconds[choice] += (time.perf_counter() - started) * (step > 3)
         print(f"{name}, step time: " + "; ".join(f"{c} {s / seconds['CG, Jacobi']:.2f}" for c, s in seconds.items()))
