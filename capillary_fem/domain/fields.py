@@ -39,11 +39,11 @@ def nodal_sampler(container: Container, expression: ufl.core.expr.Expr, name: st
     require_scalar_on_mesh(container, expression, name)
     if _is_continuous(expression):
         interpolation = firedrake.interpolate(expression, container.space)
-        nodal = firedrake.assemble(interpolation)
+        nodal = firedrake.Function(container.space)
         return lambda: firedrake.assemble(interpolation, tensor=nodal).dat.data_ro_with_halos
     # The mean over the cells around a vertex. Interpolation would take the last cell's, which depends on the partition.
     form = expression * firedrake.TestFunction(container.space) * ufl.dx(container.mesh, scheme="KMV", degree=1)
-    sums = firedrake.assemble(form)
+    sums = firedrake.Cofunction(container.space.dual())
     return lambda: firedrake.assemble(form, tensor=sums).dat.data_ro_with_halos / container.lumped_mass
 
 

@@ -100,8 +100,8 @@ class CheckpointWriter:
 
     def _may_reuse_previous(self) -> bool:
         """Not if it is the only checkpoint, or if the user keeps it under another name too."""
-        is_spare = self._own_files == 2 and self._path.exists() and seal.is_intact(self._previous)
-        return is_spare and self._previous.stat().st_nlink == 1
+        is_spare = self._own_files == 2 and self._path.exists() and self._previous.exists()
+        return is_spare and self._previous.stat().st_nlink == 1 and seal.is_intact(self._previous)
 
     def _commit(self, partial: Path, record: dict[str, Any], last_is_ours: bool) -> None:
         with writing(self._path):

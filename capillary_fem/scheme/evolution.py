@@ -121,8 +121,9 @@ def status_of(front: Front) -> Status:
 
 
 def _ends_too_suddenly(before: Region, after: Region) -> bool:
-    lost = abs(after.boundary.volume - before.boundary.volume)
-    return not after.has_interface and lost > _LARGE_PHASE * before.container.volume
+    if after.has_interface:
+        return False
+    return abs(after.boundary.volume - before.boundary.volume) > _LARGE_PHASE * before.container.volume
 
 
 def _is_steady(snapshot: Snapshot, tolerance: float | None) -> bool:

@@ -1,6 +1,7 @@
 """What drives the interface besides its curvature: V = −κ + forcing + gravity·x."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from numbers import Real
 from typing import TypeAlias
 
@@ -16,6 +17,20 @@ from capillary_fem.scheme.arguments import numbers
 
 # A number, a UFL expression, or a vectorised function of points and time.
 ForcingTerm: TypeAlias = float | ufl.core.expr.Expr | Callable[[Floats, float], Floats]
+
+
+@dataclass(frozen=True)
+class Speeds:
+    """The forcing and gravity at one time. Both ways to read them are collective."""
+
+    container: Container
+    time: float
+    unchecked_at: Callable[[Ints], Floats]  # they may be singular where no step needs them
+
+    def at(self, vertices: Ints) -> Floats:
+        values = self.unchecked_at(vertices)
+        require_finite(self.container, values, f"forcing at t = {self.time:.6g}", self.container.points[vertices])
+        return values
 
 
 class Forcing:
@@ -37,25 +52,21 @@ class Forcing:
         self.is_zero = not self.has_term and not self.gravity.any()
         if isinstance(term, ufl.core.expr.Expr):
             self._sample = nodal_sampler(container, term, "forcing")
+            self._sample()  # compiles the kernel before the first step
         elif callable(term):
             require_arguments(term, "forcing", "an array of points", "the time")
 
-    def at(self, vertices: Ints, time: float) -> Floats:
-        """Collective."""
-        values = self.unchecked_at(vertices, time)
-        require_finite(self._container, values, f"forcing at t = {time:.6g}", self._container.points[vertices])
-        return values
-
-    def unchecked_at(self, vertices: Ints, time: float) -> Floats:
-        """It may be singular where no step needs it. Collective."""
-        container, term = self._container, self._term
-        points = container.points[vertices]
+    def at(self, time: float) -> Speeds:
+        """UFL is evaluated here, on the whole mesh, as the user may have changed a coefficient. Collective."""
+        container, term, points = self._container, self._term, self._container.points
         if isinstance(term, ufl.core.expr.Expr):
             if self._time is not None:
                 self._time.assign(time)
-            values = self._sample()[vertices]  # anew each time, as the user may have changed a coefficient
-        else:
-            values = shared_values_at(
-                container, points, (lambda x: term(x, time)) if callable(term) else term, "forcing"
-            )
-        return values + points @ self.gravity
+            nodal = self._sample()
+            return Speeds(container, time, lambda vertices: nodal[vertices] + points[vertices] @ self.gravity)
+        field = (lambda x: term(x, time)) if callable(term) else term
+
+        def evaluate(vertices: Ints) -> Floats:
+            return shared_values_at(container, points[vertices], field, "forcing") + points[vertices] @ self.gravity
+
+        return Speeds(container, time, evaluate)

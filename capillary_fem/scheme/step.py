@@ -11,7 +11,7 @@ from capillary_fem.domain.simplices import unit
 from capillary_fem.interface.distance import Distances
 from capillary_fem.scheme.band import Band
 from capillary_fem.scheme.data import StepData, paper_data, smooth_data
-from capillary_fem.scheme.forcing import Forcing
+from capillary_fem.scheme.forcing import Forcing, Speeds
 from capillary_fem.scheme.front import Front
 from capillary_fem.scheme.jumps import collapse_reach, forcing_reach, jump_reach
 from capillary_fem.scheme.level import SublevelSets
@@ -35,15 +35,16 @@ class Stepper:
     def step(self, front: Front, time: float) -> Front:
         """Move the front to the given time, on a band that is widened until it holds the result."""
         region, container, step = front.region, front.region.container, time - front.time
-        drift = self._drift(front, time)
-        reach = self._expected_reach(front, time, drift) if self.use_band else np.inf
+        forced = self.forcing.at(time)
+        drift = self._drift(front, forced)
+        reach = self._expected_reach(front, step, forced, drift) if self.use_band else np.inf
         iterations = 0
         while True:
             is_whole = reach > container.wall.diameter
             band = Band.whole(container) if is_whole else Band.around(region, reach, step)
 
             distances = region.distance.at(band.support)
-            posed = self._pose(front, band, distances, time)
+            posed = self._pose(front, band, distances, step, forced)
             solution = self.solver.solve(band, posed)
             kept = SublevelSets(region, band, solution.values).choose(front.fixed_volume, front.pressure * posed.step)
 
@@ -63,8 +64,7 @@ class Stepper:
     def _is_paper_scheme(self, front: Front) -> bool:
         return self.order == 1 and front.fixed_volume is None
 
-    def _pose(self, front: Front, band: Band, distances: Distances, time: float) -> StepData:
-        step = time - front.time
+    def _pose(self, front: Front, band: Band, distances: Distances, step: float, forced: Speeds) -> StepData:
         if self._is_paper_scheme(front):
             posed = paper_data(front, band, distances, step)
         else:
@@ -72,18 +72,18 @@ class Stepper:
         if self.forcing.is_zero:
             return posed
         vertices, data = np.flatnonzero(band.support), posed.data.copy()
-        data[vertices] -= posed.step * self.forcing.at(vertices, time)
+        data[vertices] -= posed.step * forced.at(vertices)
         return replace(posed, data=data)
 
-    def _drift(self, front: Front, time: float) -> float:
+    def _drift(self, front: Front, forced: Speeds) -> float:
         """The largest speed that forcing and pressure give the interface."""
         if self.forcing.is_zero:
             return abs(front.pressure)
-        forcing = self.forcing.at(np.flatnonzero(front.region.cut_vertices), time)
+        forcing = forced.at(np.flatnonzero(front.region.cut_vertices))
         return largest(front.region.container.comm, np.abs(forcing + front.pressure))
 
-    def _expected_reach(self, front: Front, time: float, drift: float) -> float:
-        region, step = front.region, time - front.time
+    def _expected_reach(self, front: Front, step: float, forced: Speeds, drift: float) -> float:
+        region = front.region
         reach = max(
             1.25 * front.speed * step,
             jump_reach(region, self.wetting.cosines, step, drift * step),
@@ -91,7 +91,7 @@ class Stepper:
         )
         if not self.forcing.term_varies:
             return reach
-        return max(reach, forcing_reach(region, step, lambda at: self.forcing.unchecked_at(at, time) + front.pressure))
+        return max(reach, forcing_reach(region, step, lambda at: forced.unchecked_at(at) + front.pressure))
 
     def _may_rest_anywhere(self, front: Front) -> bool:
         angles = self.wetting.angles[front.region.boundary.contact_facets]
