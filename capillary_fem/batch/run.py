@@ -23,7 +23,7 @@ from capillary_fem.errors import CapillaryError, CapillaryWarning, InputError, S
 from capillary_fem.results import folder as results
 from capillary_fem.results.checkpoint import Checkpoint
 from capillary_fem.results.checkpoint_writer import CheckpointWriter, UnsharedError
-from capillary_fem.results.files import replace_file, writing
+from capillary_fem.results.files import remove_files, replace_file, writing
 from capillary_fem.results.recorder import Recorder, sets_of
 from capillary_fem.scheme.state import State
 
@@ -126,12 +126,12 @@ class _Run:
             self._recorder.resume(state)
             self._saved_step = state.step
             if not self._is_over(state):
-                on_root(self._comm, lambda: results.clear_pictures(self._folder))  # they would show the shorter run
+                on_root(self._comm, lambda: remove_files(self._folder, results.PICTURES))  # of the shorter run
         else:
             self._recorder.begin(state)
-        if keeps_checkpoints and not is_resumed:
-            self._save(state)
-            self._checkpoints.make_spare()
+            if keeps_checkpoints:
+                self._save(state)
+                self._checkpoints.make_spare()
         self._seconds.setup += self._lap()
         observe(state)
 

@@ -17,6 +17,7 @@ from capillary_fem.case.schema import Case
 from capillary_fem.domain.mesh_data import MeshData
 from capillary_fem.domain.reading import read_mesh
 from capillary_fem.domain.theorem import TheoremReport, assess_theorem
+from capillary_fem.domain.topology import is_cut
 from capillary_fem.errors import InputError, format_point
 
 
@@ -45,8 +46,7 @@ class Problem:
 
     def _check_forcing(self) -> None:
         """Only where the first step needs it: it may well be singular elsewhere."""
-        inside = (self.initial_values() <= 0)[self.mesh.cells]
-        points = self.mesh.points[np.unique(self.mesh.cells[inside.any(axis=1) & ~inside.all(axis=1)])]
+        points = self.mesh.points[np.unique(self.mesh.cells[is_cut(self.mesh, self.initial_values() <= 0)])]
         time = min(self.case.time.step, self.case.time.end)
         if len(undefined := points[~np.isfinite(self.case.physics.forcing(points, time))]):
             raise InputError(f"physics.forcing: is not finite at {format_point(undefined[0])} at t = {time:.6g}.")

@@ -11,15 +11,18 @@ from pathlib import Path
 
 def launched_ranks() -> int:
     """How many ranks the launcher started, as far as can be told without starting MPI."""
-    sizes = (os.environ.get(name, "") for name in ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE"))
-    known = next((int(size) for size in sizes if size.isdecimal()), None)
-    return known or (2 if "PMIX_RANK" in os.environ else 1)
+    return _first_number("OMPI_COMM_WORLD_SIZE", "PMI_SIZE") or (2 if "PMIX_RANK" in os.environ else 1)
 
 
 def launched_rank() -> int:
     """This process's rank, as far as can be told without starting MPI."""
-    ranks = (os.environ.get(name, "") for name in ("OMPI_COMM_WORLD_RANK", "PMI_RANK"))
-    return next((int(rank) for rank in ranks if rank.isdecimal()), 0)
+    return _first_number("OMPI_COMM_WORLD_RANK", "PMI_RANK")
+
+
+def _first_number(*variables: str) -> int:
+    """0 if none of them holds one."""
+    values = (os.environ.get(name, "") for name in variables)
+    return next((int(value) for value in values if value.isdecimal()), 0)
 
 
 def prepare_environment(last_resort: Path) -> None:

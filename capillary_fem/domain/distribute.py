@@ -12,6 +12,7 @@ from petsctools import OptionsManager
 
 from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.domain.mesh_data import MeshData
+from capillary_fem.domain.topology import is_cut
 
 MESH_NAME = "container"
 _BLOCKS_PER_RANK = 8
@@ -55,7 +56,7 @@ def _rank_of_cells(mesh: MeshData, ranks: int, inside: Bools | None) -> Ints:
     """Deal out many compact blocks, so that each rank gets a share of the band wherever the interface goes."""
     in_band: Any = np.zeros(len(mesh.cells), bool)
     if inside is not None:
-        in_band = inside[mesh.cells].any(axis=1) & ~inside[mesh.cells].all(axis=1)
+        in_band = is_cut(mesh, inside)
         for _ in range(_BAND_LAYERS):
             vertices = np.zeros(len(mesh.points), bool)
             vertices[mesh.cells[in_band]] = True

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from capillary_fem.arrays import Floats, Ints
+from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.domain.mesh_data import MeshData
 from capillary_fem.domain.simplices import area_vectors
 
@@ -77,6 +77,12 @@ def label_components(count: int, first: Ints, second: Ints) -> tuple[int, Ints]:
     """The number of connected parts, and each node's part, in the graph that joins `first[k]` to `second[k]`."""
     graph = coo_array((np.ones(len(first), dtype=bool), (first, second)), shape=(count, count))
     return connected_components(graph, directed=False)
+
+
+def is_cut(mesh: MeshData, inside: Bools) -> Bools:
+    """Which cells have corners both inside a set and outside it."""
+    corners = inside[mesh.cells]
+    return (corners != corners[:, :1]).any(axis=1)
 
 
 def count_pieces(mesh: MeshData) -> int:

@@ -1,7 +1,7 @@
 """Writing files so that a kill or a full disk never leaves half of one."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -35,6 +35,13 @@ def replace_file(path: Path, text: str) -> None:
             with suppress(OSError):
                 partial.unlink()
             raise
+
+
+def remove_files(folder: Path, names: Iterable[str]) -> None:
+    """In this order; any may be missing."""
+    with writing(folder):
+        for name in names:
+            (folder / name).unlink(missing_ok=True)
 
 
 def flush_to_disk(path: Path) -> None:

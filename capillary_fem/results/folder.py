@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from capillary_fem.errors import CapillaryWarning, InputError
-from capillary_fem.results.files import PARTIAL_SUFFIX, writing
+from capillary_fem.results.files import PARTIAL_SUFFIX, remove_files, writing
 
 FORMAT_VERSION = 1
 
@@ -86,18 +86,10 @@ def require_not_a_result(mesh: str | None, folder: Path) -> None:
         raise InputError(f"domain.mesh: the results in {folder} would replace {mesh}. Move it, or use another --out.")
 
 
-def clear_pictures(folder: Path) -> None:
-    with writing(folder):
-        for name in PICTURES:
-            (folder / name).unlink(missing_ok=True)
-
-
 def clear_results(folder: Path) -> None:
     """Remove what a run writes, and nothing else."""
+    remove_files(folder, (name + suffix for name in _FILES for suffix in ("", PARTIAL_SUFFIX)))
     with writing(folder):
-        for name in _FILES:
-            (folder / name).unlink(missing_ok=True)
-            (folder / (name + PARTIAL_SUFFIX)).unlink(missing_ok=True)
         remove_frames(folder, after_step=-1)
 
 

@@ -41,10 +41,15 @@ def paper_data(front: Front, band: Band, distances: Distances, step: float) -> S
     sizes = front.region.container.vertex_sizes[support]
     width = np.maximum(sizes, 2 * (step * sizes**2) ** 0.25)
     kink = distances.geodesic[support] - distances.continued[support]
-    data, guess = np.zeros((2, len(band.support)))
-    guess[support] = _redistanced(front, step, distances, support, front.minimiser)
-    data[support] = guess[support] + kink - np.clip(kink, -width, width)
-    return StepData(data, guess, step, distances.normals)
+    guess = _redistanced(front, step, distances, support, front.minimiser)
+    data = guess + kink - np.clip(kink, -width, width)
+    return StepData(_nodal(band, support, data), _nodal(band, support, guess), step, distances.normals)
+
+
+def _nodal(band: Band, support: Ints, values: Floats) -> Floats:
+    nodal = np.zeros(len(band.support))
+    nodal[support] = values
+    return nodal
 
 
 def _redistanced(front: Front, step: float, distances: Distances, support: Ints, minimiser: Floats | None) -> Floats:
@@ -67,23 +72,18 @@ def smooth_data(
     """The distance to the interface continued through the wall; for order 2, its BDF2 combination."""
     support = np.flatnonzero(band.support)
     now = _redistanced(front, step, distances, support, front.minimiser)
-
-    def spread(values: Floats) -> Floats:
-        nodal = np.zeros(len(band.support))
-        nodal[support] = values
-        return nodal
-
-    plain = StepData(spread(now), spread(now), step, distances.normals)
+    start = _nodal(band, support, now)
+    plain = StepData(start, start, step, distances.normals)
     if front.earlier is None or step > _LONGEST_STEP_RATIO * front.last_step:
         return plain
     ratio = step / front.last_step
     earlier = front.earlier.distance.at(band.support)
     change = now - _redistanced(front, step, earlier, support, front.earlier_minimiser)
 
-    prediction = spread(now + ratio * change)
+    prediction = _nodal(band, support, now + ratio * change)
     posed = replace(plain, prediction=prediction)
     if order == 2:  # for equal steps, the data (4dⁿ − dⁿ⁻¹)/3 and the step 2h/3
-        data = spread(now + ratio**2 / (1 + 2 * ratio) * change)
+        data = _nodal(band, support, now + ratio**2 / (1 + 2 * ratio) * change)
         posed = replace(posed, data=data, guess=data, step=step * (1 + ratio) / (1 + 2 * ratio))
     strength = 0.0 if front.miss is None else float(np.clip(2 - front.miss / _TOLERATED_MISS, 0, 1))
     if strength == 0:  # after a jump, such as that from a start that misses the angle

@@ -99,7 +99,7 @@ class _Snes:
         self._comm, self._system = container.comm, system
         self._options = OptionsManager(dict(options), options_prefix=None, default_prefix="capillary_fem")
         self._evaluated = np.empty(0), np.empty(0)  # the last point and its residual
-        self._last_norm, self._one_cell = 0.0, np.empty(0)
+        self._last_norm = 0.0
         self._snes = PETSc.SNES().create(self._comm)
         try:
             with self._options.inserted_options():
@@ -115,7 +115,6 @@ class _Snes:
     def solve(self, start: Floats) -> tuple[Floats, int, str | None]:
         """The last iterate, the number of iterations, and the reason if it must not be used."""
         system, snes = self._system, self._snes
-        self._one_cell = system.residual_of_one_cell
         matrix = system.create_jacobian()
         x, f = matrix.createVecs()
         x.array[:] = start
@@ -155,9 +154,8 @@ class _Snes:
         return [name for name in names if not PETSc.Options().used(self._options.options_prefix + name)]
 
     def _error_in_cells(self) -> float:
-        return largest(
-            self._comm, np.nan_to_num(np.abs(self._evaluated[1]) / self._one_cell, nan=np.inf, posinf=np.inf)
-        )
+        errors = np.abs(self._evaluated[1]) / self._system.residual_of_one_cell
+        return largest(self._comm, np.nan_to_num(errors, nan=np.inf, posinf=np.inf))
 
     def _test_convergence(self, snes: PETSc.SNES, iteration: int, _: tuple[float, float, float]) -> int:
         reasons, error = PETSc.SNES.ConvergedReason, self._error_in_cells()

@@ -4,7 +4,7 @@ from dataclasses import asdict, dataclass, fields
 from itertools import pairwise
 from pathlib import Path
 
-from capillary_fem.results.files import replace_file, writing
+from capillary_fem.results.files import remove_files, replace_file, writing
 from capillary_fem.results.tables import write_table
 from capillary_fem.study.plan import Plan
 
@@ -39,9 +39,7 @@ def holds_report(folder: Path) -> bool:
 
 
 def clear_report(folder: Path) -> None:
-    with writing(folder):
-        for name in _FILES:
-            (folder / name).unlink(missing_ok=True)
+    remove_files(folder, _FILES)
 
 
 def markdown_table(plan: Plan, rows: list[Row]) -> str:

@@ -93,6 +93,10 @@ def test_a_study_on_two_ranks(cli, tmp_path):
     assert two == pytest.approx(one, abs=1e-8)
 
 
+def printed_by(folder, script, ranks):
+    return json.loads(jobs.run_python(write_case(folder, script, "script.py"), ranks=ranks))
+
+
 SCRIPT = """
 import json, firedrake as fd, capillary_fem as cf
 mesh = fd.UnitSquareMesh(20, 20)
@@ -108,8 +112,7 @@ if mesh.comm.rank == mesh.comm.size - 1:
 
 
 def test_the_python_api_on_a_users_partition(tmp_path):
-    script = write_case(tmp_path, SCRIPT, "script.py")
-    one, three = (json.loads(jobs.run_python(script, ranks=ranks)) for ranks in (1, 3))
+    one, three = (printed_by(tmp_path, SCRIPT, ranks) for ranks in (1, 3))
     assert three == pytest.approx(one, abs=1e-6)
 
 
@@ -127,8 +130,7 @@ if mesh.comm.rank == 0:
 
 
 def test_ties_on_a_symmetric_mesh_and_a_discontinuous_forcing(tmp_path):
-    script = write_case(tmp_path, TIES, "script.py")
-    one, two = (json.loads(jobs.run_python(script, ranks=ranks)) for ranks in (1, 2))
+    one, two = (printed_by(tmp_path, TIES, ranks) for ranks in (1, 2))
     assert two == pytest.approx(one, rel=1e-6)
 
 
@@ -155,7 +157,7 @@ if counts:
 
 
 def test_the_exception_of_a_users_function_reaches_all_ranks(tmp_path):
-    assert json.loads(jobs.run_python(write_case(tmp_path, RAISING, "script.py"), ranks=2)) == [2, 2]
+    assert printed_by(tmp_path, RAISING, ranks=2) == [2, 2]
 
 
 def test_a_wrong_command_line_is_reported_once():
