@@ -27,15 +27,16 @@ order = 2
 
 
 @pytest.mark.parametrize("row", collected_meshes(), ids=lambda row: row["file"])
-def test_a_collection_of_other_peoples_meshes(cli, tmp_path, row):
+def test_a_collection_of_other_peoples_meshes(cli, capfd, tmp_path, row):
     path = row["path"]
     if row["expect"] != "runs":
         outcome = cli("check", write_case(tmp_path, CASE.format(mesh=path, level_set="x", step=1, end=1)))
-        assert outcome.status == 2
+        assert (outcome.status, outcome.out, outcome.err.count("\n")) == (2, "", 1)
         assert row["expect"].removeprefix("refuse: ").removeprefix("a ") in outcome.err
         return
     mesh = read_mesh(path)
     assert_valid(mesh)
+    assert capfd.readouterr() == ("", "")
     step = 1e-3 * float(np.ptp(mesh.points, axis=0).min()) ** 2
     level_set = f"x - ({np.quantile(mesh.points[:, 0], 0.45) + 1e-3 * step**0.5})"
     text = CASE.format(mesh=path, level_set=level_set, step=step, end=5 * step)

@@ -5,6 +5,7 @@ import pytest
 from cases import PROBLEMS, ball_at, interface_distance, last, mesh_of
 
 import capillary_fem as cf
+from capillary_fem.scheme import step
 
 
 @pytest.mark.parametrize("order", [1, 2])
@@ -19,8 +20,12 @@ def test_band_and_whole_mesh_agree_to_a_tenth_of_the_error(name, cell_size, step
     assert interface_distance(band, whole) < 0.1 * problem.error(whole)
 
 
-def test_the_band_is_widened_when_the_interface_outruns_it():
-    """The forcing is zero at the start, so nothing announces the move by 0.4, which is 16 cells."""
+@pytest.mark.parametrize("searches", [True, False])
+def test_the_band_is_widened_when_the_interface_outruns_it(monkeypatch, searches):
+    """The forcing grows along a move by 0.4, which is 16 cells. Without the search, only the later check finds that."""
+    if not searches:
+        monkeypatch.setattr(step, "forcing_reach", lambda *_: 0.0)
+        monkeypatch.setattr(step, "collapse_reach", lambda *_: 0.0)
     mesh = mesh_of("rectangle", 0.025, bounds=((0, 1), (0, 0.2)))
     flow = cf.Flow(mesh, 90, 1e-4, forcing=lambda points, time: 1e4 * np.clip(2 * (points[:, 0] - 0.22), -1, 0.4))
     state = flow.advance(flow.start(lambda points: points[:, 0] - 0.25))
