@@ -39,13 +39,13 @@ def refine(mesh: MeshData) -> MeshData:
         cells, wall = _split_tetrahedra(points, cell_nodes), wall_nodes[:, _TRIANGLE_CHILDREN]
 
     children = np.arange(wall.shape[0] * wall.shape[1]).reshape(wall.shape[:2])
-    return MeshData(
+    return replace(
+        mesh,
         points=points,
         cells=cells.reshape(-1, mesh.dimension + 1),
         wall=wall.reshape(-1, mesh.dimension),
         patches=tuple(replace(patch, facets=children[patch.facets].ravel()) for patch in mesh.patches),
         fields={name: with_midpoints(values) for name, values in mesh.fields.items()},
-        notes=mesh.notes,
     )
 
 

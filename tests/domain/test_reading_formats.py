@@ -1,4 +1,5 @@
 import gzip
+from itertools import product
 
 import h5py
 import meshio
@@ -18,6 +19,7 @@ from mesh_samples import (
 from scipy.io import netcdf_file
 
 from capillary_fem.domain.reading import read_mesh
+from capillary_fem.domain.refine import refine
 from capillary_fem.domain.topology import volume
 from capillary_fem.errors import InputError
 
@@ -125,6 +127,69 @@ def test_exodus_side_sets(tmp_path, container, element_type, points, first_side,
     assert np.array_equal(mesh.fields["phi"], mesh.points[:, 1])
 
 
+@pytest.mark.parametrize(
+    ("name", "values", "cause"),
+    [("n_comm_nids", np.int32([1, 2]), "one partition"), ("coor_names", padded(["r", "theta"], 33), "not Cartesian")],
+)
+def test_exodus_files_that_mean_something_else(tmp_path, name, values, cause):
+    with h5py.File(write_exodus(tmp_path / "a.exo", SQUARE, "QUAD", [1], "hdf5"), "a") as file:
+        file[name] = values
+    with pytest.raises(InputError, match=cause):
+        read_mesh(tmp_path / "a.exo")
+
+
+@pytest.mark.parametrize("axes", ["RZ", "xy"])
+def test_exodus_axes_tell_an_axisymmetric_mesh(tmp_path, axes):
+    with h5py.File(write_exodus(tmp_path / "a.exo", SQUARE, "QUAD", [1], "hdf5"), "a") as file:
+        file["coor_names"] = padded(axes, 33)
+    assert read_mesh(tmp_path / "a.exo").axisymmetric == (axes == "RZ")
+
+
+def test_nastran_nodes_in_a_local_system(tmp_path):
+    text = "BEGIN BULK\n{}GRID,1,{n},1.,0.,0.\nGRID,2,{n},2.,0.,0.\nGRID,3,{n},2.,30.,0.\nCTRIA3,1,1,1,2,3\nENDDATA\n"
+    assert from_text(tmp_path / "a.bdf", text.format("", n=0)).notes == ()
+    assert "local coordinate system" in from_text(tmp_path / "a.bdf", text.format("CORD2R,1\n", n=1)).notes[0]
+    with pytest.raises(InputError, match="cylindrical"):
+        from_text(tmp_path / "a.bdf", text.format("CORD2C,1\n", n=1))
+
+
+def write_med_grid(path, axes, grid_type):
+    """A structured mesh, laid out as MEDCoupling writes it. Its field is the nodes' x."""
+    points = np.array(list(product(*axes[::-1])), dtype=float)[:, ::-1]
+    with h5py.File(path, "w") as file:
+        file.create_group("ENS_MAA/m").attrs.update(ESP=len(axes), DIM=len(axes), REP=0, TYP=1, GTY=grid_type)
+        for index, axis in enumerate(axes, start=1):
+            file[f"ENS_MAA/m/step/NOE/IN{index}"] = [len(axis)] if grid_type == 2 else np.array(axis, dtype=float)
+        if grid_type == 2:
+            file["ENS_MAA/m/step/NOE/COO"] = points.T.ravel()
+        file["CHA/x/step/NOE/MED_NO_PROFILE_INTERNAL/CO"] = points[:, 0]
+    return path
+
+
+@pytest.mark.parametrize("grid_type", [0, 2], ids=["Cartesian", "curvilinear"])
+@pytest.mark.parametrize(("depths", "size"), [([], 6), ([[7]], 6), ([[0, 1, 2, 5]], 30)])
+def test_med_grids(tmp_path, grid_type, depths, size):
+    mesh = read_mesh(write_med_grid(tmp_path / "a.med", [[0, 1, 3], [0, 2], *depths], grid_type))
+    assert_valid(mesh)
+    assert volume(mesh) == pytest.approx(size)
+    assert np.array_equal(mesh.fields["x"], mesh.points[:, 0])
+
+
+def test_med_files_that_mean_something_else(tmp_path):
+    with pytest.raises(InputError, match="polar coordinates"):
+        read_mesh(write_med_grid(tmp_path / "a.med", [[1, 2], [0, 1]], 1))
+    through_file(tmp_path, BRICK, [("hexahedron", [range(8)])], "a.med")
+    for code, system in [(1, "cylindrical"), (2, "spherical")]:
+        with h5py.File(tmp_path / "a.med", "a") as file:
+            file["ENS_MAA/mesh"].attrs["REP"] = code
+        with pytest.raises(InputError, match=f"{system} coordinates"):
+            read_mesh(tmp_path / "a.med")
+    with h5py.File(tmp_path / "a.med", "a") as file:
+        file.create_group("JNT/mesh/joint")
+    with pytest.raises(InputError, match="one partition"):
+        read_mesh(tmp_path / "a.med")
+
+
 def test_med_families_give_their_groups(tmp_path):
     source = meshio.Mesh(SQUARE, TAGGED_SQUARE, cell_data={"cell_tags": [[-1, -1], [-2, -3, 0]]})
     source.cell_tags = {-1: ["fluid"], -2: ["bottom", "glass"], -3: ["glass"]}
@@ -151,6 +216,39 @@ def test_abaqus_surfaces(tmp_path, element_type, points, centres):
     surfaces = "".join(f"*Surface, name=Face{k}\nALL, S{k}\n" for k in range(1, len(centres) + 1))
     mesh = from_text(tmp_path / "a.inp", (abaqus_part(points, element_type) + surfaces).replace("\n", "\r\n"))
     assert patch_centres(mesh) == {f"Face{k}": centre for k, centre in enumerate(centres, start=1)}
+
+
+@pytest.mark.parametrize("element_type", ["CAX4R", "cgax4", "DCAX4", "DCCAX4", "ACAX4", "CPS4"])
+def test_abaqus_axisymmetric_elements_are_flagged(tmp_path, element_type):
+    mesh = refine(from_text(tmp_path / "a.inp", abaqus_part(SQUARE, element_type)))
+    assert mesh.axisymmetric == ("axisymmetric" in " ".join(mesh.notes)) == (element_type != "CPS4")
+
+
+@pytest.mark.parametrize(
+    "nodes",
+    [
+        "1, , \n2, 2., \n3, , 3.",
+        "1,,,0\n2,2.,,0\n3,,3.,0",
+        "1\n2, 2\n\n3, 0, 3, 0, 0, 0, 1",
+        "1, 0.D0, 0.d0\n2, 2.D0, 0\n3, 0, 0.3D+01",
+        "1 0 0\n2\t2\t0\n3 0 3",
+    ],
+)
+def test_abaqus_spellings_of_coordinates(tmp_path, nodes):
+    text = f"*INSTANCE\n, 1.D1\n*NODE\n{nodes}\n*ELEMENT, TYPE=CPS3\n1, 1, 2, 3\n"
+    assert from_text(tmp_path / "a.inp", text).points.tolist() == [[0, 10], [2, 10], [0, 13]]
+
+
+def test_abaqus_column_of_blanks_does_not_shift_the_others(tmp_path):
+    with pytest.raises(InputError, match="constant z"):
+        from_text(tmp_path / "a.inp", "*NODE\n1,,0,0\n2,,1,0\n3,,0,1\n*ELEMENT, TYPE=S3\n1, 1, 2, 3\n")
+
+
+def test_a_word_among_the_numbers_is_named(tmp_path):
+    """NumPy before 2.3 would return the elements up to it."""
+    text = "*NODE\n1, 0, 0\n2, 1, 0\n3, 1, 1\n4, 0, 1\n*ELEMENT, TYPE=CPS3\n1, 1, 2, 3\nE2, 1, 3, 4\n"
+    with pytest.raises(InputError, match="'E2' where an integer belongs"):
+        from_text(tmp_path / "a.inp", text)
 
 
 def test_abaqus_assembly_is_placed_and_its_reference_point_ignored(tmp_path):
@@ -252,12 +350,17 @@ def test_netgen_boundary_names_in_2d(tmp_path, segments):
     assert patch_centres(mesh) == {"1": [0.5, 0], "right side": [1, 0.5]}
 
 
+@pytest.mark.parametrize(("kind", "periodic"), [(2, True), (3, False)])
+def test_netgen_periodic_faces_get_a_note(tmp_path, kind, periodic):
+    text = NETGEN_2D.format(f"identifications\n2\n1 2 1\n4 3 1\nidentificationtypes\n1\n {kind}")
+    assert ("periodic" in " ".join(from_text(tmp_path / "a.vol", text).notes)) == periodic
+
+
 def test_netgen_boundary_names_in_3d(tmp_path):
     (tmp_path / "a.vol.gz").write_bytes(gzip.compress(NETGEN_3D.encode()))
     assert patch_centres(read_mesh(tmp_path / "a.vol.gz")) == {"slope": [1, 1, 1], "4": [1, 1, 0]}
 
 
-@pytest.mark.filterwarnings("ignore:string or file could not be read:DeprecationWarning")
 @pytest.mark.parametrize(
     "name", ["2.msh", "4.msh", "binary.msh", "a.vtk", "binary.vtk", "a.mesh", "a.vtu", "a.med", "a.exo", "a.vol"]
 )

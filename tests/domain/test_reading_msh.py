@@ -1,7 +1,9 @@
+import gmsh
 import numpy as np
 import pytest
-from mesh_samples import assert_valid, from_text, patch_centres, patch_measures, write_gmsh_box
+from mesh_samples import BRICK, assert_valid, from_text, patch_centres, patch_measures, write_gmsh_box
 
+from capillary_fem.domain.gmsh_model import gmsh_model
 from capillary_fem.domain.reading import read_mesh
 from capillary_fem.domain.topology import volume
 from capillary_fem.errors import InputError
@@ -121,3 +123,86 @@ def test_faults_are_named(tmp_path, old, new, cause):
 def test_file_with_only_the_wall_says_what_to_add(tmp_path, dimension, advice):
     with pytest.raises(InputError, match=advice):
         read_mesh(write_gmsh_box(tmp_path / "box.msh", dimension, with_cells=False))
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+@pytest.mark.parametrize("ghosts", [0, 1])
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"Binary": 1}, {"SaveAll": 1}, {"PartitionCreateTopology": 0}, *({"MshFileVersion": v} for v in (2.2, 4.0))],
+    ids=str,
+)
+def test_one_file_of_a_split_partition_is_refused(tmp_path, dimension, ghosts, options):
+    options = {"partitions": 3, "PartitionCreateGhostCells": ghosts, **options}
+    whole = read_mesh(write_gmsh_box(tmp_path / "whole_1.msh", dimension, **options))
+    assert volume(whole) == pytest.approx({2: 2, 3: 6}[dimension])
+    write_gmsh_box(tmp_path / "part.msh", dimension, PartitionSplitMeshFiles=1, **options)
+    for part in (1, 2, 3):
+        with pytest.raises(InputError, match=r"one partition.*PartitionSplitMeshFiles"):
+            read_mesh(tmp_path / f"part_{part}.msh")
+
+
+def test_a_renamed_first_partition_of_msh_2_gets_a_note(tmp_path):
+    write_gmsh_box(tmp_path / "a.msh", 2, partitions=2, PartitionSplitMeshFiles=1, MshFileVersion=2.2)
+    assert "partition 1" in read_mesh((tmp_path / "a_1.msh").rename(tmp_path / "b.msh")).notes[0]
+
+
+def test_a_partition_outside_the_physical_groups_is_not_missed(tmp_path):
+    with gmsh_model({"Mesh.MeshSizeMax": 0.3}) as model:
+        model.occ.fragment([(2, model.occ.addRectangle(0, 0, 0, 1, 1))], [(2, model.occ.addRectangle(1, 0, 0, 9, 1))])
+        model.occ.synchronize()
+        model.addPhysicalGroup(2, [1])
+        model.mesh.generate(2)
+        model.mesh.partition(3)
+        gmsh.write(str(tmp_path / "a.msh"))
+    assert volume(read_mesh(tmp_path / "a.msh")) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("binary", [0, 1])
+@pytest.mark.parametrize("version", [2.2, 4.1])
+def test_periodic_faces_get_a_note(tmp_path, version, binary):
+    with gmsh_model({"Mesh.MshFileVersion": version, "Mesh.Binary": binary}) as model:
+        model.occ.addRectangle(0, 0, 0, 1, 1)
+        model.occ.synchronize()
+        model.mesh.setPeriodic(1, [2], [4], [1, 0, 0, 1, 0, 1, 0, 0, 0, 0, 1, 0, 0, 0, 0, 1])
+        model.mesh.generate(2)
+        gmsh.write(str(tmp_path / "a.msh"))
+    assert "periodic" in read_mesh(tmp_path / "a.msh").notes[0]
+    assert "periodic" not in " ".join(from_text(tmp_path / "a.msh", SQUARE + "$Periodic\n0\n$EndPeriodic\n").notes)
+
+
+@pytest.mark.parametrize("binary", [False, True])
+@pytest.mark.parametrize("parameters", [0, 3])
+def test_parametric_nodes_in_a_volume(tmp_path, binary, parameters):
+    def numbers(dtype, *values):
+        return np.array(values, dtype).tobytes() if binary else f"{' '.join(map(str, values))}\n".encode()
+
+    corners = np.array([[0, 0, 0], [1, 0, 0], [0, 2, 0], [0, 0, 3]])
+    table = np.hstack([corners, [[0.1, 0.9, 0.3], [0.7, 0.2, 0.5], [0.4, 0.6, 0.8], [0, 1, 1]]])[:, : 3 + parameters]
+    bodies = {
+        "MeshFormat": b"4.1 1 8\n" + numbers("i4", 1) if binary else b"4.1 0 8",
+        "Nodes": numbers("i8", 1, 4, 1, 4) + numbers("i4", 3, 1, 1) + numbers("i8", 4, 1, 2, 3, 4),
+        "Elements": numbers("i8", 1, 1, 1, 1) + numbers("i4", 3, 1, 4) + numbers("i8", 1, 1, 1, 2, 3, 4),
+    }
+    bodies["Nodes"] += numbers("f8", *table.ravel())
+    sections = (f"${name}\n".encode() + body + f"\n$End{name}\n".encode() for name, body in bodies.items())
+    (tmp_path / "a.msh").write_bytes(b"".join(sections))
+    assert np.array_equal(read_mesh(tmp_path / "a.msh").points, corners)
+
+
+@pytest.mark.parametrize("incomplete", [0, 1])
+@pytest.mark.parametrize(("dimension", "order"), [(2, k) for k in range(3, 11)] + [(3, k) for k in range(3, 6)])
+def test_every_kind_of_cell_at_high_order(tmp_path, dimension, order, incomplete):
+    points = np.vstack([BRICK, [0.5, 1, 4.5], [2, 0, 0], [2, 0, 3], [2, 0, 4]])
+    solids = {5: range(8), 7: [4, 5, 6, 7, 8], 6: [1, 9, 2, 5, 10, 6], 4: [5, 10, 6, 11]}
+    with gmsh_model({"Mesh.SecondOrderIncomplete": incomplete}) as model:
+        entity = model.addDiscreteEntity(dimension)
+        model.mesh.addNodes(dimension, entity, range(1, 13), points.ravel())
+        for code, nodes in (solids if dimension == 3 else {3: range(4), 2: [1, 9, 2]}).items():
+            model.mesh.addElementsByType(entity, code, [], np.add(nodes, 1))
+        model.mesh.addElementsByType(model.addDiscreteEntity(1), 1, [], [1, 2])
+        model.mesh.setOrder(order)
+        gmsh.write(str(tmp_path / "a.msh"))
+    mesh = read_mesh(tmp_path / "a.msh")
+    assert volume(mesh) == pytest.approx({2: 2 + 1, 3: 6 + 1 + 3 + 1 / 3}[dimension])
+    assert "corners are used" in " ".join(mesh.notes)

@@ -19,6 +19,8 @@ from capillary_fem.domain.reading.raw import (
     cut_off,
     decode,
     no_nodes,
+    not_cartesian,
+    parse_numbers,
     unsupported_cells,
 )
 from capillary_fem.errors import InputError
@@ -31,12 +33,13 @@ _FAMILIES = {
         **dict.fromkeys((6, 15), "wedge"),
         **dict.fromkeys((8, 20, 27), "hexahedron"),
     },
-    r"(?:CPS|CPEG?|CG?AX|DCAX|[AD]C2D|S?F?M3D|R3D|D?S|STRI)(\d)": {
+    r"(?:CPS|CPEG?|CG?AX|DCC?AX|ACAX|[AD]C2D|S?F?M3D|R3D|D?S|STRI)(\d)": {
         **dict.fromkeys((3, 6), "triangle"),
         **dict.fromkeys((4, 8, 9), "quad"),
     },
     r"(?:T[23]D|R2D|DC1D)(\d)": {2: "line", 3: "line"},
 }
+_AXISYMMETRIC = ("CAX", "CGAX", "DCAX", "DCCAX", "ACAX")
 _BEAM_NODES = {"B21": 2, "B22": 3, "B23": 2, "B31": 2, "B32": 3, "B33": 2}
 _NOT_CELLS = ("MASS", "ROTARYI", "SPRING", "DASHPOT", "CONN")
 _GENERATORS = ("NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY")
@@ -64,7 +67,16 @@ class _Card:
         return [[word for word in row if word] for row in rows if any(row)]
 
     def numbers(self, dtype: type) -> Floats:
-        return np.fromstring(self.data.replace(",", " ").strip(), dtype=dtype, sep=" ")
+        return parse_numbers(self.data.replace(",", " "), dtype)
+
+    def table(self, columns: int) -> Floats:
+        """The first reals of each line. As in Abaqus, one that is blank or left off is zero."""
+        words = []
+        for line in self.data.splitlines():
+            if line.strip(" \t,"):
+                row = [word for field in line.split(",") for word in field.split() or ["0"]]
+                words += (row + ["0"] * columns)[:columns]
+        return parse_numbers(" ".join(words), float).reshape(-1, columns)
 
 
 class _Elements:
@@ -118,7 +130,7 @@ def read_abaqus(path: Path) -> RawMesh:
     elements, surfaces = _Elements(), []
     for card in cards:
         if card.keyword == "INSTANCE":
-            points = _placed(points, card.numbers(float))
+            points = _placed(points, card.table(7))
         elif card.keyword == "ELEMENT":
             _add_elements(card, nodes, elements)
         elif card.keyword == "ELSET" and "GENERATE" in card.options:
@@ -133,6 +145,8 @@ def read_abaqus(path: Path) -> RawMesh:
     for key, members in elements.sets.items():
         groups.append(Group(elements.spellings[key], None, elements.select(np.concatenate(members))))
     mesh = RawMesh(points, [block for _, block in elements.blocks], groups)
+    types = [card.options["TYPE"].upper() for card in cards if card.keyword == "ELEMENT" and card.data]
+    mesh.axisymmetric = any(name.startswith(_AXISYMMETRIC) for name in types)
 
     # The format has neither counts nor an end mark, so only nodes that no element uses can show a cut.
     if keywords[-1] == "ELEMENT" and _has_unused_nodes(mesh):
@@ -181,20 +195,18 @@ def _cards(text: str) -> Iterator[_Card]:
 
 def _node_table(card: _Card) -> Floats:
     """Rows of a number and three coordinates."""
-    if card.options.get("SYSTEM", "R").upper() != "R":
-        raise InputError("its nodes are not in Cartesian coordinates. Export it with x, y and z.")
-    table = np.loadtxt(card.data.replace(",", " ").splitlines(), ndmin=2)[:, :4]
-    return np.pad(table, [(0, 0), (0, 4 - table.shape[1])])
+    if (system := card.options.get("SYSTEM", "R").upper()) != "R":
+        raise not_cartesian("spherical" if system == "S" else "cylindrical")
+    return card.table(4)
 
 
 def _placed(points: Floats, placement: Floats) -> Floats:
-    """An instance's data are a shift, and then perhaps two points on an axis and an angle about it."""
+    """An instance's lines are a shift, and then perhaps two points on an axis and an angle about it."""
     if len(placement):
-        points = points + np.append(placement, 0)[:3]
-    if len(placement) > 3:
-        origin, axis = placement[3:6], placement[6:9] - placement[3:6]
-        rotation = Rotation.from_rotvec(np.radians(placement[9]) * axis / np.linalg.norm(axis))
-        points = origin + rotation.apply(points - origin)
+        points = points + placement[0, :3]
+    if len(placement) > 1 and (angle := placement[1, 6]):
+        origin, axis = placement[1, :3], placement[1, 3:6] - placement[1, :3]
+        points = origin + Rotation.from_rotvec(np.radians(angle) * axis / np.linalg.norm(axis)).apply(points - origin)
     return points
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from capillary_fem.arrays import Floats, Ints
-from capillary_fem.domain.mesh_data import MeshData
+from capillary_fem.domain.mesh_data import AXISYMMETRIC_NOTE, MeshData
 from capillary_fem.domain.reading.grouping import wall_patches
 from capillary_fem.domain.reading.raw import KINDS, Block, RawMesh, cut_off, no_nodes
 from capillary_fem.domain.reading.splitting import split_quadrilaterals, split_solids
@@ -21,7 +21,7 @@ def assemble(raw: RawMesh) -> MeshData:
     if len(raw.points) == 0:
         raise no_nodes()
     _refuse_broken_elements(raw)
-    notes = list(raw.notes)
+    notes = [AXISYMMETRIC_NOTE, *raw.notes] if raw.axisymmetric else list(raw.notes)
     blocks = _cell_blocks(raw, notes)
     points = _coordinates(raw.points, blocks, notes)
     points, cells, fields = _simplices(points, _without_repeats(blocks, notes), raw.fields, notes)
@@ -34,7 +34,7 @@ def assemble(raw: RawMesh) -> MeshData:
     used = np.zeros(len(points), dtype=bool)
     used[cells] = True
     rows = np.cumsum(used) - 1
-    mesh = MeshData(points[used], rows[cells], rows[wall], patches)
+    mesh = MeshData(points[used], rows[cells], rows[wall], patches, axisymmetric=raw.axisymmetric)
     for name, values in fields.items():
         if np.isfinite(values[used]).all():
             mesh.fields[name] = values[used]

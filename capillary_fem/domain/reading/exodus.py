@@ -16,6 +16,8 @@ from capillary_fem.domain.reading.raw import (
     decode,
     decode_padded,
     no_nodes,
+    not_cartesian,
+    one_partition,
     unsupported_cells,
 )
 from capillary_fem.errors import InputError
@@ -36,6 +38,11 @@ _SHELL_KINDS = {2: "line", 3: "triangle", 6: "triangle", 4: "quad", 8: "quad", 9
 
 def read_exodus(path: Path) -> RawMesh:
     variables, element_types = _load(path)
+    if np.size(variables.get("n_comm_nids", ())):  # the nodes that it shares with other files
+        raise one_partition("Join the files with `epu`, or use the mesh from before `decomp`.")
+    axes = [decode_padded(name).lower() for name in variables.get("coor_names", [])]
+    if {"theta", "phi"} & set(axes):
+        raise not_cartesian("cylindrical or spherical")
     if "coordx" in variables:
         points = np.column_stack([variables[f"coord{axis}"] for axis in "xyz" if f"coord{axis}" in variables])
     elif "coord" in variables:
@@ -46,7 +53,7 @@ def read_exodus(path: Path) -> RawMesh:
     indices = _indices(variables, "connect")
     types = [element_types[f"connect{index}"].upper() for index in indices]
     blocks = [_block(name, variables[f"connect{index}"]) for index, name in zip(indices, types, strict=True)]
-    mesh = RawMesh(points, blocks)
+    mesh = RawMesh(points, blocks, axisymmetric=axes == ["r", "z"])
     mesh.groups += [_group(variables, "eb", index, [block]) for index, block in zip(indices, blocks, strict=True)]
     mesh.groups += _side_sets(variables, blocks, types, in_space=points.shape[1] == 3)
 

@@ -6,7 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from capillary_fem.domain.reading.raw import Block, Group, RawMesh, decode_padded, split_by_tag, unsupported_cells
+from capillary_fem.domain.reading.raw import (
+    Block,
+    Group,
+    RawMesh,
+    decode_padded,
+    not_cartesian,
+    one_partition,
+    split_by_tag,
+    unsupported_cells,
+)
 from capillary_fem.errors import InputError
 
 _TYPES = {
@@ -21,6 +30,9 @@ _TYPES = {
 }
 _KINDS = {code: kind for kind, codes in _TYPES.items() for code in codes}
 _GROUP_NAME_BYTES = 80
+_SYSTEMS = {1: "cylindrical", 2: "spherical"}
+_STRUCTURED = _POLAR_GRID = 1
+_CORNERS = [(x, y, z) for z in (0, 1) for x, y in ((0, 0), (1, 0), (1, 1), (0, 1))]
 
 
 def read_med(path: Path) -> RawMesh:
@@ -32,21 +44,50 @@ def read_med(path: Path) -> RawMesh:
             raise InputError(f"it holds {len(names)} meshes ({', '.join(names)}). Export the container's alone.")
         stored = file["ENS_MAA"][names[0]]
         families = stored["FAS"] if "FAS" in stored else file.get(f"FAS/{names[0]}", {})
-        columns = stored.attrs["ESP"]
+        if "JNT" in stored or len(file.get(f"JNT/{names[0]}", ())):  # its joints with other files
+            raise one_partition("Export the whole mesh as one file.")
+        settings = stored.attrs
+        if settings.get("REP") in _SYSTEMS or settings.get("GTY") == _POLAR_GRID:
+            raise not_cartesian(_SYSTEMS.get(settings.get("REP"), "polar"))
         if "NOE" not in stored:  # from MED 3 on, a mesh has time steps
             stored = stored[min(stored)]
-
-        mesh = RawMesh(stored["NOE/COO"][()].reshape(columns, -1).T, [])
-        tagged = []
-        for code, elements in stored.get("MAI", {}).items():
-            if code not in _KINDS:
-                raise unsupported_cells(code)
-            nodes = elements["NOD"]
-            mesh.blocks.append(Block(_KINDS[code], nodes[()].reshape(-1, nodes.attrs["NBR"]).T - 1))
-            if "FAM" in elements:
-                tagged.append((mesh.blocks[-1], elements["FAM"][()]))
-        mesh.groups = _groups(split_by_tag(tagged), _group_names(families.get("ELEME", {})))
+        if settings.get("TYP") == _STRUCTURED:
+            mesh = _structured(stored, settings["ESP"])
+        else:
+            mesh = _unstructured(stored, settings["ESP"], _group_names(families.get("ELEME", {})))
         _add_fields(mesh, file.get("CHA", {}))
+    return mesh
+
+
+def _unstructured(stored: Any, columns: int, names: dict[int, list[str]]) -> RawMesh:
+    mesh = RawMesh(stored["NOE/COO"][()].reshape(columns, -1).T, [])
+    tagged = []
+    for code, elements in stored.get("MAI", {}).items():
+        if code not in _KINDS:
+            raise unsupported_cells(code)
+        nodes = elements["NOD"]
+        mesh.blocks.append(Block(_KINDS[code], nodes[()].reshape(-1, nodes.attrs["NBR"]).T - 1))
+        if "FAM" in elements:
+            tagged.append((mesh.blocks[-1], elements["FAM"][()]))
+    mesh.groups = _groups(split_by_tag(tagged), names)
+    return mesh
+
+
+def _structured(stored: Any, columns: int) -> RawMesh:
+    """A Cartesian grid stores its axes. A curvilinear one stores their lengths, and its nodes. x runs fastest."""
+    axes = [stored["NOE"][name][()] for name in ("IN1", "IN2", "IN3") if name in stored["NOE"]]
+    if "COO" in stored["NOE"]:
+        shape, points = [int(axis[0]) for axis in axes], stored["NOE/COO"][()].reshape(columns, -1).T
+    else:
+        shape = [len(axis) for axis in axes]
+        points = np.column_stack([values.ravel(order="F") for values in np.meshgrid(*axes, indexing="ij")])
+    rows = np.arange(len(points)).reshape(shape, order="F").squeeze()
+    kind = ("vertex", "line", "quad", "hexahedron")[rows.ndim]
+    origins = rows[(slice(-1),) * rows.ndim].reshape(-1, 1)
+    offsets = [rows[corner[: rows.ndim]] for corner in _CORNERS[: 2**rows.ndim]]
+    mesh = RawMesh(points, [Block(kind, origins + offsets)])
+    if any("FAM" in elements and _KINDS.get(code) != kind for code, elements in stored.get("MAI", {}).items()):
+        mesh.notes.append("The groups of a structured grid are not read. For patches, export it as unstructured.")
     return mesh
 
 

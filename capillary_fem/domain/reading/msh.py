@@ -7,14 +7,19 @@ numbers in $NodeData. Gmsh rejects 32-bit files, and runs any FILE.opt beside th
 import re
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from io import BytesIO
 from pathlib import Path
 
 import numpy as np
 
 from capillary_fem.arrays import Floats, Ints
+from capillary_fem.domain.reading.msh_entities import Entity, check_partitions_2, check_partitions_4, read_entities
 from capillary_fem.domain.reading.msh_sections import MshFormat, Numbers, parse_format, sections
+from capillary_fem.domain.reading.msh_types import element_type
 from capillary_fem.domain.reading.raw import (
+    KINDS,
+    PERIODIC_NOTE,
     Block,
     Group,
     NodeNumbers,
@@ -23,22 +28,8 @@ from capillary_fem.domain.reading.raw import (
     decode,
     no_nodes,
     split_by_tag,
-    unsupported_cells,
 )
 from capillary_fem.errors import InputError
-
-# For each kind, Gmsh's element types and their numbers of nodes.
-_NODE_COUNTS = {
-    "vertex": {15: 1},
-    "line": {1: 2, 8: 3, 26: 4, 27: 5, 28: 6},
-    "triangle": {2: 3, 9: 6, 20: 9, 21: 10, 22: 12, 23: 15, 24: 15, 25: 21},
-    "quad": {3: 4, 16: 8, 10: 9, 39: 12, 36: 16, 37: 25, 38: 36},
-    "tetra": {4: 4, 11: 10, 137: 16, 29: 20, 30: 35, 31: 56},
-    "pyramid": {7: 5, 19: 13, 14: 14, 118: 30},
-    "wedge": {6: 6, 18: 15, 13: 18, 90: 40, 91: 75},
-    "hexahedron": {5: 8, 17: 20, 12: 27, 92: 64, 93: 125},
-}
-_ELEMENT_TYPES = {code: (kind, count) for kind, counts in _NODE_COUNTS.items() for code, count in counts.items()}
 
 # Elements, and the physical groups that they are in.
 _Tagged = Iterator[tuple[Block, list[int]]]
@@ -63,12 +54,16 @@ def read_msh(path: Path) -> RawMesh:
     nodes = NodeNumbers(numbers)
     if not bodies["Elements"]:
         raise cut_off("it has no $Elements")
-    if layout.version < 4:
-        tagged = _elements_2(bodies["Elements"][0], layout, nodes)
-    else:
-        tagged = _elements_4(bodies["Elements"][0], layout, nodes, _entity_groups(bodies, layout))
-
     mesh = RawMesh(points, [])
+    if layout.version < 4:
+        tables = _element_tables_2(bodies["Elements"][0], layout)
+        mesh.notes += check_partitions_2(_cell_tags(tables), path)
+        tagged = _elements_2(tables, nodes)
+    else:
+        tagged = _elements_4(bodies["Elements"][0], layout, nodes, read_entities(bodies, layout))
+    if any(body.strip(b"0\0 \t\r\n") for body in bodies["Periodic"]):  # not if it only counts zero links
+        mesh.notes.append(PERIODIC_NOTE)
+
     members = defaultdict(list)
     for block, groups in tagged:
         mesh.blocks.append(block)
@@ -85,12 +80,6 @@ def _physical_names(body: bytes) -> dict[tuple[int, int], str]:
     return {(int(dimension), int(number)): name for dimension, number, name in entries}
 
 
-def _element_type(code: int) -> tuple[str, int]:
-    if code not in _ELEMENT_TYPES:
-        raise unsupported_cells(f"{code} (in Gmsh's numbering)")
-    return _ELEMENT_TYPES[code]
-
-
 def _nodes_2(body: bytes, layout: MshFormat) -> tuple[Ints, Floats]:
     count, _, rest = body.partition(b"\n")
     if not count.strip() or int(count) == 0:
@@ -98,7 +87,8 @@ def _nodes_2(body: bytes, layout: MshFormat) -> tuple[Ints, Floats]:
     return Numbers(rest, layout).tagged_reals(int(count), 3)
 
 
-def _elements_2(body: bytes, layout: MshFormat, nodes: NodeNumbers) -> _Tagged:
+def _element_tables_2(body: bytes, layout: MshFormat) -> dict[tuple[int, int], Ints]:
+    """Rows of tags and nodes, by the elements' type and number of tags."""
     declared, _, rest = body.partition(b"\n")
     values = Numbers(rest, layout, all_integers=True).remaining_ints()
     runs = defaultdict(list)
@@ -106,20 +96,28 @@ def _elements_2(body: bytes, layout: MshFormat, nodes: NodeNumbers) -> _Tagged:
     while left > 0:
         if layout.binary_types is None:  # each record is: number, type, tag count, tags, nodes
             _, code, tag_count = values[:3]
-            width = tag_count + _element_type(code)[1]
+            width = tag_count + element_type(code)[1]
             records = _leading_records(values, 3 + width, slice(1, 3))
             table = records[:, 3:]
         else:  # each record is: type, count, tag count, and then that count of: number, tags, nodes
             code, count, tag_count = values[:3]
-            width = tag_count + _element_type(code)[1]
+            width = tag_count + element_type(code)[1]
             records = _leading_records(values, 3 + count * (1 + width), slice(0, 3))
             table = records[:, 3:].reshape(-1, 1 + width)[:, 1:]
         runs[code, tag_count].append(table)
         values, left = values[records.size :], left - len(table)
+    return {key: np.concatenate(tables) for key, tables in runs.items()}
 
-    for (code, tag_count), tables in runs.items():
-        table = np.concatenate(tables)
-        block = Block(_element_type(code)[0], nodes.rows(table[:, tag_count:]))
+
+def _cell_tags(tables: dict[tuple[int, int], Ints]) -> list[Ints]:
+    dimensions = {code: KINDS[element_type(code)[0]].dimension for code, _ in tables}
+    highest = max(dimensions.values(), default=0)
+    return [table[:, :tag_count] for (code, tag_count), table in tables.items() if dimensions[code] == highest]
+
+
+def _elements_2(tables: dict[tuple[int, int], Ints], nodes: NodeNumbers) -> _Tagged:
+    for (code, tag_count), table in tables.items():
+        block = Block(element_type(code)[0], nodes.rows(table[:, tag_count:]))
         physical = table[:, 0] if tag_count else np.zeros(len(table), dtype=int)
         for number, (members,) in split_by_tag([(block, physical)]).items():
             yield members, [number] if number else []
@@ -139,30 +137,6 @@ def _leading_records(values: Ints, width: int, header: slice) -> Ints:
     return records
 
 
-def _entity_groups(bodies: dict[str, list[bytes]], layout: MshFormat) -> dict[tuple[int, int], list[int]]:
-    """The physical groups of each geometrical entity, by its dimension and tag."""
-    groups = {}
-    for section in ("Entities", "PartitionedEntities"):
-        for body in bodies[section]:
-            numbers, partitioned = Numbers(body, layout), section == "PartitionedEntities"
-            if partitioned:
-                numbers.one("size")
-                numbers.take("int", 2 * numbers.one("size"))  # ghost entities
-            for dimension, count in enumerate(numbers.take("size", 4)):
-                for _ in range(count):
-                    tag, parent_dimension = numbers.one("int"), dimension
-                    if partitioned:
-                        parent_dimension = numbers.take("int", 2)[0]
-                        numbers.counted_ints()  # its partitions
-                    numbers.take("real", 3 if dimension == 0 and layout.version > 4 else 6)  # its bounding box
-                    physical = numbers.counted_ints()
-                    # A cut between partitions carries the groups of the region that it cuts.
-                    groups[dimension, tag] = physical if parent_dimension == dimension else []
-                    if dimension > 0:
-                        numbers.counted_ints()  # its boundary
-    return groups
-
-
 def _block_headers(numbers: Numbers, layout: MshFormat) -> Iterator[tuple[int, int, int, int]]:
     """For each block of nodes or elements: its entity's dimension and tag, its type, and its length."""
     for _ in range(numbers.take("size", 4 if layout.version > 4 else 2)[0]):
@@ -172,10 +146,19 @@ def _block_headers(numbers: Numbers, layout: MshFormat) -> Iterator[tuple[int, i
 
 
 def _nodes_4(body: bytes, layout: MshFormat) -> tuple[Ints, Floats]:
+    """The format gives parametric nodes in a volume three more coordinates, but Gmsh has written them with none."""
     numbers = Numbers(body, layout)
+    with suppress(InputError, ValueError):
+        nodes = _node_blocks(numbers, layout, volume_parameters=3)
+        if numbers.at_end():
+            return nodes
+    return _node_blocks(Numbers(body, layout), layout, volume_parameters=0)
+
+
+def _node_blocks(numbers: Numbers, layout: MshFormat, volume_parameters: int) -> tuple[Ints, Floats]:
     all_tags, points = [], []
     for dimension, _, parametric, count in _block_headers(numbers, layout):
-        width = 3 + (dimension if parametric and dimension < 3 else 0)
+        width = 3 + ((0, 1, 2, volume_parameters)[dimension] if parametric else 0)
         if layout.version > 4:
             tags, table = numbers.take("size", count), numbers.take("real", count * width).reshape(count, width)
         else:
@@ -187,14 +170,16 @@ def _nodes_4(body: bytes, layout: MshFormat) -> tuple[Ints, Floats]:
     return np.concatenate(all_tags), np.concatenate(points)
 
 
-def _elements_4(
-    body: bytes, layout: MshFormat, nodes: NodeNumbers, groups: dict[tuple[int, int], list[int]]
-) -> _Tagged:
-    numbers = Numbers(body, layout, all_integers=True)
+def _elements_4(body: bytes, layout: MshFormat, nodes: NodeNumbers, entities: dict[tuple[int, int], Entity]) -> _Tagged:
+    numbers, filled = Numbers(body, layout, all_integers=True), set()
     for dimension, tag, code, count in _block_headers(numbers, layout):
-        kind, width = _element_type(code)
+        kind, width = element_type(code)
         table = numbers.take("size" if layout.version > 4 else "int", count * (1 + width)).reshape(count, 1 + width)
-        yield Block(kind, nodes.rows(table[:, 1:])), groups.get((dimension, tag), [])
+        if count:
+            filled.add((dimension, tag))
+        entity = entities.get((dimension, tag))
+        yield Block(kind, nodes.rows(table[:, 1:])), entity.groups if entity else []
+    check_partitions_4(entities, filled)
 
 
 def _add_node_data(mesh: RawMesh, bodies: list[bytes], layout: MshFormat, nodes: NodeNumbers) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from capillary_fem.domain.reading.raw import cut_off
+from capillary_fem.domain.reading.raw import cut_off, parse_numbers
 from capillary_fem.errors import InputError
 
 _SECTION_START = re.compile(rb"\$(\w+)[ \t]*\r?\n")
@@ -51,7 +51,7 @@ class Numbers:
         self._types = layout.binary_types
         self._position = 0
         if self._types is None:
-            self._tokens = np.fromstring(body.strip(), dtype=np.int64 if all_integers else float, sep=" ")
+            self._tokens = parse_numbers(body, np.int64 if all_integers else float)
 
     def take(self, kind: str, count: int) -> NDArray[Any]:
         """The next `count` numbers of the kind "int", "size" or "real"."""
@@ -80,6 +80,9 @@ class Numbers:
         table = np.frombuffer(self._body, record, count, self._position)
         self._position += table.nbytes
         return table["tag"].astype(np.int64), table["values"].astype(float)
+
+    def at_end(self) -> bool:
+        return self._position == len(self._tokens) if self._types is None else not self._body[self._position :].strip()
 
     def remaining_ints(self) -> NDArray[Any]:
         left = len(self._tokens) - self._position if self._types is None else (len(self._body) - self._position) // 4

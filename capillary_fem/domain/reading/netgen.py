@@ -9,6 +9,7 @@ import numpy as np
 
 from capillary_fem.arrays import Ints
 from capillary_fem.domain.reading.raw import (
+    PERIODIC_NOTE,
     Block,
     Group,
     RawMesh,
@@ -51,6 +52,10 @@ def read_netgen(path: Path) -> RawMesh:
         mesh.notes.append(
             "Netgen numbered this wall by its curves, not by their `bc` numbers. Name the curves to be sure of them."
         )
+    # Pairs of points are identified for thin layers too, as the types 3 and 4.
+    types = re.search(r"\nidentificationtypes\s+\d+([\s\d]*)", text)
+    if _section(text, "identifications") and not (types and {"3", "4"} >= set(types[1].split())):
+        mesh.notes.append(PERIODIC_NOTE)
     return mesh
 
 

@@ -1,5 +1,7 @@
 """What a format's reader hands on: the file's own nodes, elements and groups, not yet checked."""
 
+import re
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
@@ -26,6 +28,9 @@ KINDS = {
     "wedge": Kind(3, 6, ((0, 1, 4, 3), (1, 2, 5, 4), (0, 3, 5, 2), (0, 2, 1), (3, 4, 5))),
     "hexahedron": Kind(3, 8, ((0, 1, 5, 4), (1, 2, 6, 5), (2, 3, 7, 6), (0, 4, 7, 3), (0, 3, 2, 1), (4, 5, 6, 7))),
 }
+PERIODIC_NOTE = (
+    "The file joins some faces periodically, which is not supported: they act as walls with a contact angle."
+)
 _SIDE_KINDS = {2: "line", 3: "triangle", 4: "quad"}
 
 
@@ -68,6 +73,7 @@ class RawMesh:
     groups: list[Group] = field(default_factory=list)
     fields: dict[str, Floats] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    axisymmetric: bool = False
 
 
 class NodeNumbers:
@@ -105,6 +111,23 @@ def split_by_tag(tagged: Iterable[tuple[Block, Ints]]) -> dict[int, list[Block]]
     return dict(sorted(blocks.items()))
 
 
+def parse_numbers(text: str | bytes, dtype: type) -> Floats:
+    """Numbers between white space. Where NumPy 2.3 raises an error, older ones warn and return a part."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", DeprecationWarning)
+        try:
+            return np.fromstring(text.strip(), dtype=dtype, sep=" ")
+        except (ValueError, DeprecationWarning):
+            pass
+    text = text if isinstance(text, str) else decode(text)
+    words = re.sub(r"(?<=[\d.])[dD](?=[-+]?\d)", "e", text).split()  # Fortran writes 2.D0
+    try:
+        return np.array(words, dtype=dtype)
+    except ValueError as error:
+        wanted = "a number" if dtype is float else "an integer"
+        raise InputError(f"it has {str(error).partition(': ')[2][:40]} where {wanted} belongs.") from error
+
+
 def decode(text: bytes) -> str:
     """Mesh formats name no encoding. What is not UTF-8 mostly comes from Windows."""
     try:
@@ -124,6 +147,16 @@ def no_nodes() -> InputError:
 
 def cut_off(detail: str) -> InputError:
     return InputError(f"it is cut off or damaged ({detail}). Copy or export it again.")
+
+
+def not_cartesian(system: str) -> InputError:
+    return InputError(f"its nodes are in {system} coordinates, not Cartesian ones. Export it with x, y and z.")
+
+
+def one_partition(remedy: str) -> InputError:
+    return InputError(
+        f"it is only one partition of a mesh that was split into files, so the cut would act as a wall. {remedy}"
+    )
 
 
 def unsupported_cells(name: str) -> InputError:

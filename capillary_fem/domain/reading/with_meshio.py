@@ -1,5 +1,6 @@
-"""VTU, VTK, XDMF, Medit and whatever else meshio reads. Integer data on facet cells become patches."""
+"""VTU, VTK, XDMF, Medit and whatever else meshio reads."""
 
+import re
 from contextlib import nullcontext, redirect_stderr, redirect_stdout
 from io import StringIO
 from pathlib import Path
@@ -8,82 +9,81 @@ from typing import Any
 import numpy as np
 
 from capillary_fem.arrays import Ints
-from capillary_fem.domain.reading.raw import KINDS, Block, Group, RawMesh, cut_off, split_by_tag, unsupported_cells
-from capillary_fem.domain.reading.vtk_guards import refuse_missing_cells, refuse_several_pieces, with_final_newline
+from capillary_fem.domain.reading import vtk_guards
+from capillary_fem.domain.reading.raw import KINDS, Block, RawMesh, cut_off, not_cartesian, unsupported_cells
+from capillary_fem.domain.reading.tagged_grid import TaggedGrid, raw_mesh
+from capillary_fem.domain.reading.with_vtk import load_with_vtk
 from capillary_fem.errors import InputError
 
-# Where a file has one of these arrays, it holds the patch numbers.
-_TAG_ARRAYS = ("gmsh:physical", "medit:ref", "CellEntityIds")
-_BOOKKEEPING_PREFIXES = ("vtk", "Global", "Pedigree", "gmsh:dim_tags", "medit:ref")
 _OTHER_NAMES = {"VTK_LAGRANGE_CURVE": "line", "VTK_LAGRANGE_QUADRILATERAL": "quad", "VTK_LAGRANGE_TETRAHEDRON": "tetra"}
 _POLYGON_KINDS = {3: "triangle", 4: "quad"}
 
 
-def read_with_meshio(path: Path) -> RawMesh:
-    source = _load(path)
-    mesh = RawMesh(np.asarray(source.points), [_block(cells.type, cells.data) for cells in source.cells])
-    for name, values in source.point_data.items():
-        if np.size(values) == len(mesh.points) and not name.startswith(_BOOKKEEPING_PREFIXES):
-            mesh.fields[name] = np.ravel(values)
+class _Unreadable(Exception):
+    """meshio failed. The file may yet be intact."""
 
-    dimension = max((block.dimension for block in mesh.blocks), default=0)
-    facet_blocks = [index for index, block in enumerate(mesh.blocks) if block.dimension == dimension - 1]
-    arrays = _tag_arrays(source, facet_blocks)
-    names = {
-        int(value[0]): name
-        for name, value in source.field_data.items()
-        if np.shape(value) == (2,) and value[1] == dimension - 1
-    }
-    for array, tags in arrays.items():
-        for number, blocks in split_by_tag(zip((mesh.blocks[k] for k in facet_blocks), tags, strict=True)).items():
-            if (array, number) in (("gmsh:physical", 0), ("CellEntityIds", -1)):  # these mean "in no group"
-                continue
-            # With several arrays a bare number would be a guess.
-            group = Group(names.get(number), number, blocks)
-            mesh.groups.append(group if len(arrays) == 1 else Group(f"{array}={number}", None, blocks))
-    for name, members in source.cell_sets.items():
-        blocks = [mesh.blocks[k].select(np.asarray(members[k], int)) for k in facet_blocks if members[k] is not None]
-        mesh.groups.append(Group(name, None, blocks))
+
+def read_with_meshio(path: Path) -> RawMesh:
+    file_format = _format(path)
+    if file_format == "vtu":
+        vtk_guards.refuse_several_pieces(path)
+    try:
+        grid = _load(path, file_format)
+    except _Unreadable as error:
+        if file_format not in ("vtu", "vtk"):
+            raise InputError(f"it is cut off, damaged or of a kind that meshio cannot read ({error}).") from error
+        vtk_guards.refuse_other_data_sets(path)
+        grid = load_with_vtk(path, file_format, str(error))
+    if file_format == "vtk":
+        vtk_guards.refuse_missing_cells(path, grid.blocks)
+    mesh = raw_mesh(grid)
+    if file_format == "vtu":
+        mesh.notes += vtk_guards.partition_notes(path)
+    if file_format == "nastran":
+        mesh.notes += _nastran_notes(path, grid)
     return mesh
 
 
-def _load(path: Path) -> Any:
+def _format(path: Path) -> str:
     import meshio
 
-    name = path.name.lower()
-    formats = [
-        file_format
-        for suffix, candidates in meshio.extension_to_filetypes.items()
-        for file_format in candidates
-        if name.endswith(suffix) and file_format != "gmsh"
-    ]
-    if not formats:
-        raise InputError(
-            f"the extension {path.suffix!r} names no known mesh format. "
-            "Use .msh, .vtu, .vtk, .xdmf, .mesh, .inp, .exo, .vol or .med."
-        )
-    if formats[0] == "vtu":
-        refuse_several_pieces(path)
+    for suffix, candidates in meshio.extension_to_filetypes.items():
+        for file_format in candidates:
+            if path.name.lower().endswith(suffix) and file_format != "gmsh":
+                return file_format
+    raise InputError(
+        f"the extension {path.suffix!r} names no known mesh format. "
+        "Use .msh, .vtu, .vtk, .xdmf, .mesh, .inp, .exo, .vol or .med."
+    )
+
+
+def _load(path: Path, file_format: str) -> TaggedGrid:
+    import meshio
 
     # meshio prints its complaints, and exits where it cannot go on.
     printed = StringIO()
-    prepared = with_final_newline(path) if formats[0] == "vtk" else nullcontext(path)
+    prepared = vtk_guards.with_final_newline(path) if file_format == "vtk" else nullcontext(path)
     try:
         with prepared as readable, redirect_stdout(printed), redirect_stderr(printed):
-            source = meshio.read(readable, formats[0])
+            source: Any = meshio.read(readable, file_format)
     except SystemExit as error:
-        reason = printed.getvalue().partition("Error:")[0].strip() or f"it is not valid {formats[0]}"
-        raise InputError(f"it is cut off, damaged or of a kind that meshio cannot read ({reason}).") from error
+        reason = printed.getvalue().partition("Error:")[0].strip()
+        raise _Unreadable(reason or f"it is not valid {file_format}") from error
     except ImportError as error:
         raise InputError(f"its format needs the Python package {error.name}. Install that with pip.") from error
+    except MemoryError:
+        raise
+    except Exception as error:  # such as a KeyError for a type of cell that it lacks
+        raise _Unreadable(str(error) or type(error).__name__) from error
     complaints = " ".join(printed.getvalue().split())
-    if "cannot handle" in complaints:  # meshio goes on without those cells, which would leave holes
-        raise unsupported_cells(complaints.partition("(type ")[2].partition(")")[0] + " (in VTK's numbering)")
+    if skipped := re.search(r"cannot handle \(type (\d+)", complaints):  # meshio goes on, which would leave holes
+        if skipped[1] == "37":
+            raise _Unreadable("pyramid19")
+        raise unsupported_cells(f"{skipped[1]} (in VTK's numbering)")
     if "End-of-file" in complaints:
         raise cut_off("it has no end mark")
-    if formats[0] == "vtk":
-        refuse_missing_cells(path, source.cells)
-    return source
+    blocks = [_block(cells.type, cells.data) for cells in source.cells]
+    return TaggedGrid(source.points, blocks, source.point_data, source.cell_data, source.field_data, source.cell_sets)
 
 
 def _block(cell_type: str, nodes: Ints) -> Block:
@@ -95,15 +95,10 @@ def _block(cell_type: str, nodes: Ints) -> Block:
     return Block(kind, nodes)
 
 
-def _tag_arrays(source: Any, facet_blocks: list[int]) -> dict[str, list[Ints]]:
-    """The arrays that could hold patch numbers, on the blocks of facets."""
-    arrays = {}
-    for name, by_block in source.cell_data.items():
-        tags = [np.ravel(by_block[k]) for k in facet_blocks]
-        sizes = [len(source.cells[k]) for k in facet_blocks]
-        if [len(values) for values in tags] == sizes and all(values.dtype.kind in "iu" for values in tags):
-            arrays[name] = tags
-    for name in _TAG_ARRAYS:
-        if name in arrays:
-            return {name: arrays[name]}
-    return {name: tags for name, tags in arrays.items() if not name.startswith(_BOOKKEEPING_PREFIXES)}
+def _nastran_notes(path: Path, grid: TaggedGrid) -> list[str]:
+    """meshio passes over the coordinate system that a node names."""
+    if not np.any(grid.point_data.get("nastran:ref", 0)):
+        return []
+    if re.search(rb"(?mi)^CORD[12][CS]", path.read_bytes()):
+        raise not_cartesian("cylindrical or spherical")
+    return ["Some nodes name a local coordinate system, which is not applied. Export them in the basic one."]
