@@ -1,6 +1,7 @@
 """Caps are measured from outside, through the sign of their level set alone."""
 
 import pickle
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -115,6 +116,28 @@ def test_off_the_axes_of_an_ellipse(cap_in, cached_mesh, turn, volume, angle):
     mesh = cached_mesh("ellipse", 0.05, semi_axes=(2, 0.7))
     at = [2 * np.cos(turn), 0.7 * np.sin(turn)]
     assert sampled_volume(cap_in(mesh, at, volume, angle), mesh, 4000) == pytest.approx(volume, rel=4e-3)
+
+
+@pytest.mark.parametrize(
+    ("at", "volume", "angle"), [([0, -0.7], 3, 30), ([1.8, -0.56], 0.66, 5), ([3, 0], 2, 175), ([0, -0.7], 6.2, 30)]
+)
+def test_where_no_sphere_has_the_angle_the_nearest_cap_is_taken(cap_in, cached_mesh, at, volume, angle):
+    mesh = cached_mesh("ellipse", 0.1, semi_axes=(3, 0.7))
+    with pytest.warns(CapillaryWarning, match="the nearest one"):
+        cap = cap_in(mesh, at, volume, angle)
+    assert sampled_volume(cap, mesh, 1000) == pytest.approx(volume, rel=2e-3)
+    assert cap(np.array([at], dtype=float))[0] < 0
+
+
+def test_the_nearest_cap_is_nearer_than_a_flat_one_and_says_how_near(cap_in, cached_mesh):
+    def wall(s):
+        return np.array([3 * np.sin(s), -0.7 * np.cos(s)])
+
+    mesh = cached_mesh("ellipse", 0.1, semi_axes=(3, 0.7))
+    with pytest.warns(CapillaryWarning) as caught:
+        angle = contact_angle(cap_in(mesh, [0, -0.7], 2, 20), wall, np.pi)
+    assert float(re.search(r"(\d+)°", str(caught[0].message))[1]) == pytest.approx(abs(angle - 20), abs=2)
+    assert abs(angle - 20) < 15  # the chord that cuts off this area has 35°
 
 
 @pytest.mark.parametrize("side", [-1, 1])

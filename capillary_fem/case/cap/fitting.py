@@ -10,15 +10,17 @@ from scipy.optimize import brentq
 
 from capillary_fem.arrays import Floats
 from capillary_fem.case.angles import WallAngles
+from capillary_fem.case.cap.nearest import angle_misfit, dome
 from capillary_fem.case.cap.site import Site, nearest_wall_point
-from capillary_fem.case.cap.surface import Cap
-from capillary_fem.case.cap.volume import VolumeGauge
+from capillary_fem.case.cap.surface import Cap, Sphere
+from capillary_fem.case.cap.volume import Enclosure, VolumeGauge
 from capillary_fem.domain.mesh_data import MeshData
 from capillary_fem.errors import CapillaryWarning, InputError, format_point
 
 _VOLUME_TOLERANCE = 1e-4
 # A place may miss the wall by a facet's size, or by this part of the container's least width.
 _NEAR = 0.05
+_NOTABLE_ANGLE = 1.0  # degrees
 
 
 def fit_cap(mesh: MeshData, angles: WallAngles, at: Floats, volume: float, key: str) -> Cap:
@@ -45,13 +47,22 @@ def fit_cap(mesh: MeshData, angles: WallAngles, at: Floats, volume: float, key: 
     sphere = site.sphere(reach, site.rim(rim_reach))
     enclosure = gauge.enclose(sphere)
 
-    if not enclosure.vertices.any() or abs(enclosure.volume / volume - 1) > 10 * _VOLUME_TOLERANCE:
+    if not _holds(enclosure, volume):
         if volume < gauge.around_vertex:
             raise InputError(f"{key}.volume: a cap of {volume:g} is smaller than a cell there. Refine the mesh.")
-        raise InputError(
-            f"{key}.volume: no spherical cap of volume {volume:g} fits the wall around {format_point(point)} "
-            "at its angle. Use a smaller volume, or start from a ball or a half_space."
-        )
+        off, sphere, enclosure = _nearest_cap(mesh, angles, site, gauge, volume)
+        if not _holds(enclosure, volume):
+            raise InputError(
+                f"{key}.volume: no sphere around {format_point(point)} cuts off one piece of volume {volume:g}. "
+                "Use another volume, or start from a ball or a half_space."
+            )
+        if off > _NOTABLE_ANGLE:
+            warnings.warn(
+                f"{key}: no spherical cap of this volume was found at the wall's angle, so the start is the nearest "
+                f"one, whose angle is off by about {off:.0f}°.",
+                CapillaryWarning,
+                stacklevel=2,
+            )
     wetted = np.setdiff1d(np.flatnonzero(enclosure.vertices[mesh.wall].any(axis=1)), site.facets)
     if len(wetted):
         warnings.warn(
@@ -61,6 +72,31 @@ def fit_cap(mesh: MeshData, angles: WallAngles, at: Floats, volume: float, key: 
             stacklevel=2,
         )
     return Cap(sphere, mesh.points[mesh.cells[enclosure.stray_cells]])
+
+
+def _holds(enclosure: Enclosure, volume: float) -> bool:
+    return bool(enclosure.vertices.any()) and abs(enclosure.volume / volume - 1) <= 10 * _VOLUME_TOLERANCE
+
+
+def _nearest_cap(
+    mesh: MeshData, angles: WallAngles, site: Site, gauge: VolumeGauge, volume: float
+) -> tuple[float, Sphere, Enclosure]:
+    """Of the domes with that volume, the one whose angle is least off, and by how many degrees."""
+
+    @cache
+    def fitted(shape: int) -> tuple[float, Sphere, Enclosure]:
+        def misfit(height: float) -> float:
+            return gauge.enclose(dome(site, height, shape)).volume / volume - 1
+
+        sphere = dome(site, _find_root(misfit, volume ** (1 / mesh.dimension) / 2, 2), shape)
+        enclosure = gauge.enclose(sphere)
+        off = angle_misfit(mesh, angles, sphere, enclosure.vertices) if _holds(enclosure, volume) else math.inf
+        return off, sphere, enclosure
+
+    best = min(range(-64, 180, 32), key=lambda shape: fitted(shape)[0])
+    for stride in (16, 8, 4, 2):
+        best = min((best, best - stride, min(best + stride, 178)), key=lambda shape: fitted(shape)[0])
+    return fitted(best)
 
 
 def _find_root(increasing: Callable[[float], float], start: float, factor: float) -> float:
