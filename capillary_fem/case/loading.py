@@ -13,6 +13,7 @@ from capillary_fem.case.checks import cautions, check_case
 from capillary_fem.case.messages import explain
 from capillary_fem.case.overrides import assign, parse_override
 from capillary_fem.case.schema import Case
+from capillary_fem.case.spelling import respelled
 from capillary_fem.case.toml_text import read_toml
 from capillary_fem.case.wording import dotted, shown
 from capillary_fem.errors import CapillaryWarning, InputError
@@ -23,7 +24,7 @@ _DEEPEST = 64
 def load_case(path: Path, overrides: Sequence[str] = ()) -> Case:
     """Read a case file, and apply overrides such as "time.step=0.01" as if they stood in it."""
     path = Path(path)
-    data = read_toml(path)
+    data = respelled(_plain(read_toml(path), ()), Case)  # before the overrides look for their keys
     for override in overrides:
         assign(data, *parse_override(override))
     return case_from_dict(data, path.parent)
@@ -33,7 +34,7 @@ def case_from_dict(data: Mapping[str, Any], folder: Path) -> Case:
     """Validate data laid out like a case file. A relative `domain.mesh` is taken from `folder`."""
     if not isinstance(data, Mapping):
         raise InputError(f"A case is a table of tables, not {shown(data)}.")
-    tables = _plain(data, ())
+    tables = respelled(_plain(data, ()), Case)
     domain = tables.get("domain")
     if isinstance(domain, dict) and isinstance(domain.get("mesh"), str) and "shape" not in domain:
         domain["mesh"] = _mesh_path(domain["mesh"], Path(folder))

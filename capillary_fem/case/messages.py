@@ -16,7 +16,7 @@ _MOST_PROBLEMS = 6
 _WANTED = {
     "float_type": "a number",
     "finite_number": "a finite number",
-    "int_type": "a whole number, without a point or exponent",
+    "int_type": "a whole number",
     "bool_type": "true or false",
     "string_type": "text in quotes",
     "tuple_type": "a list in square brackets",

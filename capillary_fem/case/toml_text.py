@@ -17,12 +17,24 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_STRING_OR_COMMENT = re.compile(r'"(?:[^"\\]|\\.)*"' r"|'[^']*'|#.*")
+_STRING_OR_COMMENT = re.compile(
+    r'"""(?:[^\\]|\\[\s\S])*?"{3,5}|' r"'''[\s\S]*?'{3,5}|" r'"(?:[^"\\\n]|\\.)*"|' r"'[^'\n]*'|#.*"
+)
+# Spaces that TOML does not know, some without width. U+DCA0 is the no-break space of the Windows code pages.
+_ODD_SPACE = "[\xa0\u2000-\u200b\u202f\u205f\u2060\u3000\ufeff\udca0]"
+_NOT_UTF8 = re.compile("[\udc80-\udcff]")  # as the error handler "surrogateescape" keeps such bytes
 
 
 def read_toml(path: Path) -> dict[str, Any]:
     text = _decode(_read_bytes(path), path)
     text = text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    text = re.sub(f"{_STRING_OR_COMMENT.pattern}|({_ODD_SPACE})", _tidied, text)
+    if byte := _NOT_UTF8.search(text):
+        line = text.count("\n", 0, byte.start()) + 1
+        raise InputError(
+            f"{path}, line {line}: the byte 0x{ord(byte[0]) - 0xDC00:02X} is not UTF-8. The file seems to be in a "
+            "legacy code page such as Windows-1252; save it again with the encoding UTF-8."
+        )
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -50,15 +62,16 @@ def _decode(content: bytes, path: Path) -> str:
     if encoding == "utf-8" and len(content) >= 2 and content[:2].count(0) == 1:
         encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
     try:
-        return content.decode(encoding)
-    except UnicodeDecodeError as error:
-        if encoding != "utf-8" or b"\0" in content:
-            raise InputError(f"{path} is no text file, or is damaged. Save the case as plain text in UTF-8.") from None
-        line = content.count(b"\n", 0, error.start) + 1
-        raise InputError(
-            f"{path}, line {line}: the byte 0x{content[error.start]:02X} is not UTF-8. The file seems to be in a "
-            "legacy code page such as Windows-1252; save it again with the encoding UTF-8."
-        ) from None
+        return content.decode(encoding, "surrogateescape" if encoding == "utf-8" and b"\0" not in content else "strict")
+    except UnicodeDecodeError:
+        raise InputError(f"{path} is no text file, or is damaged. Save the case as plain text in UTF-8.") from None
+
+
+def _tidied(match: re.Match[str]) -> str:
+    """What a comment says does not matter, so its code page need not be guessed. Text in quotes is left alone."""
+    if match[1]:
+        return " "
+    return _NOT_UTF8.sub("?", match[0]) if match[0].startswith("#") else match[0]
 
 
 def _explain(message: str, text: str, path: Path) -> str:

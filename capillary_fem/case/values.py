@@ -29,7 +29,11 @@ class EntryError(ValueError):
         self.key = key
 
 
-def one_of(*choices: str) -> BeforeValidator:
+class OneOf(BeforeValidator):
+    """Marks a choice among words, in which capitals do not matter."""
+
+
+def one_of(*choices: str) -> OneOf:
     def check(value: object) -> object:
         if value in choices:
             return value
@@ -37,7 +41,7 @@ def one_of(*choices: str) -> BeforeValidator:
         advice = f' Did you mean "{guess}"?' if guess else ""
         raise ValueError(f"must be one of {', '.join(choices)}, not {shown(value)}.{advice}")
 
-    return BeforeValidator(check)
+    return OneOf(check)
 
 
 def _is_number(value: object) -> bool:

@@ -55,8 +55,10 @@ def test_encodings_and_line_ends(path, encoding, newline, monkeypatch):
         ("= 60", '= "60 + y”', "smart quote"),
         ("= 60", "= 60 + y", "need quotes"),
         ("= 60", "= 60°", "degrees already"),
+        ("0.01", '"0,01"', r"time\.step: .*decimal comma"),
+        ("[time]", "[Time]\nstep = 1\n[time]", "Time: unknown table"),
         ("0.01", ".01", "both sides of its point"),
-        ("0.01", "\xa00.01", "no-break space"),
+        ("= 60", "= 6\xa00", r"line 4: wall\.angle"),
         ("maillages/", "C:\\Users\\", "backslash"),
         ("maillages/", "meshes\\", "backslash"),
         ("end = 0.1", "end = 0.1\nstop_when_steady = True", "lower case"),
@@ -75,6 +77,41 @@ def test_a_legacy_code_page_is_not_guessed(path):
     path.write_bytes(TEXT.encode("cp1252"))
     with pytest.raises(InputError, match=r"line 2: .*code page.*UTF-8"):
         load_case(path)
+
+
+@pytest.mark.parametrize(
+    ("encoding", "comment"), [("cp1252", "60° „é“"), ("cp1251", "угол 60°"), ("cp932", "表 60°"), ("mac-roman", "60°")]
+)
+def test_a_code_page_does_not_matter_in_comments(path, encoding, comment):
+    text = TEXT.replace("é", "e").replace("60°", comment)
+    path.write_bytes(f"# it's {comment}\n{text}".encode(encoding))
+    assert load_case(path).wall.angle.constant == 60
+
+
+@pytest.mark.parametrize("quotes", ['"', "'", '"""', "'''"])
+def test_a_hash_in_a_name_starts_no_comment(path, quotes):
+    text = TEXT.replace('"maillages/réservoir 1.msh"', f"{quotes}#\xa0é.msh{quotes}")
+    path.write_text(text, encoding="utf-8")
+    assert Path(load_case(path).domain.mesh).name == "#\xa0é.msh"
+    path.write_text(text, encoding="cp1252")
+    with pytest.raises(InputError, match=r"line 2: .*code page"):
+        load_case(path)
+
+
+@pytest.mark.parametrize(
+    ("space", "encoding"), [("\xa0", "utf-8"), ("\xa0", "cp1252"), ("\u202f", "utf-16"), ("\u200b", "utf-8")]
+)
+def test_any_space_is_a_space(path, space, encoding):
+    path.write_text(starter_text(), encoding="utf-8")
+    expected = load_case(path)
+    path.write_text(starter_text().replace(" ", space).replace("\n", f"{space}\n{space}"), encoding=encoding)
+    assert load_case(path) == expected
+
+
+def test_capitals_in_keys_do_not_hide_them_from_overrides(path):
+    path.write_text(TEXT.replace("[time]\nstep", "[Time]\nSTEP").replace("mesh =", "Mesh ="), encoding="utf-8")
+    case = load_case(path, ["time.step=0.05"])
+    assert (case.time.step, case.time.end, Path(case.domain.mesh).is_absolute()) == (0.05, 0.1, True)
 
 
 def test_a_path_that_is_no_file(path):

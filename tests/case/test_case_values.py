@@ -48,7 +48,9 @@ def test_a_case_survives_json_and_pickle(make_case, tables):
     [
         ({"time.step": 0}, "time.step", "greater than 0"),
         ({"time.step": float("nan")}, "time.step", "finite"),
-        ({"time.step": "0.1"}, "time.step", "a number, not the text"),
+        ({"time.step": "0.1 s"}, "time.step", "a number, not the text"),
+        ({"time.step": "1e999"}, "time.step", "finite"),
+        ({"scheme.order": "1.5"}, "scheme.order", "whole number"),
         ({"time.step": True}, "time.step", "a number, not true"),
         ({"time.step": None}, "time.step", "missing"),
         ({"time": None}, "time", "time.step and time.end"),
@@ -117,6 +119,31 @@ def test_one_mistake_gets_one_line_that_names_its_key(make_case, values, key, wo
 def test_doubtful_values_get_a_warning(make_case, values, words):
     with pytest.warns(CapillaryWarning, match=words):
         with_values(make_case(), values)
+
+
+@pytest.mark.parametrize(
+    ("written", "meant"),
+    [
+        ({"domain.shape": "Disk"}, {"domain.shape": "disk"}),
+        ({"output.field": " WHOLE\xa0"}, {"output.field": "whole"}),
+        ({"exact.solution": "Soliton"}, {"exact.solution": "soliton"}),
+        ({"time.step": "2E-2", "scheme.order": " 2 "}, {"time.step": 0.02, "scheme.order": 2}),
+        ({"scheme.band": "False", "limits.cells": 1e8}, {"scheme.band": False, "limits.cells": 10**8}),
+        (FUNCTION | {"initial.levels": "4"}, FUNCTION | {"initial.levels": 4}),
+        (FUNCTION | {"initial.levels": ["-.5", 0]}, FUNCTION | {"initial.levels": [-0.5, 0]}),
+        (
+            {"initial": {"set": {"union": [{"Ball": {"center": ["0", 0], "radius": "0.5"}}]}}},
+            {"initial": {"set": {"union": [BALL]}}},
+        ),
+    ],
+)
+def test_a_plain_meaning_is_read(make_case, written, meant):
+    assert with_values(make_case(), written) == with_values(make_case(), meant)
+
+
+def test_names_keep_their_spelling(make_case):
+    case = make_case(domain={"mesh": "1E3"}, wall={"angle": {"Top": 60}}, initial={"field": "Phi"})
+    assert (Path(case.domain.mesh).name, list(case.wall.angle), case.initial.field) == ("1E3", ["Top"], "Phi")
 
 
 def test_a_comma_that_the_function_needs_is_no_decimal_comma(make_case):

@@ -1,0 +1,50 @@
+"""Other spellings whose meaning is plain: capitals in keys and choices, and numbers or truth values in quotes."""
+
+import re
+from collections.abc import Iterator
+from typing import Any, get_args
+
+from capillary_fem.case.expressions import Expression
+from capillary_fem.case.values import OneOf, Table
+
+_WHOLE = re.compile(r"[+-]?[0-9]{1,18}")
+_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]+)?")
+
+
+def respelled(data: dict[str, Any], table: type[Table]) -> dict[str, Any]:
+    """The data as the table expects it. What is not plain stays as written, for validation to name."""
+    result = {}
+    for key, value in data.items():
+        name = key.strip().lower()
+        if name in table.model_fields and (name == key or name not in (*data, *result)):
+            field = table.model_fields[name]
+            result[name] = _value(value, [*_parts(field.annotation), *field.metadata])
+        else:
+            result[key] = value
+    return result
+
+
+def _parts(annotation: Any) -> Iterator[Any]:
+    yield annotation
+    for argument in get_args(annotation):
+        yield from _parts(argument)
+
+
+def _value(value: Any, wanted: list[Any]) -> Any:
+    if isinstance(value, dict):
+        tables = (part for part in wanted if type(part) is type(Table) and issubclass(part, Table))
+        return next((respelled(value, table) for table in tables), value)
+    if isinstance(value, list | tuple):
+        return type(value)(_value(entry, wanted) for entry in value)
+    if Expression in wanted:
+        return value
+    if isinstance(value, str):
+        word = value.strip().lower()
+        if any(isinstance(part, OneOf) for part in wanted):
+            return word
+        if bool in wanted and word in ("true", "false"):
+            return word == "true"
+        if (int in wanted or float in wanted) and _NUMBER.fullmatch(word):
+            value = int(word) if _WHOLE.fullmatch(word) else float(word)
+    is_whole = isinstance(value, float) and value.is_integer() and abs(value) < 2**53
+    return int(value) if is_whole and int in wanted and float not in wanted else value
