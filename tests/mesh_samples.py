@@ -67,6 +67,8 @@ def write_gmsh_box(path, dimension, *, with_cells=True, partitions=0, **options)
         if with_cells:
             model.addPhysicalGroup(dimension, [1], 7, "fluid")
             model.addPhysicalGroup(dimension, [1], 2, "everything")
+        if dimension == 3 and options.get("RecombineAll"):  # else Gmsh 4.13 makes pyramids that overlap
+            model.mesh.setTransfiniteAutomatic()
         model.mesh.generate(dimension)
         if partitions:
             model.mesh.partition(partitions)

@@ -361,6 +361,27 @@ def test_netgen_boundary_names_in_3d(tmp_path):
     assert patch_centres(read_mesh(tmp_path / "a.vol.gz")) == {"slope": [1, 1, 1], "4": [1, 1, 0]}
 
 
+@pytest.mark.parametrize("name", ["a.msh", "a.inp", "a.mesh", "a.vtk", "a.vol"])
+@pytest.mark.parametrize(
+    ("encoding", "newline"), [("utf-8-sig", "\r\n"), ("utf-16", "\r\n"), ("utf-32", "\n"), ("cp1252", "\r")]
+)
+def test_text_meshes_as_editors_save_them(tmp_path, name, encoding, newline):
+    path = tmp_path / name
+    if name == "a.vol":
+        path.write_text(NETGEN_3D.replace("slope", "côté"), encoding="utf-8")
+    else:
+        write_gmsh_box(path, 2, SaveGroupsOfElements=1)
+    expected = read_mesh(path)
+    path.write_text(path.read_text(encoding="utf-8"), encoding=encoding, newline=newline)
+    mesh = read_mesh(path)
+    assert (volume(mesh), patch_measures(mesh)) == (volume(expected), patch_measures(expected))
+
+
+def test_a_stray_byte_does_not_garble_the_names_on_other_lines(tmp_path):
+    (tmp_path / "a.vol").write_bytes(b"# 60\xb0\n" + NETGEN_3D.replace("slope", "côté").encode())
+    assert "côté" in patch_measures(read_mesh(tmp_path / "a.vol"))
+
+
 @pytest.mark.parametrize(
     "name", ["2.msh", "4.msh", "binary.msh", "a.vtk", "binary.vtk", "a.mesh", "a.vtu", "a.med", "a.exo", "a.vol"]
 )

@@ -191,7 +191,7 @@ def test_parametric_nodes_in_a_volume(tmp_path, binary, parameters):
 
 
 @pytest.mark.parametrize("incomplete", [0, 1])
-@pytest.mark.parametrize(("dimension", "order"), [(2, k) for k in range(3, 11)] + [(3, k) for k in range(3, 6)])
+@pytest.mark.parametrize(("dimension", "order"), [(2, k) for k in range(3, 11)] + [(3, k) for k in range(2, 6)])
 def test_every_kind_of_cell_at_high_order(tmp_path, dimension, order, incomplete):
     points = np.vstack([BRICK, [0.5, 1, 4.5], [2, 0, 0], [2, 0, 3], [2, 0, 4]])
     solids = {5: range(8), 7: [4, 5, 6, 7, 8], 6: [1, 9, 2, 5, 10, 6], 4: [5, 10, 6, 11]}

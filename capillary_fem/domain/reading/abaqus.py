@@ -17,12 +17,11 @@ from capillary_fem.domain.reading.raw import (
     NodeNumbers,
     RawMesh,
     cut_off,
-    decode,
     no_nodes,
     not_cartesian,
-    parse_numbers,
     unsupported_cells,
 )
+from capillary_fem.domain.reading.text import decode, parse_numbers, plain
 from capillary_fem.errors import InputError
 
 # Patterns of element types that capture the node count, and the kind for each count.
@@ -172,7 +171,7 @@ def _text(path: Path, depth: int = 0) -> str:
             raise InputError(f"it includes {other}, which is missing or includes itself.")
         return "\n" + _text(other, depth + 1)
 
-    text = re.sub(r"\n\*\*.*", "", "\n" + decode(path.read_bytes()).replace("\r", ""))
+    text = re.sub(r"\n\*\*.*", "", "\n" + decode(plain(path.read_bytes())).replace("\r", ""))
     return re.sub(r"(?i)\n\*INCLUDE\s*,\s*INPUT\s*=(.*)", included, text)
 
 

@@ -13,13 +13,12 @@ from capillary_fem.domain.reading.raw import (
     Group,
     RawMesh,
     cut_off,
-    decode,
-    decode_padded,
     no_nodes,
     not_cartesian,
     one_partition,
     unsupported_cells,
 )
+from capillary_fem.domain.reading.text import decode, decode_padded
 from capillary_fem.errors import InputError
 
 # Exodus tells element types apart by their first three letters.

@@ -11,6 +11,7 @@ from capillary_fem.domain.reading.med import read_med
 from capillary_fem.domain.reading.msh import read_msh
 from capillary_fem.domain.reading.netgen import read_netgen
 from capillary_fem.domain.reading.raw import RawMesh, cut_off
+from capillary_fem.domain.reading.text import plain
 from capillary_fem.domain.reading.with_meshio import read_with_meshio
 from capillary_fem.errors import InputError
 
@@ -47,7 +48,7 @@ def _read_raw(path: Path) -> RawMesh:
 def _choose_reader(path: Path) -> Callable[[Path], RawMesh]:
     try:
         with path.open("rb") as file:
-            head = file.read(4096)
+            head = plain(file.read(4096))
     except FileNotFoundError as error:
         raise InputError("there is no such file.") from error
     except OSError as error:

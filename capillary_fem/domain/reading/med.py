@@ -10,12 +10,12 @@ from capillary_fem.domain.reading.raw import (
     Block,
     Group,
     RawMesh,
-    decode_padded,
     not_cartesian,
     one_partition,
     split_by_tag,
     unsupported_cells,
 )
+from capillary_fem.domain.reading.text import decode_padded
 from capillary_fem.errors import InputError
 
 _TYPES = {

@@ -25,10 +25,10 @@ from capillary_fem.domain.reading.raw import (
     NodeNumbers,
     RawMesh,
     cut_off,
-    decode,
     no_nodes,
     split_by_tag,
 )
+from capillary_fem.domain.reading.text import decode, plain
 from capillary_fem.errors import InputError
 
 # Elements, and the physical groups that they are in.
@@ -37,7 +37,7 @@ _Tagged = Iterator[tuple[Block, list[int]]]
 
 def read_msh(path: Path) -> RawMesh:
     bodies = defaultdict(list)
-    for name, body in sections(path.read_bytes()):
+    for name, body in sections(plain(path.read_bytes())):
         bodies[name].append(body)
     if not bodies["MeshFormat"]:
         raise cut_off("it ends in its header")

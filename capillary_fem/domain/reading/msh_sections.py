@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from capillary_fem.domain.reading.raw import cut_off, parse_numbers
+from capillary_fem.domain.reading.raw import cut_off
+from capillary_fem.domain.reading.text import parse_numbers
 from capillary_fem.errors import InputError
 
 _SECTION_START = re.compile(rb"\$(\w+)[ \t]*\r?\n")

@@ -14,11 +14,11 @@ from capillary_fem.domain.reading.raw import (
     Group,
     RawMesh,
     cut_off,
-    decode,
     no_nodes,
     split_by_tag,
     unsupported_cells,
 )
+from capillary_fem.domain.reading.text import decode, plain
 
 _SURFACE_KINDS = {3: "triangle", 6: "triangle", 4: "quad", 8: "quad"}
 _VOLUME_KINDS = {
@@ -31,7 +31,7 @@ _VOLUME_KINDS = {
 
 def read_netgen(path: Path) -> RawMesh:
     content = path.read_bytes()
-    text = decode(gzip.decompress(content) if path.suffix.lower() == ".gz" else content)
+    text = decode(plain(gzip.decompress(content) if path.suffix.lower() == ".gz" else content))
     point_lines = _section(text, "points")
     if not point_lines:
         raise no_nodes()

@@ -1,7 +1,5 @@
 """What a format's reader hands on: the file's own nodes, elements and groups, not yet checked."""
 
-import re
-import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
@@ -109,36 +107,6 @@ def split_by_tag(tagged: Iterable[tuple[Block, Ints]]) -> dict[int, list[Block]]
         for value, rows in zip(values, np.split(order, starts[1:]), strict=False):
             blocks.setdefault(int(value), []).append(block.select(rows))
     return dict(sorted(blocks.items()))
-
-
-def parse_numbers(text: str | bytes, dtype: type) -> Floats:
-    """Numbers between white space. Where NumPy 2.3 raises an error, older ones warn and return a part."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("error", DeprecationWarning)
-        try:
-            return np.fromstring(text.strip(), dtype=dtype, sep=" ")
-        except (ValueError, DeprecationWarning):
-            pass
-    text = text if isinstance(text, str) else decode(text)
-    words = re.sub(r"(?<=[\d.])[dD](?=[-+]?\d)", "e", text).split()  # Fortran writes 2.D0
-    try:
-        return np.array(words, dtype=dtype)
-    except ValueError as error:
-        wanted = "a number" if dtype is float else "an integer"
-        raise InputError(f"it has {str(error).partition(': ')[2][:40]} where {wanted} belongs.") from error
-
-
-def decode(text: bytes) -> str:
-    """Mesh formats name no encoding. What is not UTF-8 mostly comes from Windows."""
-    try:
-        return text.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return text.decode("cp1252", errors="replace")
-
-
-def decode_padded(characters: Ints) -> str:
-    """A name that is stored as a fixed number of bytes."""
-    return decode(np.asarray(characters).tobytes().partition(b"\0")[0]).strip()
 
 
 def no_nodes() -> InputError:

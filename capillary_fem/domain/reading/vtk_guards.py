@@ -1,19 +1,18 @@
 """The VTK files of which meshio would silently read only a part, and those it would refuse for no good reason."""
 
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from glob import escape
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
-from capillary_fem.domain.reading.raw import Block, cut_off, decode
+from capillary_fem.domain.reading.raw import Block, cut_off
+from capillary_fem.domain.reading.text import decode, plain
 from capillary_fem.errors import InputError
 
 
 def refuse_several_pieces(path: Path) -> None:
     """Of a VTU file in several pieces, meshio keeps only the last one's cells."""
-    if len(re.findall(rb"<Piece\s", path.read_bytes())) > 1:
+    if len(re.findall(rb"<Piece\s", plain(path.read_bytes()))) > 1:
         raise InputError("it is stored in several pieces. In ParaView, apply Merge Blocks and Clean to Grid, and save.")
 
 
@@ -31,30 +30,17 @@ def partition_notes(path: Path) -> list[str]:
 
 
 def refuse_other_data_sets(path: Path) -> None:
-    kind = re.search(rb'<VTKFile[^>]*\stype="(\w+)"|\nDATASET\s+(\w+)\s', path.read_bytes()[:4096])
+    kind = re.search(rb'<VTKFile[^>]*\stype="(\w+)"|\nDATASET\s+(\w+)\s', plain(path.read_bytes())[:4096])
     if kind and (name := (kind[1] or kind[2]).decode()).lower().replace("_", "") != "unstructuredgrid":
         raise InputError(f"it holds {name}, not an unstructured grid. In ParaView, apply Clean to Grid, and save.")
 
 
 def refuse_missing_cells(path: Path, blocks: list[Block]) -> None:
     """Of a legacy file that is cut off in its list of cell types, meshio keeps the cells before the cut."""
-    content = path.read_bytes()
+    content = plain(path.read_bytes())
     declared = re.search(rb"CELL_TYPES\s+(\d+)", content)
     # A cut within the last number turns a solid (10 to 14) into a vertex (1).
     lone_vertex = any(block.kind == "vertex" and len(block.nodes) == 1 for block in blocks)
     halved = lone_vertex and re.fullmatch(rb"\s[12]", content[-2:]) and b"_DATA" not in content
     if declared and (halved or int(declared[1]) != sum(len(block.nodes) for block in blocks)):
         raise cut_off("it holds fewer cells than it declares")
-
-
-@contextmanager
-def with_final_newline(path: Path) -> Iterator[Path]:
-    """meshio insists on a newline after binary data, which Gmsh does not write at the end of a legacy file."""
-    content = path.read_bytes()
-    if b"\nBINARY" not in content[:1024]:
-        yield path
-        return
-    with TemporaryDirectory() as folder:
-        copy = Path(folder, "mesh.vtk")
-        copy.write_bytes(content + b"\n")
-        yield copy

@@ -1,9 +1,11 @@
 """VTU, VTK, XDMF, Medit and whatever else meshio reads."""
 
 import re
-from contextlib import nullcontext, redirect_stderr, redirect_stdout
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from io import StringIO
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,7 @@ from capillary_fem.arrays import Ints
 from capillary_fem.domain.reading import vtk_guards
 from capillary_fem.domain.reading.raw import KINDS, Block, RawMesh, cut_off, not_cartesian, unsupported_cells
 from capillary_fem.domain.reading.tagged_grid import TaggedGrid, raw_mesh
+from capillary_fem.domain.reading.text import plain
 from capillary_fem.domain.reading.with_vtk import load_with_vtk
 from capillary_fem.errors import InputError
 
@@ -27,13 +30,14 @@ def read_with_meshio(path: Path) -> RawMesh:
     file_format = _format(path)
     if file_format == "vtu":
         vtk_guards.refuse_several_pieces(path)
-    try:
-        grid = _load(path, file_format)
-    except _Unreadable as error:
-        if file_format not in ("vtu", "vtk"):
-            raise InputError(f"it is cut off, damaged or of a kind that meshio cannot read ({error}).") from error
-        vtk_guards.refuse_other_data_sets(path)
-        grid = load_with_vtk(path, file_format, str(error))
+    with _tidied(path, file_format) as readable:
+        try:
+            grid = _load(readable, file_format)
+        except _Unreadable as error:
+            if file_format not in ("vtu", "vtk"):
+                raise InputError(f"it is cut off, damaged or of a kind that meshio cannot read ({error}).") from error
+            vtk_guards.refuse_other_data_sets(readable)
+            grid = load_with_vtk(readable, file_format, str(error))
     if file_format == "vtk":
         vtk_guards.refuse_missing_cells(path, grid.blocks)
     mesh = raw_mesh(grid)
@@ -57,15 +61,30 @@ def _format(path: Path) -> str:
     )
 
 
+@contextmanager
+def _tidied(path: Path, file_format: str) -> Iterator[Path]:
+    """The file, or a copy in the form that meshio insists on."""
+    original = path.read_bytes()
+    content = plain(original)
+    if file_format == "vtk" and b"\nBINARY" in content[:1024]:
+        content += b"\n"  # which Gmsh does not write after the last binary data
+    if content == original or content.startswith(b"<"):  # XML parsers know encodings
+        yield path
+        return
+    with TemporaryDirectory() as folder:
+        copy = Path(folder, path.name)
+        copy.write_bytes(content)
+        yield copy
+
+
 def _load(path: Path, file_format: str) -> TaggedGrid:
     import meshio
 
     # meshio prints its complaints, and exits where it cannot go on.
     printed = StringIO()
-    prepared = vtk_guards.with_final_newline(path) if file_format == "vtk" else nullcontext(path)
     try:
-        with prepared as readable, redirect_stdout(printed), redirect_stderr(printed):
-            source: Any = meshio.read(readable, file_format)
+        with redirect_stdout(printed), redirect_stderr(printed):
+            source: Any = meshio.read(path, file_format)
     except SystemExit as error:
         reason = printed.getvalue().partition("Error:")[0].strip()
         raise _Unreadable(reason or f"it is not valid {file_format}") from error

@@ -11,6 +11,7 @@ import numpy as np
 from capillary_fem.arrays import Ints
 from capillary_fem.domain.reading.raw import Block, cut_off, no_nodes, unsupported_cells
 from capillary_fem.domain.reading.tagged_grid import TaggedGrid
+from capillary_fem.domain.reading.text import decode
 from capillary_fem.errors import InputError
 
 # Linear, quadratic, Lagrange and Bézier cells. All list their corners first.
@@ -35,7 +36,7 @@ def load_with_vtk(path: Path, file_format: str, meshio_reason: str) -> TaggedGri
     except ImportError as error:
         raise InputError(_why_vtk_is_needed(path, meshio_reason)) from error
 
-    reader = vtkXMLUnstructuredGridReader() if file_format == "vtu" else vtkUnstructuredGridReader()
+    reader: Any = vtkXMLUnstructuredGridReader() if file_format == "vtu" else vtkUnstructuredGridReader()
     if file_format == "vtk":
         reader.ReadAllScalarsOn()
         reader.ReadAllFieldsOn()
@@ -77,6 +78,7 @@ def _complaints_raised() -> Iterator[None]:
         vtkLogger.SetStderrVerbosity(former_verbosity)
         vtkOutputWindow.SetInstance(former_window)
     if printed := window.GetOutput().strip():
+        printed = printed if isinstance(printed, str) else decode(printed)  # bytes, if it quotes binary data
         raise cut_off(re.sub(r"(?m)^.*, line \d+\n|^\w+ \(\w+\): ", "", printed).splitlines()[0].strip(" ."))
 
 
