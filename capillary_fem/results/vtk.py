@@ -2,6 +2,7 @@
 
 import base64
 import os
+import re
 import xml.etree.ElementTree as ET
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -13,7 +14,9 @@ from capillary_fem.domain.simplices import in_space
 from capillary_fem.errors import InputError
 from capillary_fem.results.files import replace_file, writing
 
-_CELL_TYPES = {0: 4, 2: 3, 3: 5, 4: 10}  # corners -> VTK's polyline, line, triangle and tetrahedron
+_CELL_TYPES = {0: 0, 2: 3, 3: 5, 4: 10}  # corners -> VTK's empty cell, line, triangle and tetrahedron
+_POLYLINE = 4
+_PIECE = re.compile(r"\.\d+\.vtu$")  # NAME.RANK.vtu
 _DTYPES = {"Float64": "<f8", "Int32": "<i4", "UInt8": "u1"}
 
 
@@ -22,8 +25,12 @@ def write_surface(path: Path, points: Floats, cells: Ints, point_data: Mapping[s
 
     meshio's writer cannot write the empty interface of a vanished set, and takes longer than a time step.
     """
-    if len(cells) == 0:  # meshio fails on a file without cells, but passes over a polyline without points
-        cells = np.empty((1, 0))
+    types_for_meshio = ""
+    if len(cells) == 0 and not _PIECE.search(path.name):
+        # meshio fails on a file without cells, and on VTK's empty cell, but passes over a polyline without points.
+        # That one crashes VTK's filters. So each gets its own: VTK reads the first array of a name, meshio the last.
+        # A rank's piece gets neither, since VTK spoils the cell before such a one as it joins the pieces.
+        cells, types_for_meshio = np.empty((1, 0)), _array("types", "UInt8", np.array([_POLYLINE]))
     corners = cells.shape[1]
     fields = "".join(_array(name, "Float64", values) for name, values in (point_data or {}).items())
     replace_file(
@@ -34,7 +41,7 @@ def write_surface(path: Path, points: Floats, cells: Ints, point_data: Mapping[s
         + _array("connectivity", "Int32", cells.ravel())
         + _array("offsets", "Int32", corners * np.arange(1, len(cells) + 1))
         + _array("types", "UInt8", np.full(len(cells), _CELL_TYPES[corners]))
-        + f"</Cells>\n<PointData>\n{fields}</PointData>\n</Piece>\n</UnstructuredGrid>\n</VTKFile>\n",
+        + f"{types_for_meshio}</Cells>\n<PointData>\n{fields}</PointData>\n</Piece>\n</UnstructuredGrid>\n</VTKFile>\n",
     )
 
 
@@ -57,7 +64,7 @@ def read_surface(path: Path) -> tuple[Floats, Ints, dict[str, Floats]]:
         root = ET.parse(path).getroot()
         arrays = {element.attrib["Name"]: decode(element) for element in root.iter("DataArray")}
         points, connectivity, offsets, _ = (arrays.pop(n) for n in ("Points", "connectivity", "offsets", "types"))
-        return points, connectivity.astype(np.int64).reshape(-1, max(offsets[0], 2)), arrays
+        return points, connectivity.astype(np.int64).reshape(-1, offsets[:1].max(initial=2)), arrays
     except (OSError, ET.ParseError, KeyError, ValueError) as error:
         raise InputError(f"cannot read the result file {path}: {error}") from None
 
