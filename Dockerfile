@@ -9,10 +9,11 @@ RUN /opt/capillary_fem/scripts/install-firedrake --unless-present /opt/venv \
     && rm -rf /var/lib/apt/lists/* /root/.cache /opt/venv/.cache
 ENV PATH=/opt/venv/bin:$PATH
 
-# The other dependencies.
+# The other dependencies. --build-arg EXTRAS=vtk adds VTK's readers.
+ARG EXTRAS=
 COPY setup.cfg /opt/capillary_fem/
 COPY scripts/install-dependencies /opt/capillary_fem/scripts/
-RUN PIP_NO_CACHE_DIR=1 /opt/capillary_fem/scripts/install-dependencies /opt/venv/bin/python
+RUN PIP_NO_CACHE_DIR=1 /opt/capillary_fem/scripts/install-dependencies /opt/venv/bin/python $EXTRAS
 
 # The package.
 COPY pyproject.toml README.md /opt/capillary_fem/

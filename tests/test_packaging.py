@@ -1,13 +1,17 @@
 """An installed package works outside the checkout, and so does one with a home that it cannot write."""
 
+import configparser
 import os
 import shutil
 import subprocess
 import sys
 
 import jobs
+import numpy as np
 import pytest
+from containers import write_grid
 from jobs import ROOT, summary, write_case
+from packaging.requirements import Requirement
 
 
 def call(*command, **options):
@@ -37,6 +41,37 @@ def test_an_installed_package_runs_new_and_run(tmp_path, source):
     outside = {"cwd": tmp_path, "env": {**environment, "PYTHONPATH": str(target)}}
     call(target / "bin" / "capillary-fem", "new", "case.toml", **outside)
     call(target / "bin" / "capillary-fem", "run", "case.toml", "--out", "out", "--set", "time.end=0.01", **outside)
+    assert summary(tmp_path / "out")["status"] == "finished"
+
+
+@pytest.mark.parametrize(
+    ("platform", "machine", "has_wheel"),
+    [("linux", "x86_64", True), ("darwin", "arm64", True), ("linux", "aarch64", False), ("linux", "ppc64le", False)],
+)
+def test_gmsh_is_required_only_where_it_has_a_wheel(platform, machine, has_wheel):
+    config = configparser.ConfigParser()
+    config.read(ROOT / "setup.cfg")
+    requirements = map(Requirement, config["options"]["install_requires"].strip().splitlines())
+    (marker,) = (requirement.marker for requirement in requirements if requirement.name == "gmsh")
+    assert (marker is None or marker.evaluate({"sys_platform": platform, "platform_machine": machine})) == has_wheel
+
+
+def test_without_gmsh_files_run_and_shapes_say_how_to_get_it(tmp_path):
+    def without_gmsh(*arguments):
+        script = "import sys; sys.modules['gmsh'] = None; from capillary_fem.cli.main import main; sys.exit(main())"
+        command = [sys.executable, "-c", script, *arguments]
+        return subprocess.run(command, capture_output=True, text=True, cwd=tmp_path, env=dict(os.environ))
+
+    write_case(tmp_path, name="shape.toml")
+    refused = without_gmsh("check", "shape.toml")
+    assert (refused.returncode, refused.stderr.count("\n")) == (1, 1)
+    assert "pip install gmsh" in refused.stderr and "apt-get install python3-gmsh" in refused.stderr
+
+    write_grid(tmp_path / "grid.msh", np.linspace(-1, 1, 21), np.linspace(-1, 1, 21))
+    write_case(tmp_path, jobs.DROP.replace('shape = "disk"\ncell_size = 0.08', 'mesh = "grid.msh"'))
+    for command in (["mesh", "case.toml", "--out", "copy.msh"], ["run", "case.toml", "--out", "out"]):
+        result = without_gmsh(*command)
+        assert result.returncode == 0, result.stderr
     assert summary(tmp_path / "out")["status"] == "finished"
 
 

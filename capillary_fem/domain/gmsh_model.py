@@ -3,9 +3,12 @@
 import ctypes
 import locale
 import os
+import shlex
 import signal
+import sysconfig
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from inspect import signature
 from typing import Any
 
 import numpy as np
@@ -22,11 +25,12 @@ def gmsh_model(options: Mapping[str, float]) -> Iterator[Any]:
     """Yield `gmsh.model`, empty and with `options` set. A caller's own Gmsh model and options are put back."""
     gmsh = _import_gmsh()
     with ExitStack() as undo:
-        if gmsh.isInitialized():
+        # Debian 12's Gmsh 4.8, which stands in where there is no wheel, cannot tell.
+        if hasattr(gmsh, "isInitialized") and gmsh.isInitialized():
             undo.callback(gmsh.model.setCurrent, gmsh.model.getCurrent())
         else:
             with _process_state_kept():
-                gmsh.initialize([], readConfigFiles=False, interruptible=False)
+                gmsh.initialize([], readConfigFiles=False, **_not_interruptible(gmsh))
             undo.callback(gmsh.finalize)
         # With several threads the mesh differs from run to run.
         for name, value in {"General.Terminal": 0, "General.NumThreads": 1, **options}.items():
@@ -55,17 +59,34 @@ def generate_simplices(model: Any, dimension: int) -> tuple[Floats, Ints, Ints]:
     return coordinates.reshape(-1, 3)[used, :dimension], rows[cell_tags].reshape(-1, dimension + 1), rows
 
 
+def gmsh_version() -> tuple[int, int]:
+    gmsh = _import_gmsh()
+    return gmsh.GMSH_API_VERSION_MAJOR, gmsh.GMSH_API_VERSION_MINOR
+
+
+def _not_interruptible(gmsh: Any) -> dict[str, bool]:
+    return {"interruptible": False} if "interruptible" in signature(gmsh.initialize).parameters else {}
+
+
 def _import_gmsh() -> Any:
+    on_interrupt = signal.getsignal(signal.SIGINT)
     try:
         import gmsh
     except ImportError as error:
-        raise CapillaryError("The built-in shapes need Gmsh: run `pip install gmsh`.") from error
+        raise CapillaryError(
+            "The built-in shapes need Gmsh, which is not installed: run `pip install gmsh`. Linux on ARM has no such "
+            "wheel: there, run `sudo apt-get install python3-gmsh`, and then "
+            f"`ln -s /usr/lib/python3/dist-packages/gmsh.py {shlex.quote(sysconfig.get_path('purelib'))}`. "
+            "A case that reads a mesh file needs no Gmsh."
+        ) from error
     except OSError as error:
         raise CapillaryError(
             f"Gmsh cannot load a system library ({error}). On Debian or Ubuntu, run `sudo apt-get install "
             "libglu1-mesa libgl1 libxcursor1 libxft2 libxinerama1 libxrender1 libgomp1`. "
             "A case that reads a mesh file needs no Gmsh."
         ) from error
+    if on_interrupt not in (None, signal.getsignal(signal.SIGINT)):  # Gmsh 4.8 resets it as it is imported
+        signal.signal(signal.SIGINT, on_interrupt)
     return gmsh
 
 

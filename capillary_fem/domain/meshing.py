@@ -5,13 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from capillary_fem.arrays import Floats
-from capillary_fem.domain.gmsh_model import generate_simplices, gmsh_model
+from capillary_fem.domain.gmsh_model import generate_simplices, gmsh_model, gmsh_version
 from capillary_fem.domain.mesh_data import MeshData
 from capillary_fem.domain.outlines import Arc, count_segments, outline_points
 from capillary_fem.domain.refine import refine
 from capillary_fem.domain.topology import boundary_facets, orient_cells
 
 _FRONTAL_DELAUNAY = 6
+_DELAUNAY = 1
 _HXT = 10  # three times as fast as Gmsh's default in 3D, and its worst cells are better
 
 
@@ -42,7 +43,8 @@ def mesh_solid(shape: str, half_sides: Floats, cell_size: float) -> MeshData:
     a, b, c = half_sides
     if shape != "box":  # Gmsh fails on a round wall that a few facets span
         cell_size = min(cell_size, 0.4 * (a if shape == "cylinder" else half_sides.min()))
-    with gmsh_model({**_uniform(cell_size), "Mesh.Algorithm3D": _HXT, "Mesh.Optimize": 1}) as model:
+    algorithm = _HXT if gmsh_version() >= (4, 13) else _DELAUNAY  # in Gmsh 4.8, HXT differs from run to run
+    with gmsh_model({**_uniform(cell_size), "Mesh.Algorithm3D": algorithm, "Mesh.Optimize": 1}) as model:
         if shape == "box":
             model.occ.addBox(-a, -b, -c, 2 * a, 2 * b, 2 * c)
         elif shape == "cylinder":
