@@ -2,8 +2,8 @@
 
 import warnings
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import TypeAlias
 
 import firedrake
 import numpy as np
@@ -18,8 +18,7 @@ from capillary_fem.errors import CapillaryWarning, InputError
 from capillary_fem.scheme.assembly import BandSystem
 from capillary_fem.scheme.band import Band
 from capillary_fem.scheme.data import StepData
-
-PetscOptions: TypeAlias = Mapping[str, str | float | bool | None]
+from capillary_fem.scheme.option_names import PetscOptions, is_on, spelt_for_petsc, unusable
 
 DEFAULT_EPSILON = 1e-3
 
@@ -53,7 +52,10 @@ class NewtonSolver:
         self.system = BandSystem(container, beta)
         if not isinstance(options, Mapping) or not all(isinstance(name, str) for name in options):
             raise InputError(f'petsc_options must be a dict, as in {{"ksp_type": "cg"}}, not {options!r}')
-        options = {name.lstrip("-"): value for name, value in options.items()}
+        options = spelt_for_petsc({name.lstrip("-"): value for name, value in options.items()})
+        for name, value in options.items():
+            if reason := unusable(name, value):
+                raise InputError(f"petsc_options: {name} {reason}")
         self.has_user_options = bool(options)
         self._usual = _Snes(container, self.system, _merged(_JACOBI, options), options)
         self._careful = _Snes(
@@ -87,6 +89,8 @@ def _merged(linear: PetscOptions, users: PetscOptions) -> PetscOptions:
     """A user who picks a preconditioner gets a Krylov method for it, not the defaults that suit ours."""
     if "pc_type" in users and users["pc_type"] not in ("cholesky", linear["pc_type"]):
         linear = {**_JACOBI, "ksp_type": "gmres" if users["pc_type"] in ("ilu", "lu", "asm", "bjacobi") else "cg"}
+    if is_on(users.get("snes_mf", False)):  # no matrix to precondition with
+        linear = {**_JACOBI, "ksp_type": "gmres", "pc_type": "none"}
     return {**_NEWTON, **linear, **users}
 
 
@@ -100,39 +104,48 @@ class _Snes:
         self._options = OptionsManager(dict(options), options_prefix=None, default_prefix="capillary_fem")
         self._evaluated = np.empty(0), np.empty(0)  # the last point and its residual
         self._last_norm = 0.0
-        self._snes = PETSc.SNES().create(self._comm)
+        self._unconfirmed = list(users)
+        self._snes = self._create()
+
+    def _create(self) -> PETSc.SNES:
+        snes, names = PETSc.SNES().create(self._comm), set(self._options.parameters)
         try:
             with self._options.inserted_options():
-                self._snes.setOptionsPrefix(self._options.options_prefix)
-                self._snes.setFromOptions()
-                if not {"snes_atol", "snes_rtol", "snes_stol", "snes_convergence_test"} & set(options):
-                    self._snes.setConvergenceTest(self._test_convergence)
-                self._snes.setForceIteration(True)  # or a very short step would move nothing
-                self._unconfirmed = self._unused(users)
+                snes.setOptionsPrefix(self._options.options_prefix)
+                if any(name.endswith("python_type") for name in names):  # petsc4py crashes on getDM() without one
+                    snes.setDM(PETSc.DMShell().create(self._comm))
+                snes.setFromOptions()
+                if not {"snes_atol", "snes_rtol", "snes_stol", "snes_convergence_test"} & names:
+                    snes.setConvergenceTest(self._test_convergence)
+                snes.setForceIteration(True)  # or a very short step would move nothing
+                self._unconfirmed = self._unused(self._unconfirmed)
         except PETSc.Error as error:
-            raise InputError(f"PETSc rejects petsc_options: {_last_line(error)}") from None
+            raise InputError(f"PETSc rejects petsc_options: {error.__cause__ or _last_line(error)}") from None
+        return snes
 
     def solve(self, start: Floats) -> tuple[Floats, int, str | None]:
         """The last iterate, the number of iterations, and the reason if it must not be used."""
         system, snes = self._system, self._snes
         matrix = system.create_jacobian()
+        system.fill_jacobian(matrix)  # here, as options can keep SNES from asking for it
         x, f = matrix.createVecs()
         x.array[:] = start
         snes.setFunction(self._form_residual, f)
-        snes.setJacobian(self._form_jacobian, matrix)
+        snes.setJacobian(self._form_jacobian, matrix, args=(matrix,))
         try:
             with self._options.inserted_options():
                 snes.solve(None, x)
                 self._warn_of_unused_options()
             reason, iterations, values = snes.getConvergedReason(), snes.getIterationNumber(), x.array_r.copy()
         except PETSc.Error as error:
-            if error.__cause__ is not None:
+            self._snes = self._create()  # an error leaves the old one in no defined state
+            if error.__cause__ is not None and not isinstance(error.__cause__, PETSc.Error):
                 raise error.__cause__ from None
-            return start, 0, f"PETSc stopped: {_last_line(error)}"
+            return start, 0, f"PETSc stopped: {_last_line(error.__cause__ or error)}"
         finally:
-            snes.reset()
-            for temporary in (matrix, x, f):
-                temporary.destroy()
+            for release in (snes.reset, matrix.destroy, x.destroy, f.destroy):
+                with suppress(PETSc.Error):  # after an error, vectors may still be locked
+                    release()
         if reason <= 0:
             name = next(name for name, value in vars(PETSc.SNES.ConvergedReason).items() if value == reason)
             return values, iterations, f"SNES ended with {name} after {iterations} iterations"
@@ -169,17 +182,19 @@ class _Snes:
         self._evaluated = x.array_r.copy(), self._system.residual(x.array_r)
         f.array[:] = self._evaluated[1]
 
-    def _form_jacobian(self, snes: PETSc.SNES, x: PETSc.Vec, matrix: PETSc.Mat, _: PETSc.Mat) -> None:
+    def _form_jacobian(
+        self, snes: PETSc.SNES, x: PETSc.Vec, operator: PETSc.Mat, _: PETSc.Mat, ours: PETSc.Mat
+    ) -> None:
         """A Jacobian is kept for as long as it converges fast."""
         norm = snes.getFunctionNorm()
-        if snes.getIterationNumber() == 0:
-            self._system.fill_jacobian(matrix)
-        elif norm > _FAST_CONVERGENCE * self._last_norm:
+        if snes.getIterationNumber() > 0 and norm > _FAST_CONVERGENCE * self._last_norm:
             self._system.advance_dual(x.array_r)
-            self._system.fill_jacobian(matrix)
+            self._system.fill_jacobian(ours)
+        if operator != ours:  # a matrix-free one, which learns in this way where to linearise
+            operator.assemble()
         self._last_norm = norm
 
 
-def _last_line(error: PETSc.Error) -> str:
+def _last_line(error: BaseException) -> str:
     lines = [line.split("] ", 1)[-1].strip() for line in str(error).splitlines()]
     return next((line for line in reversed(lines) if line and "() at " not in line), str(error))
