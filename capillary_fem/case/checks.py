@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+from capillary_fem.case.petsc_options import passed_on
 from capillary_fem.case.schema import Case, Domain, Time
 from capillary_fem.case.values import comma_hint
 from capillary_fem.domain.shapes import estimated_cells, shape_volume
@@ -65,6 +66,10 @@ def cautions(case: Case) -> Iterator[str]:
                 f"{key}: {comma} is read as two arguments. If that is a decimal comma, write "
                 f"{comma.replace(',', '.')}; if not, put a space after the comma."
             )
+    options = case.scheme.petsc_options
+    for name in sorted(options.keys() - passed_on(options).keys()):
+        if options[name] is not False:
+            yield f"scheme.petsc_options: no use is made of {name}, which is not among the options that take a word."
     if case.scheme.epsilon > _LARGE_EPSILON:
         yield f"scheme.epsilon: {case.scheme.epsilon:g} is large. It has no unit, and moves the answer by about ε²/2."
     if not case.time.stop_when_steady and case.time.steady_tolerance != Time.model_fields["steady_tolerance"].default:

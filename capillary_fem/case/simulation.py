@@ -10,6 +10,7 @@ import numpy as np
 from mpi4py import MPI
 
 from capillary_fem.case.expressions import Expression
+from capillary_fem.case.petsc_options import passed_on
 from capillary_fem.case.problem import Problem
 from capillary_fem.case.schema import Case
 from capillary_fem.domain.distribute import distribute, scatter_field
@@ -45,7 +46,7 @@ class Simulation:
 def _flow(case: Case, mesh: firedrake.MeshGeometry, angle_rules: list[str | float]) -> Flow | FunctionFlow:
     angle: Any = {marker: Expression(rule) for marker, rule in enumerate(angle_rules, start=1)}
     scheme, physics = case.scheme, case.physics
-    solver: Any = {"epsilon": scheme.epsilon, "band": scheme.band, "petsc_options": scheme.petsc_options}
+    solver: Any = {"epsilon": scheme.epsilon, "band": scheme.band, "petsc_options": passed_on(scheme.petsc_options)}
     if case.initial is not None and case.initial.levels is not None:
         return FunctionFlow(mesh, angle, case.time.step, levels=case.initial.levels, **solver)
     return Flow(

@@ -13,7 +13,7 @@ _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]+)?")
 
 def respelled(data: dict[str, Any], table: type[Table]) -> dict[str, Any]:
     """The data as the table expects it. What is not plain stays as written, for validation to name."""
-    result = {}
+    result: dict[str, Any] = {}
     for key, value in data.items():
         name = key.strip().lower()
         if name in table.model_fields and (name == key or name not in (*data, *result)):

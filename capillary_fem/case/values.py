@@ -7,6 +7,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, PlainValidator
 
 from capillary_fem.case.expressions import Expression
+from capillary_fem.case.petsc_options import Setting, check_option
 from capillary_fem.case.wording import nearest, shown
 
 # Squares and cubes of lengths and times must stay far from overflow and underflow.
@@ -131,14 +132,14 @@ def _levels(value: Any) -> int | tuple[float, ...]:
     raise ValueError(f"must be a count of at least 2, or an increasing list of 2 or more numbers, not {shown(value)}.")
 
 
-def _petsc_options(value: object) -> dict[str, str | int | float | bool]:
+def _petsc_options(value: object) -> dict[str, Setting]:
     if not isinstance(value, dict):
         raise ValueError(f'must be a table, as in {{ ksp_type = "cg" }}, not {shown(value)}.')
     for name, setting in value.items():
-        if not name or name.startswith("-") or name.split() != [name]:
-            raise EntryError(name, "write PETSc's options without the leading dash and without spaces.")
-        if not (isinstance(setting, str | int) or (isinstance(setting, float) and math.isfinite(setting))):
-            raise EntryError(name, f"must be text, a finite number, true or false, not {shown(setting)}.")
+        try:
+            check_option(name, setting)
+        except ValueError as error:
+            raise EntryError(name, str(error)) from None
     return dict(value)
 
 
@@ -161,4 +162,4 @@ Bounds = tuple[Annotated[tuple[Number, ...], AfterValidator(_interval)], ...]
 Formula = Annotated[Expression, PlainValidator(_formula), _AS_WRITTEN]
 Angles = Annotated[Expression | dict[str, Expression], PlainValidator(_angles), _AS_WRITTEN]
 Levels = Annotated[int | tuple[float, ...], PlainValidator(_levels), _AS_WRITTEN]
-PetscOptions = Annotated[dict[str, str | int | float | bool], PlainValidator(_petsc_options), _AS_WRITTEN]
+PetscOptions = Annotated[dict[str, Setting], PlainValidator(_petsc_options), _AS_WRITTEN]
