@@ -13,6 +13,7 @@ from typing import Any, Literal, TypeAlias
 from mpi4py import MPI
 
 from capillary_fem._version import __version__
+from capillary_fem.batch.failure import noting_failure
 from capillary_fem.batch.finished import finished_summary
 from capillary_fem.batch.stopping import StopRequest
 from capillary_fem.case.problem import changes, identity
@@ -70,7 +71,8 @@ def run_case(
             functions, saved = checkpoint.load_functions(comm), checkpoint.record["run"]
             simulation = Simulation.on(case, functions["level_set_0"].function_space().mesh(), saved["angle_rules"])
             first, seconds = checkpoint.restore(simulation.flow, functions), _Seconds(**saved["seconds"])
-        return _Run(simulation, folder, problem, seconds, started).go(first, checkpoint is not None, stop, observe)
+        with noting_failure(folder / results.SUMMARY):
+            return _Run(simulation, folder, problem, seconds, started).go(first, checkpoint is not None, stop, observe)
 
 
 def checkpoint_to_resume(case: Case, folder: Path) -> Checkpoint | None:
