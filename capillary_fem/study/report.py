@@ -4,7 +4,11 @@ from dataclasses import asdict, dataclass, fields
 from itertools import pairwise
 from pathlib import Path
 
-from capillary_fem.results.files import remove_files, replace_file, writing
+from matplotlib import rc_context
+from matplotlib.ticker import NullLocator
+
+from capillary_fem.results.files import remove_files, replace_file
+from capillary_fem.results.plots.style import house_style, new_figure, save_figure
 from capillary_fem.results.tables import write_table
 from capillary_fem.study.plan import Plan
 
@@ -30,7 +34,7 @@ def write_report(plan: Plan, rows: list[Row], folder: Path) -> None:
     write_table(folder / "study.csv", [field.name for field in fields(Row)], map(asdict, rows))
     replace_file(folder / "study.md", markdown_table(plan, rows) + "\n\n" + " ".join(plan.describe()) + "\n")
     replace_file(folder / "study.tex", _latex_table(plan, rows))
-    with writing(folder):
+    with house_style(), rc_context({"text.parse_math": True}):  # for the ticks of the log axis
         _draw(plan, rows, folder)
 
 
@@ -75,13 +79,10 @@ def _cells(plan: Plan, row: Row) -> list[str]:
 
 
 def _draw(plan: Plan, rows: list[Row], folder: Path) -> None:
-    from matplotlib.figure import Figure
-    from matplotlib.ticker import NullLocator
-
-    key, label = {"time": ("step", "step $h$"), "epsilon": ("epsilon", r"$\varepsilon$")}.get(
-        plan.refine, ("cell_size", r"cell size $\Delta x$")
+    key, label = {"time": ("step", "step h"), "epsilon": ("epsilon", "ε")}.get(
+        plan.refine, ("cell_size", "cell size Δx")
     )
-    figure = Figure(figsize=(5.2, 4.0), layout="constrained")
+    figure = new_figure(5.2, 4.0)
     axes = figure.subplots(subplot_kw={"xscale": "log", "yscale": "log"})
     curves = [("error", "order", "Hausdorff distance", "o-")]
     if plan.exact != "cap":  # whose volume is right by construction
@@ -103,4 +104,4 @@ def _draw(plan: Plan, rows: list[Row], folder: Path) -> None:
     axes.grid(alpha=0.3)
     axes.legend(frameon=False)
     for name in ("study.png", "study.pdf"):
-        figure.savefig(folder / name, dpi=200)
+        save_figure(figure, folder / name)

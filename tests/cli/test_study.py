@@ -1,3 +1,4 @@
+import matplotlib
 import numpy as np
 import pytest
 from cases import PROBLEMS
@@ -130,3 +131,13 @@ def test_a_cap_that_is_not_at_rest_gets_a_warning(cli, tmp_path):
     text = EXACT.format(domain=SQUARE, angle=60, exact='solution = "cap"', step=0.01, end=0.02, order=2) + RESTING
     outcome, _ = study(cli, tmp_path, text, "--levels", 2)
     assert "still moves" in outcome.err
+
+
+def test_the_picture_has_the_house_style_whatever_the_user_s_settings(cli, tmp_path):
+    pictures = []
+    for settings in ({}, {"text.usetex": True, "axes.facecolor": "black"}):
+        with matplotlib.rc_context(settings):
+            study(cli, tmp_path, CIRCLE, "--levels", 2, "--overwrite", "--set", "time.end=0.02")
+        pictures.append((tmp_path / "out" / "study.png").read_bytes())
+        assert b"/Type3" not in (tmp_path / "out" / "study.pdf").read_bytes()
+    assert pictures[0] == pictures[1]
