@@ -48,6 +48,10 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from capillary_fem.installation import limit_threads, require_fit_firedrake
+
+    limit_threads()
+    require_fit_firedrake()
     return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
 
 

@@ -1,12 +1,17 @@
 """Settings that must be in place before NumPy, MPI and Firedrake are imported."""
 
 import atexit
+import hashlib
 import os
+import platform
+import re
 import shutil
 import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+
+from capillary_fem.installation import limit_threads
 
 
 def launched_ranks() -> int:
@@ -28,8 +33,9 @@ def _first_number(*variables: str) -> int:
 def prepare_environment(last_resort: Path) -> None:
     """Make the process work with a read-only root and home, under a user id that has no name."""
     del sys.argv[1:]  # Firedrake hands the command line to PETSc
-    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "IGL_NUM_THREADS"):
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ.setdefault(name, "1")
+    limit_threads()
     os.environ.setdefault("USER", str(os.getuid()))
     # HDF5 needs no shared file pointers, and Open MPI's use a semaphore that all jobs on the machine share.
     os.environ.setdefault("OMPI_MCA_sharedfp", "^sm,lockedfile")
@@ -66,6 +72,17 @@ def _choose_caches(last_resort: Path) -> None:
     ):
         if name not in os.environ or not _is_usable(Path(os.environ[name]), private=False):
             os.environ[name] = str(cache / folder)
+    # Kernels are compiled with -march=native, and a cluster's unlike nodes share the home folder.
+    os.environ.setdefault("PYOP2_CACHE_DIR", f"{os.environ['FIREDRAKE_CACHE_DIR']}/pyop2-{processor_kind()}")
+
+
+def processor_kind(description: Path = Path("/proc/cpuinfo")) -> str:
+    """The same for processors that have the same instructions."""
+    try:
+        features = re.findall(r"(?m)^(?:flags|Features|cpu|isa)\s*:(.*)", description.read_text(errors="replace"))
+    except OSError:
+        features = []
+    return f"{platform.machine()}-{hashlib.sha256(repr(sorted(set(features))).encode()).hexdigest()[:8]}"
 
 
 def _cache_candidates(last_resort: Path) -> Iterator[Path]:

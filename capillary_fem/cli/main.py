@@ -15,6 +15,7 @@ from capillary_fem.cli.arguments import parser
 from capillary_fem.cli.console import Console
 from capillary_fem.cli.environment import launched_ranks, prepare_environment
 from capillary_fem.errors import CapillaryError, InputError
+from capillary_fem.installation import require_fit_firedrake
 
 _JOBS = ("run", "study", "sweep")
 _WRONG_PATH = (errno.ENAMETOOLONG, errno.ENOTDIR, errno.EISDIR, errno.EACCES, errno.ELOOP)
@@ -39,6 +40,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             return 0
         if find_spec("firedrake") is None:
             raise CapillaryError("Firedrake is not installed in this Python. In a checkout, scripts/env builds it.")
+        require_fit_firedrake()
         from capillary_fem.cli import jobs
 
         return getattr(jobs, arguments.command)(arguments, console, stop)
