@@ -1,14 +1,26 @@
 """The manual's examples run, and its links lead somewhere."""
 
+import os
 import re
 import shlex
+import subprocess
+import tomllib
+from dataclasses import replace
 
 import pytest
-from jobs import ROOT
+from jobs import ROOT, summary, write_case
 
 import capillary_fem as cf
+from capillary_fem.domain.shapes import shape_mesh
+from capillary_fem.domain.writing import write_mesh
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")), ROOT / "meshes" / "README.md"]
+PLAIN_CASE = {
+    "domain": 'shape = "disk"\ncell_size = 0.1',
+    "wall": "angle = 70",
+    "initial": 'level_set = "x - 0.2"',
+    "time": "step = 0.002\nend = 1",
+}
 
 
 def blocks(page, language):
@@ -23,6 +35,57 @@ def test_python_examples(page, tmp_path, monkeypatch, capsys):
     for block in blocks(page, "python"):
         exec(block, namespace)
         assert capsys.readouterr().out.splitlines() == re.findall(r"print\(.*\)  # (.*)", block)
+
+
+def toml_examples():
+    return [
+        pytest.param(block, id=f"{page.stem}-{number}")
+        for page in PAGES
+        for number, block in enumerate(blocks(page, "toml"), start=1)
+    ]
+
+
+@pytest.mark.parametrize("example", toml_examples())
+def test_toml_examples_run(cli, tmp_path, example):
+    """Two steps on a coarse mesh, with the tables that the example leaves out taken from a plain case."""
+    tables = tomllib.loads(example)
+    rest = {name: text for name, text in PLAIN_CASE.items() if name not in tables}
+    if "exact" in tables:
+        rest.pop("initial", None)
+    if isinstance(tables.get("wall", {}).get("angle"), dict) and "domain" in rest:
+        rest["domain"] = 'mesh = "meshes/tank.msh"'
+    write_tank(tmp_path / "meshes" / "tank.msh")
+    write_case(tmp_path, example + "".join(f"[{name}]\n{text}\n" for name, text in rest.items()))
+    coarse = ["domain.cell_size=0.1"] * ("cell_size" in tables.get("domain", {}))
+    end = 2 * tables.get("time", {"step": 0.002})["step"]
+    outcome = cli("run", "case.toml", "--out", "out", "--set", f"time.end={end}", *coarse)
+    assert outcome.status == 0, outcome.err
+    assert "petsc_options" not in outcome.err
+    assert (summary(tmp_path / "out")["status"], summary(tmp_path / "out")["time"]) == ("finished", end)
+
+
+def write_tank(path):
+    """The manual's mesh file, with the patches that it names."""
+    square = shape_mesh("rectangle", 0.2, bounds=((-1, 1), (-1, 1)))
+    left, right, bottom, _ = square.patches
+    path.parent.mkdir()
+    patches = (left, replace(right, name="inlet pipe"), replace(bottom, number=7))
+    write_mesh(replace(square, patches=patches), path)
+
+
+def test_the_job_scripts_requeue_only_themselves_and_keep_the_host_out():
+    """Shell functions stand in for the cluster's commands, and print how they were called."""
+    cluster = 'apptainer() { echo "$@"; return 75; }; scontrol() { echo "$@"; }\n'
+    scripts = [block for block in blocks(ROOT / "docs" / "batch.md", "sh") if "#SBATCH" in block]
+    assert ["--array" in script for script in scripts] == [False, True]
+    task = {"SLURM_ARRAY_JOB_ID": "40", "SLURM_ARRAY_TASK_ID": "2"}
+    for script, variables, job in zip(scripts, ({}, task), ("40", "40_2"), strict=True):
+        environment = {**os.environ, "SLURM_JOB_ID": "40", **variables}
+        result = subprocess.run(["bash", "-c", cluster + script], env=environment, capture_output=True, text=True)
+        container, requeue = result.stdout.splitlines()
+        assert container.startswith("exec --cleanenv ")
+        assert (requeue, result.returncode) == (f"requeue {job}", 75)
+        assert re.search("#SBATCH .*--open-mode=append", script)
 
 
 def test_the_tutorial(cli, tmp_path):
