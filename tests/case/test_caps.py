@@ -129,6 +129,14 @@ def test_where_no_sphere_has_the_angle_the_nearest_cap_is_taken(cap_in, cached_m
     assert cap(np.array([at], dtype=float))[0] < 0
 
 
+def test_the_nearest_cap_in_a_long_ellipsoid(cap_in, cached_mesh):
+    ball = cached_mesh("ball", 0.2, radius=1)
+    mesh = replace(ball, points=ball.points * [3, 0.7, 0.7])
+    with pytest.warns(CapillaryWarning, match="the nearest one"):
+        cap = cap_in(mesh, [0, -0.7, 0], 4, 10)
+    assert sampled_volume(cap, mesh) == pytest.approx(4, rel=3e-3)
+
+
 def test_the_nearest_cap_is_nearer_than_a_flat_one_and_says_how_near(cap_in, cached_mesh):
     def wall(s):
         return np.array([3 * np.sin(s), -0.7 * np.cos(s)])
