@@ -11,18 +11,18 @@ from capillary_fem.errors import CapillaryError, CapillaryWarning, InputError, S
 
 if TYPE_CHECKING:
     from capillary_fem.domain.meshes import file_mesh, shape_mesh
-    from capillary_fem.scheme.flow import Flow
-    from capillary_fem.scheme.function_flow import FunctionFlow, FunctionState
+    from capillary_fem.flow.flow import Flow
+    from capillary_fem.flow.function_flow import FunctionFlow, FunctionState
+    from capillary_fem.flow.state import State
     from capillary_fem.scheme.minimiser import Minimiser, minimise
-    from capillary_fem.scheme.state import State
 
 # Imported on first use, so that the command's --help does not wait for Firedrake.
 _MODULES = {
-    "Flow": "scheme.flow",
-    "FunctionFlow": "scheme.function_flow",
-    "FunctionState": "scheme.function_flow",
+    "Flow": "flow.flow",
+    "FunctionFlow": "flow.function_flow",
+    "FunctionState": "flow.function_flow",
     "Minimiser": "scheme.minimiser",
-    "State": "scheme.state",
+    "State": "flow.state",
     "file_mesh": "domain.meshes",
     "minimise": "scheme.minimiser",
     "shape_mesh": "domain.meshes",

@@ -31,6 +31,9 @@ class Problem:
         flow = cf.Flow(self.mesh(cell_size), self.angle, self.end / (steps or self.steps), **self.options, **options)
         return flow.run(self.level_set, self.end)
 
+    def chosen_states(self, **options):
+        return cf.Flow(self.mesh(), self.angle, **self.options, **options).run(self.level_set, self.end)
+
     def error(self, state):
         assert state.status == "finished"
         return float(np.abs(self.distance(state.interface.points)).max())
@@ -82,6 +85,17 @@ def wall_drop(angle, half_angle, end, dimension=2):
     resolution = {} if dimension == 2 else {"cell_size": 0.05, "steps": 20}
     shape = "disk" if dimension == 2 else "ball"
     return Problem(shape, {"radius": 1}, angle, lambda p: np.sign(radius) * sphere(p), end, distance, **resolution)
+
+
+@cache
+def flat_level(angle, place, dimension=2):
+    """A start that misses the angle: the part of the unit disk or ball below a plane."""
+    top = np.sqrt(1 - place**2)
+    start, theta = (lambda u: np.c_[-top * u, place + 0 * u]), lambda x, y: angle + 0 * x
+    distance = tracked(start, (1, 1), theta, 0.03, axisymmetric=dimension == 3)
+    if dimension == 3:
+        return Problem("ball", {"radius": 1}, angle, lambda points: points[:, 2] - place, 0.03, distance)
+    return Problem("disk", {"radius": 1}, angle, lambda p: p[:, 0] - place, 0.03, lambda p: distance(p[:, ::-1]))
 
 
 def soliton(angle, end=0.4, half_height=1):

@@ -1,7 +1,13 @@
-"""Non-convex containers, made from grids."""
+"""Non-convex containers and stretched cells, made from grids."""
 
+import tempfile
+from functools import cache
+from itertools import permutations
+
+import gmsh
 import numpy as np
 
+import capillary_fem as cf
 from capillary_fem.domain import topology
 from capillary_fem.domain.mesh_data import MeshData
 from capillary_fem.domain.writing import write_mesh
@@ -35,3 +41,44 @@ def write_ring(path, cell_size):
     """Between the radii 0.4 and 1."""
     turns, radii = np.linspace(0, 2 * np.pi, round(4 / cell_size)), np.linspace(0.4, 1, round(0.6 / cell_size) + 1)
     return write_grid(path, turns, radii, place=lambda a, r: (r * np.cos(a), r * np.sin(a)), wrap=True)
+
+
+def write_layered_box(path, half_widths, cell_size, first_layer=1e-4):
+    """A grid whose rows thin out towards the floor, as in a boundary layer."""
+    axes = [np.linspace(-half, half, round(2 * half / cell_size) + 1) for half in half_widths]
+    layers = np.cumsum(first_layer * 2.0 ** np.arange(int(np.log2(cell_size / first_layer))))
+    floor = -half_widths[-1]
+    axes[-1] = np.r_[floor, floor + layers[:-1], np.linspace(floor + layers[-1], -floor, len(axes[-1]) - 1)]
+    points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
+    index = np.arange(points[..., 0].size).reshape(points.shape[:-1])
+    strides, origins = np.array(index.strides) // index.itemsize, index[(slice(-1),) * len(axes)].reshape(-1, 1)
+    cells = np.concatenate([origins + np.cumsum([0, *way]) for way in permutations(strides)])
+    points = points.reshape(-1, len(axes))
+    cells = topology.orient_cells(points, cells)
+    write_mesh(MeshData(points, cells, topology.boundary_facets(cells)), path)
+    return path
+
+
+@cache
+def pedestal(cell_size, dimension):
+    """Half of a box over a pedestal of half-width 0.5, or a quarter over a round one. The mirror walls have marker 1."""
+    gmsh.initialize(interruptible=False)
+    try:
+        gmsh.option.setNumber("General.Terminal", 0)
+        gmsh.option.setNumber("Mesh.MeshSizeMax", cell_size)
+        cad = gmsh.model.occ
+        if dimension == 2:
+            cad.cut([(2, cad.addRectangle(0, -0.5, 0, 1.3, 2.6))], [(2, cad.addRectangle(0, -0.5, 0, 0.5, 0.5))])
+        else:
+            cad.cut([(3, cad.addBox(0, 0, -0.3, 0.9, 0.9, 1.3))], [(3, cad.addCylinder(0, 0, -0.3, 0, 0, 0.3, 0.5))])
+        cad.synchronize()
+        walls = [tag for _, tag in gmsh.model.getEntities(dimension - 1)]
+        mirrors = [tag for tag in walls if min(cad.getCenterOfMass(dimension - 1, tag)[: dimension - 1]) < 1e-6]
+        gmsh.model.addPhysicalGroup(dimension - 1, mirrors, 1)
+        gmsh.model.addPhysicalGroup(dimension, [tag for _, tag in gmsh.model.getEntities(dimension)], 2)
+        gmsh.model.mesh.generate(dimension)
+        with tempfile.TemporaryDirectory() as folder:
+            gmsh.write(f"{folder}/pedestal.msh")
+            return cf.file_mesh(f"{folder}/pedestal.msh")[0]
+    finally:
+        gmsh.finalize()

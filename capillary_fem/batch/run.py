@@ -1,6 +1,7 @@
 """One case, from its start or its checkpoint to a folder of results."""
 
 import json
+import math
 import time
 import warnings
 from collections.abc import Callable
@@ -21,12 +22,12 @@ from capillary_fem.case.schema import Case
 from capillary_fem.case.simulation import AnyState, Simulation, start_simulation
 from capillary_fem.domain.parallel import on_root
 from capillary_fem.errors import CapillaryError, CapillaryWarning, InputError, StorageError
+from capillary_fem.flow.state import State
 from capillary_fem.results import folder as results
 from capillary_fem.results.checkpoint import Checkpoint
 from capillary_fem.results.checkpoint_writer import CheckpointWriter, UnsharedError
 from capillary_fem.results.files import remove_files, replace_file, writing
 from capillary_fem.results.recorder import Recorder, sets_of
-from capillary_fem.scheme.state import State
 
 # What to do with a folder that is not empty.
 Existing: TypeAlias = Literal["refuse", "resume", "overwrite"]
@@ -69,7 +70,9 @@ def run_case(
             seconds = _Seconds()
         else:
             functions, saved = checkpoint.load_functions(comm), checkpoint.record["run"]
-            simulation = Simulation.on(case, functions["level_set_0"].function_space().mesh(), saved["angle_rules"])
+            simulation = Simulation.on(
+                case, functions["level_set_0"].function_space().mesh(), saved["angle_rules"], saved.get("patches", {})
+            )
             first, seconds = checkpoint.restore(simulation.flow, functions), _Seconds(**saved["seconds"])
         with noting_failure(folder / results.SUMMARY):
             return _Run(simulation, folder, problem, seconds, started).go(first, checkpoint is not None, stop, observe)
@@ -90,7 +93,7 @@ def checkpoint_to_resume(case: Case, folder: Path) -> Checkpoint | None:
         raise InputError(
             f"cannot resume {folder}, because {obstacle}. Use another --out, or --overwrite to start again."
         )
-    if checkpoint is not None and case.time.end < checkpoint.time * (1 - 1e-12):
+    if checkpoint is not None and (case.time.end or math.inf) < checkpoint.time * (1 - 1e-12):
         raise InputError(f"time.end: is {case.time.end:g}, but the run in {folder} has reached {checkpoint.time:g}.")
     return checkpoint
 
@@ -122,7 +125,9 @@ class _Run:
         state = next(states)
         settings = self._case.checkpoint
         keeps_checkpoints = bool(settings.every or settings.seconds)
-        self._recorder = Recorder(self._folder, state, self._case.output.every, self._case.output.field)
+        self._recorder = Recorder(
+            self._folder, state, self._case.output.every, self._case.output.field, self._simulation.patches
+        )
         self._write_summary(state, "interrupted")  # true if the job is killed
         if is_resumed:
             self._recorder.resume(state)
@@ -147,6 +152,11 @@ class _Run:
                 reason, is_due = self._decide(state, stop.reason(step_seconds + self._saving_seconds))
                 if reason and not self._is_over(state):
                     break
+                if state.step >= self._case.limits.steps and not self._is_over(state):
+                    raise CapillaryError(
+                        f"limits.steps: after {state.step:,} steps the run is only at t = {state.time:.6g}. To go on, "
+                        "raise the limit and add --resume."
+                    )
                 reason = None
                 if is_due:
                     self._save(state)
@@ -188,7 +198,12 @@ class _Run:
             return
         began = time.monotonic()
         self._recorder.flush()
-        run = {"identity": self._problem, "angle_rules": self._simulation.angle_rules, "seconds": vars(self._seconds)}
+        run = {
+            "identity": self._problem,
+            "angle_rules": self._simulation.angle_rules,
+            "patches": self._simulation.patches,
+            "seconds": vars(self._seconds),
+        }
         self._checkpoints.write(state, run)
         self._saved_step, self._saved_at = state.step, time.monotonic()
         self._saving_seconds = self._saved_at - began
@@ -217,6 +232,9 @@ class _Run:
             "message": message,
             "steps": state.step,
             "time": state.time,
+            "retaken_steps": sum(each.retaken_steps for each in sets_of(state)),
+            "energy_rises": sum(each.energy_rises for each in sets_of(state)),
+            "warnings": list(dict.fromkeys(message for each in sets_of(state) for message in each.warnings)),
             "dimension": container.dimension,
             "vertices": container.vertex_count,
             "cell_size": container.cell_size,

@@ -16,9 +16,9 @@ from capillary_fem.case.schema import Case
 from capillary_fem.domain.distribute import distribute, scatter_field
 from capillary_fem.domain.parallel import shared_errors
 from capillary_fem.errors import CapillaryWarning
-from capillary_fem.scheme.flow import Flow
-from capillary_fem.scheme.function_flow import FunctionFlow, FunctionState
-from capillary_fem.scheme.state import State
+from capillary_fem.flow.flow import Flow
+from capillary_fem.flow.function_flow import FunctionFlow, FunctionState
+from capillary_fem.flow.state import State
 
 AnyState: TypeAlias = State | FunctionState
 
@@ -28,17 +28,21 @@ class Simulation:
     case: Case
     flow: Flow | FunctionFlow
     angle_rules: list[str | float]  # the angle on the facets with marker 1, 2, ...
+    patches: dict[str, int]  # the marker of each patch; they come after those of the angles
 
     @classmethod
-    def on(cls, case: Case, mesh: firedrake.MeshGeometry, angle_rules: list[str | float]) -> "Simulation":
+    def on(
+        cls, case: Case, mesh: firedrake.MeshGeometry, angle_rules: list[str | float], patches: dict[str, int]
+    ) -> "Simulation":
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "angle.*looks like radians")  # the case has said so, with its key
-            return cls(case, _flow(case, mesh, angle_rules), angle_rules)
+            return cls(case, _flow(case, mesh, angle_rules), angle_rules, patches)
 
     def states(self, first: Any) -> Iterator[AnyState]:
         """`first`, and the states after it to the case's end."""
         time = self.case.time
         if isinstance(self.flow, FunctionFlow):
+            assert time.end is not None
             return self.flow.run(first, time.end)
         return self.flow.run(first, time.end, steady_tolerance=time.steady_tolerance if time.stop_when_steady else None)
 
@@ -48,14 +52,16 @@ def _flow(case: Case, mesh: firedrake.MeshGeometry, angle_rules: list[str | floa
     scheme, physics = case.scheme, case.physics
     solver: Any = {"epsilon": scheme.epsilon, "band": scheme.band, "petsc_options": passed_on(scheme.petsc_options)}
     if case.initial is not None and case.initial.levels is not None:
+        assert case.time.step is not None
         return FunctionFlow(mesh, angle, case.time.step, levels=case.initial.levels, **solver)
     return Flow(
         mesh,
         angle,
         case.time.step,
+        tolerance=case.time.tolerance,
         order=scheme.order,
         preserve_volume=physics.preserve_volume,
-        forcing=0.0 if physics.forcing.constant == 0 else physics.forcing,
+        forcing=physics.forcing if physics.forcing.constant is None else physics.forcing.constant,
         gravity=physics.gravity(mesh.geometric_dimension),
         **solver,
     )
@@ -71,12 +77,16 @@ def start_simulation(case: Case, comm: MPI.Comm) -> tuple[Simulation, AnyState]:
                 warnings.warn(message, CapillaryWarning, stacklevel=2)
             rules = problem.angles.rules
             marked = {index + 1: np.flatnonzero(problem.angles.rule_of_facet == index) for index in range(len(rules))}
+            patches = {}
+            for patch in problem.mesh.patches if len(problem.mesh.patches) > 1 else ():
+                patches[patch.name] = len(marked) + 1
+                marked[patches[patch.name]] = patch.facets
             inside = problem.initial_values() <= 0
-            shared = [rule.source for rule in rules], problem.initial if callable(problem.initial) else None
-    angle_rules, initial = comm.bcast(shared)
+            shared = [rule.source for rule in rules], patches, problem.initial if callable(problem.initial) else None
+    angle_rules, patches, initial = comm.bcast(shared)
     mesh = distribute(problem.mesh if problem else None, comm, marked, inside, overlap=False)
     if initial is None:
         initial = scatter_field(mesh, problem.initial_values() if problem else None)
     del problem
-    simulation = Simulation.on(case, mesh, angle_rules)
+    simulation = Simulation.on(case, mesh, angle_rules, patches)
     return simulation, simulation.flow.start(initial)

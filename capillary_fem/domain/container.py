@@ -1,6 +1,7 @@
 """A Firedrake mesh as the arrays that the interface needs, with its neighbour relations."""
 
 from functools import cached_property
+from itertools import combinations
 from math import factorial
 
 import firedrake
@@ -9,10 +10,13 @@ from mpi4py import MPI
 from scipy.sparse import csr_array
 
 from capillary_fem.arrays import Bools, Floats, Ints
-from capillary_fem.domain.parallel import Halo, count_before, gather_rows
-from capillary_fem.domain.simplices import area_vectors, basis_gradients, dot, pick, sum_at
+from capillary_fem.domain.parallel import Halo, any_rank, count_before, gather_rows
+from capillary_fem.domain.simplices import area_vectors, basis_gradients, dot, length, pick, sum_at
 from capillary_fem.domain.wall import Wall
 from capillary_fem.errors import InputError
+
+_SHORTEST_SIZE = 0.6  # of the longest edges; the size by volume is above this on grids and Delaunay meshes
+_STRETCHED = 8  # the longest edge over the least height; corrections by curvature multiply noise by that ratio
 
 
 class Container:
@@ -38,13 +42,20 @@ class Container:
         self.basis_gradients, self.cell_volumes = basis_gradients(corners)
         self.volume: float = self.comm.allreduce(float(self.cell_volumes.sum()), MPI.SUM)
         self.vertex_count: int = self.space.dim()
-        sums = np.column_stack([np.ones(len(corners)), self.cell_volumes, corners.mean(axis=1)])
+        longest = np.max(
+            [length(corners[:, i] - corners[:, j]) for i, j in combinations(range(corners.shape[1]), 2)], 0
+        )
+        sums = np.column_stack([np.ones(len(corners)), self.cell_volumes, longest, corners.mean(axis=1)])
         sums = self.halo.sum(sum_at(self.cells, sums, len(self.points)))
         self.lumped_mass: Floats = sums[:, 1] / (self.dimension + 1)
-        self.vertex_sizes: Floats = _edge_of_regular_simplex(sums[:, 1] / sums[:, 0], self.dimension)
+        # A stretched cell resolves no more than its long side does.
+        by_volume = _edge_of_regular_simplex(sums[:, 1] / sums[:, 0], self.dimension)
+        self.vertex_sizes: Floats = np.maximum(by_volume, _SHORTEST_SIZE * sums[:, 2] / sums[:, 0])
+        stretches = longest * length(self.basis_gradients).max(axis=1)
+        self.regularity: Floats = np.clip(2 - stretches / _STRETCHED, 0, 1)  # of each cell; 0 in a thin one
         cell_count = self.comm.allreduce(len(self.cells), MPI.SUM)
         self.cell_size = float(_edge_of_regular_simplex(np.array(self.volume / cell_count), self.dimension))
-        self.inward: Floats = sums[:, 2:] / sums[:, :1] - self.points  # to the middle of the cells around a vertex
+        self.inward: Floats = sums[:, 3:] / sums[:, :1] - self.points  # to the middle of the cells around a vertex
         self.wall = self._gather_wall()
 
         incidence = csr_array(
@@ -53,6 +64,11 @@ class Container:
         )
         self._cells_of_vertex = incidence.T.tocsr()
         self._neighbours_of_vertex = self._cells_of_vertex @ incidence
+
+    def require_unmoved(self) -> None:
+        """Everything here was computed from the coordinates as they were. Collective."""
+        if any_rank(self.comm, not np.array_equal(self.mesh.coordinates.dat.data_ro, self.points[: self.owned])):
+            raise InputError("the mesh's coordinates have changed since the flow was made; move the mesh first")
 
     def no_vertices(self) -> Bools:
         return np.zeros(len(self.points), bool)
@@ -103,6 +119,13 @@ class Container:
         """Nodal values at every vertex of the wall, on every rank. Collective."""
         return gather_rows(self.comm, values[self._owned_wall_vertices])
 
+    def marked_facets(self, marker: int) -> Bools:
+        """Which facets of the whole wall have the marker. Collective."""
+        is_marked = np.zeros(len(self.own_wall_vertices), bool)
+        if marker in self.mesh.exterior_facets.unique_markers:
+            is_marked = np.isin(np.arange(len(is_marked)), self.mesh.exterior_facets.subset(marker).indices)
+        return gather_rows(self.comm, is_marked)
+
     @cached_property
     def is_convex(self) -> bool:
         return self.wall.is_hull(self.volume)
@@ -147,5 +170,9 @@ def _require_straight_simplices(mesh: firedrake.MeshGeometry) -> None:
         raise InputError(f"mesh must consist of triangles or tetrahedra, not cells of type {cell}")
     if mesh.geometric_dimension != mesh.topological_dimension:
         raise InputError("mesh is a surface in 3D; the container must be a 2D or a 3D region")
-    if element.family() != "Lagrange" or element.degree() != 1:
-        raise InputError("mesh must have continuous linear coordinates: it can be neither periodic nor of higher order")
+    nodes = mesh.coordinates.function_space().cell_node_map().arity  # more on cells that are split, as by Alfeld
+    if element.family() != "Lagrange" or element.degree() != 1 or nodes != mesh.topological_dimension + 1:
+        raise InputError(
+            "mesh must have continuous linear coordinates: it can be neither periodic, nor of higher order, "
+            "nor on split cells (alfeld, iso)"
+        )

@@ -30,6 +30,15 @@ def in_space(vectors: Floats) -> Floats:
     return padded
 
 
+def ball_radius(volume: float, dimension: int) -> float:
+    return float((max(volume, 0) / (np.pi if dimension == 2 else 4 * np.pi / 3)) ** (1 / dimension))
+
+
+def part_inside(values: Floats) -> Floats:
+    """About the part of each cell in which the values at its corners are at most 0."""
+    return 1 - np.maximum(values, 0).sum(axis=1) / np.maximum(np.abs(values).sum(axis=1), 1e-300)
+
+
 def area_vectors(corners: Floats) -> Floats:
     """Each facet's normal times its measure: to the right of a line, by the right-hand rule for a triangle."""
     side = corners[:, 1] - corners[:, 0]

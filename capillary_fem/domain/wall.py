@@ -5,13 +5,14 @@ from functools import cached_property
 import igl
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.spatial import ConvexHull
+from scipy.spatial import ConvexHull, KDTree
 
 from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.domain.point_tree import point_tree
 from capillary_fem.domain.simplices import area_vectors, dot, in_space, length, sum_at, unit
 
 _CREASE_COSINE = np.cos(np.radians(35))  # facets that differ by more meet at a corner, not on a curve
+_BESIDE_AN_EDGE = 1.5  # cells
 
 
 class Wall:
@@ -39,6 +40,33 @@ class Wall:
     def is_within(self, points: Floats, distance: float) -> Bools:
         """Whether each point has a vertex of the wall about that near."""
         return np.isfinite(self._vertex_tree.query(points, eps=0.2, distance_upper_bound=distance)[0])
+
+    def beside_edges(self, points: Floats) -> tuple[Bools, Floats]:
+        """Which points are beside an edge that juts into the container, and for those a place that both faces see."""
+        vertices, tree = self._jutting
+        if len(vertices) == 0:
+            return np.zeros(len(points), bool), points[:0]
+        gaps, nearest = tree.query(points)
+        is_beside = gaps < _BESIDE_AN_EDGE * self.vertex_sizes[vertices[nearest]]
+        vertices = vertices[nearest[is_beside]]
+        return is_beside, self.points[vertices] - 0.25 * self.vertex_sizes[vertices, None] * self._vertex_normals[
+            vertices
+        ]
+
+    @cached_property
+    def _jutting(self) -> tuple[Ints, KDTree]:
+        """The vertices from which the facets fall away by more than a crease's angle in all."""
+        rises = dot(unit(self.midpoints[:, None] - self.points[self.facets]), self._vertex_normals[self.facets])
+        vertices = np.flatnonzero(sum_at(self.facets.reshape(-1, 1), rises.reshape(-1, 1) - 0.25, len(self.points)) > 0)
+        return vertices, point_tree(self.points[vertices])
+
+    @cached_property
+    def _vertex_normals(self) -> Floats:
+        corners = self.points[self.facets]
+        sides = [unit(np.roll(corners, shift, axis=1) - corners) for shift in (1, -1)]
+        weights = np.arccos(np.clip(dot(*sides), -1, 1)) if self.points.shape[1] == 3 else np.ones(self.facets.shape)
+        terms = (weights[..., None] * self.normals[:, None]).reshape(-1, self.points.shape[1])
+        return unit(sum_at(self.facets.reshape(-1, 1), terms, len(self.points)))
 
     def blocks(self, starts: Floats, ends: Floats) -> Bools:
         """Whether the wall crosses each straight path between two points inside the container."""

@@ -25,6 +25,7 @@ class Ridges:
 
     vertices: Ints  # (ridges, dimension - 1)
     facets: Ints  # (ridges, 2)
+    opposite: Ints  # (ridges, 2): each of these facets' vertex that is off the ridge
     turns: Floats  # radians by which the normal turns, positive where the wall is convex
     sharp: Bools  # whether this is a true corner or edge, and no effect of faceting
     pinches: Ints  # vertices where more than two facets meet at a ridge
@@ -35,7 +36,7 @@ def find_ridges(mesh: MeshData) -> Ridges:
     order, starts, counts = group_rows(sides)
     pairs = order[starts[counts == 2][:, None] + [0, 1]]
     vertices, facets = sides[pairs[:, 0]], pairs // mesh.dimension
-    opposite = mesh.wall.ravel()[pairs]  # on each side, the facet's vertex that is off the ridge
+    opposite = mesh.wall.ravel()[pairs]
 
     normals = facet_normals(mesh)[facets]
     gap, total = (np.linalg.norm(normals[:, 0] + sign * normals[:, 1], axis=1) for sign in (-1, 1))
@@ -44,12 +45,17 @@ def find_ridges(mesh: MeshData) -> Ridges:
     # At the tip of a slit the wall folds right back, and rounding would decide which way.
     bends_inward = (np.einsum("ij,ij->i", onward, normals[:, 0]) < 0) & (total > 1e-6)
 
-    gentle = turns <= _ALWAYS_SHARP
-    turn_at_vertex = np.zeros(len(mesh.points))
-    np.maximum.at(turn_at_vertex, vertices[gentle], turns[gentle, None])
-    stands_out = turns > np.maximum(_NEVER_SHARP, _STANDS_OUT * turn_at_vertex[opposite].max(axis=1))
     pinches = sides[order[starts[counts != 2]], 0]
-    return Ridges(vertices, facets, np.where(bends_inward, turns, -turns), ~gentle | stands_out, pinches)
+    sharp = stands_out(turns, vertices, opposite)
+    return Ridges(vertices, facets, opposite, np.where(bends_inward, turns, -turns), sharp, pinches)
+
+
+def stands_out(turns: Floats, vertices: Ints, opposite: Ints) -> Bools:
+    """Which of the radians at the ridges are a true jump, and no effect of sampling something smooth."""
+    gentle = turns <= _ALWAYS_SHARP
+    turn_at_vertex = np.zeros(opposite.max(initial=0) + 1)
+    np.maximum.at(turn_at_vertex, vertices[gentle], turns[gentle, None])
+    return ~gentle | (turns > np.maximum(_NEVER_SHARP, _STANDS_OUT * turn_at_vertex[opposite].max(axis=1)))
 
 
 def sharp_features(ridges: Ridges) -> Ints:

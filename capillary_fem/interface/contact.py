@@ -6,12 +6,13 @@ from itertools import combinations_with_replacement
 import numpy as np
 from mpi4py import MPI
 
-from capillary_fem.arrays import Floats, Ints
+from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.domain.parallel import gather_rows
 from capillary_fem.domain.simplices import barycentric, dot, length, pick, unit
 from capillary_fem.interface.measures import SetBoundary
 
 _FIT_POINTS = {2: 12, 3: 80}  # the interface's vertices within about five cells
+_LEAST_FIT_RADIUS = 2  # cells
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class Contact:
     angles: Floats  # measured inside the set, in degrees
     prescribed_angles: Floats
     weights: Floats  # the segments' lengths in 3D, and 1 in 2D
+    pinned: Bools  # on an edge or a jump of the angle; both angles are then those of the wetted side
 
 
 @dataclass(frozen=True)
@@ -30,12 +32,10 @@ class ContactGeometry:
 
     points: Floats
     weights: Floats
+    normals: Floats  # of the interface
     cosines: Floats
     interface_curvatures: Floats  # positive where the set is convex
     wall_curvatures: Floats  # positive where the container is convex
-
-    def report(self, prescribed_angles: Floats) -> Contact:
-        return Contact(self.points, np.degrees(np.arccos(self.cosines)), prescribed_angles, self.weights)
 
 
 def contact_geometry(boundary: SetBoundary, comm: MPI.Comm) -> ContactGeometry:
@@ -45,7 +45,7 @@ def contact_geometry(boundary: SetBoundary, comm: MPI.Comm) -> ContactGeometry:
     points = ends.mean(axis=1)
     weights = length(ends[:, 1] - ends[:, 0]) if ends.shape[1] == 2 else np.ones(len(points))
     if len(points) == 0:
-        return ContactGeometry(points, weights, weights, weights, weights)
+        return ContactGeometry(points, weights, points, weights, weights, weights)
     corners, corner_normals = wall.points[wall.facets[facets]], wall.corner_normals[facets]
 
     def wall_normals_at(places: Floats) -> Floats:
@@ -59,7 +59,7 @@ def contact_geometry(boundary: SetBoundary, comm: MPI.Comm) -> ContactGeometry:
     size = boundary.contour.sizes[boundary.contact_elements].mean(axis=1)
     across = unit(normals + cosines[:, None] * wall_normals)
     wall_curvatures = dot(wall_normals_at(points + size[:, None] * across) - wall_normals, across) / size
-    return ContactGeometry(points, weights, cosines, curvatures, wall_curvatures)
+    return ContactGeometry(points, weights, normals, cosines, curvatures, wall_curvatures)
 
 
 def _fit(boundary: SetBoundary, points: Floats, elements: Ints, wall_normals: Floats) -> tuple[Floats, Floats]:
@@ -72,10 +72,16 @@ def _fit(boundary: SetBoundary, points: Floats, elements: Ints, wall_normals: Fl
     surface, surface_normals = boundary.points, unit(boundary.contour.gradients)
     normals = unit(surface_normals[elements].sum(axis=1))
     count = min(_FIT_POINTS[dimension], len(surface))
-    distances, neighbours = boundary.tree.query(points, list(range(1, count + 1)))
-    radius = np.maximum(distances[:, -1:], np.finfo(float).tiny)
+    least, radius = _LEAST_FIT_RADIUS * boundary.contour.sizes[elements].mean(axis=1, keepdims=True), 0 * points[:, :1]
+    while True:  # in thin cells, the nearest points all lie at the wall
+        distances, neighbours = boundary.tree.query(points, list(range(1, count + 1)))
+        radius = np.where(radius < least, np.maximum(distances[:, -1:], np.finfo(float).tiny), radius)
+        if (radius >= least).all() or count == len(surface):
+            break
+        count = min(2 * count, len(surface))
     # Weights fade out with distance, and leave out another sheet of the interface that faces the other way.
-    weights = (1 - (distances / radius) ** 2) * np.clip(dot(pick(surface_normals, neighbours), normals[:, None]), 0, 1)
+    weights = np.maximum(1 - (distances / radius) ** 2, 0)
+    weights *= np.clip(dot(pick(surface_normals, neighbours), normals[:, None]), 0, 1)
 
     tangents = np.linalg.svd(normals[:, None])[2][:, 1:]
     offsets = (pick(surface, neighbours) - points[:, None]) / radius[..., None]

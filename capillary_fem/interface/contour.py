@@ -8,7 +8,7 @@ from capillary_fem.arrays import Floats, Ints
 from capillary_fem.domain.container import Container
 from capillary_fem.domain.parallel import count_before, gather_rows
 from capillary_fem.domain.simplices import area_vectors, dot, pick
-from capillary_fem.interface.recovery import Recovery, edge_bulges
+from capillary_fem.interface.recovery import Recovery, interface_bulges
 
 # For a cell whose first k corners are inside: the cut edges that make up each element.
 _ELEMENTS = {
@@ -89,7 +89,7 @@ def _cut(
     rows = np.take_along_axis(rows, np.lexsort((positions[rows], values[rows] > 0), axis=1), axis=1)
     corners = pick(points, rows)
     cell, inner, outer = _element_edges(corners, (values[rows] <= 0).sum(axis=1))
-    bulges = edge_bulges(corners, pick(recovery.gradient, rows), recovery.trust[rows])
+    bulges = interface_bulges(corners, values[rows], recovery, rows)
 
     starts, stops = rows[cell, inner], rows[cell, outer]
     fractions = values[starts] / (values[starts] - values[stops])

@@ -1,6 +1,6 @@
 """The signed geodesic distance to a curved interface, computed where it is asked for."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import igl
 import numpy as np
@@ -16,6 +16,10 @@ from capillary_fem.interface.recovery import Recovery
 # The distance to the tangent plane stands in for the distance to a point, but may fall short of it by only these
 # fractions. At the wall that allows contact angles down to 2°; elsewhere it keeps the distance right around a kink.
 _WALL_SHORTFALL, _INTERIOR_SHORTFALL = 0.97, 0.05
+_LARGEST_TURN_AT_EDGES = 1.5
+_SMOOTH_TURN = 0.25
+_CLEAR_SLOPE = 0.15
+_LARGEST_TURN = 0.3  # radians, of the continued interface; smooth starts lose accuracy below about this
 
 
 @dataclass(frozen=True)
@@ -34,8 +38,13 @@ class Distances:
     """Nodal arrays, negative inside the set, that count only where they were asked for."""
 
     geodesic: Floats  # to the interface, which ends at the wall
-    continued: Floats  # to the interface continued through the wall as a circular arc
+    continued: Floats  # to the interface continued through the wall by its tangent plane
     normals: Floats  # the gradient of `continued` along straight paths; short at a kink, and zero behind a wall
+    # Beyond an edge of the wall, the continuation may come back into the container.
+    overhang: Floats  # there, what `continued` leaves out to keep a clear sign
+
+    def straight_on(self) -> "Distances":
+        return replace(self, continued=self.continued + self.overhang)
 
 
 class SignedDistance:
@@ -58,11 +67,11 @@ class SignedDistance:
         self._tree = igl.AABB()
         self._tree.init(self._tree_points, contour.elements)
         # Results along straight paths are kept: order 2 and a widened band ask for most of them again.
-        # Each vertex is measured by its owner. The columns: is hidden, geodesic, continued, and the normal.
+        # Each vertex is measured by its owner. The columns: is hidden, geodesic, continued, overhang, and the normal.
         self._known = container.no_vertices()
-        self._table = np.zeros((len(values), 3 + container.dimension))
-        self._hidden, self._geodesic, self._continued = self._table.T[:3]
-        self._normals = self._table[:, 3:]
+        self._table = np.zeros((len(values), 4 + container.dimension))
+        self._hidden, self._geodesic, self._continued, self._overhang = self._table.T[:4]
+        self._normals = self._table[:, 4:]
 
     def at(self, vertices: Bools) -> Distances:
         """Paths around the wall are sought through the given vertices only. Collective."""
@@ -76,7 +85,7 @@ class SignedDistance:
             around = np.where(np.isfinite(around), around, container.wall.diameter)
             around = np.where(self._values <= 0, -around, around)
             geodesic, continued = np.where(hidden, around, geodesic), np.where(hidden, around, continued)
-        return Distances(geodesic, continued, self._normals)
+        return Distances(geodesic, continued, self._normals, self._overhang)
 
     def straight_at(self, owned_vertices: Ints) -> Floats:
         """The unsigned continued distance along straight paths, even through the wall. Not collective."""
@@ -105,28 +114,39 @@ class SignedDistance:
         # The distance to the tangent plane does not feel that the straight contour's normal is off by O(Δx).
         radius, height = length(nearest.offsets), dot(nearest.offsets, nearest.normals)
         interior = np.minimum(radius - sign * height, _INTERIOR_SHORTFALL * trust * radius)
-        # The distance to the circle that continues the interface through the wall.
+        # Beyond the wall it bends on with its curvature, but that fades to the tangent plane before it could curl back.
+        # Beyond an edge it is in the container anyway, and only the whole arc is in balance with the pressure.
+        fan = np.flatnonzero(at_contact)
+        is_beside, lookouts = container.wall.beside_edges(container.points[vertices[fan]] - nearest.offsets[fan])
+        fan, turn = fan[is_beside], np.full(len(vertices), _LARGEST_TURN)
+        sizes = container.vertex_sizes[vertices]
+        turn[fan] = _LARGEST_TURN_AT_EDGES
+        curvature = (
+            at_contact * curvature / (1 + (curvature * radius / turn) ** 4 + (curvature * sizes / _SMOOTH_TURN) ** 4)
+        )
         power = height + 0.5 * curvature * radius**2
-        to_circle = 2 * power / (1 + np.sqrt(np.maximum(1 + 2 * curvature * power, 0)))
-        through_wall = np.minimum(radius - sign * to_circle, _WALL_SHORTFALL * trust * radius)
+        bent = 2 * power / (1 + np.sqrt(np.maximum(1 + 2 * curvature * power, 0)))
+        through_wall = np.minimum(radius - sign * bent, _WALL_SHORTFALL * trust * radius)
         self._geodesic[vertices] = sign * (radius - np.where(at_contact, 0, interior)) + bulge
         self._continued[vertices] = sign * (radius - np.where(at_contact, through_wall, interior)) + bulge
-        self._normals[vertices] = (
-            unit(nearest.normals + (at_contact * curvature)[:, None] * nearest.offsets) * trust[:, None]
-        )
+        self._normals[vertices] = unit(nearest.normals + curvature[:, None] * nearest.offsets) * trust[:, None]
         self._known[vertices] = True
         if not container.is_convex:
-            self._mark_hidden(vertices, nearest)
+            clear = sign[fan] * np.maximum(sign[fan] * bent[fan], _CLEAR_SLOPE * radius[fan])
+            self._continued[vertices[fan]], self._overhang[vertices[fan]] = clear + bulge[fan], bent[fan] - clear
+            targets = contour.cell_centres[nearest.elements]
+            targets[fan] = lookouts
+            self._mark_hidden(vertices, targets)
 
-    def _mark_hidden(self, vertices: Ints, nearest: Nearest) -> None:
+    def _mark_hidden(self, vertices: Ints, targets: Floats) -> None:
         """Find the vertices whose straight path leaves the container.
 
         Both ends are moved a little off the wall, so that a path along a smoothly curved wall counts as free.
         """
         container = self._container
         starts = container.points[vertices] + 0.5 * container.inward[vertices] * container.on_wall[vertices, None]
-        hidden = vertices[container.wall.blocks(starts, self._contour.cell_centres[nearest.elements])]
-        self._hidden[hidden], self._normals[hidden] = True, 0
+        hidden = vertices[container.wall.blocks(starts, targets)]
+        self._hidden[hidden], self._normals[hidden], self._overhang[hidden] = True, 0, 0
         # A corner of a cut cell has an interface at hand, even if one behind the wall is nearer.
         touching = hidden[np.isin(hidden, self._recovery.vertices)]
         self._hidden[touching] = False

@@ -12,12 +12,14 @@ from capillary_fem.domain.simplices import area_vectors, dot, length, pick
 from capillary_fem.domain.topology import label_components
 from capillary_fem.interface.contour import Contour, edge_key
 
+_AT_THE_WALL = 0.1  # in cells
+
 
 class SetBoundary:
     """Nothing here communicates, and every rank gets the same numbers."""
 
     def __init__(self, container: Container, contour: Contour, wet_vertices: Bools) -> None:
-        self.wall, self.contour, self._wet_vertices = container.wall, contour, wet_vertices
+        self.wall, self.contour, self.wet_vertices = container.wall, contour, wet_vertices
         self._dimension = container.dimension
         wet_corners = wet_vertices[self.wall.facets]
         wet_count = np.einsum("fk->f", wet_corners.view(np.uint8))
@@ -38,10 +40,15 @@ class SetBoundary:
 
     @cached_property
     def on_wall(self) -> Bools:
-        """Which points of the contour are contact points."""
-        flags = np.zeros(len(self.contour.edge_keys), bool)
-        flags[self.contact_elements] = True
-        return flags
+        """Which points of the contour are contact points, or as good as.
+
+        Many nearly coincide where the contact line runs through a vertex, and in thin cells along the wall.
+        """
+        if len(self.contact_elements) == 0:
+            return np.zeros(len(self.points), bool)
+        near = _AT_THE_WALL * self.contour.sizes
+        tree = point_tree(self.points[np.unique(self.contact_elements)])
+        return tree.query(self.points, distance_upper_bound=near.max())[0] < near
 
     @cached_property
     def points(self) -> Floats:
@@ -76,7 +83,7 @@ class SetBoundary:
         """The number of pieces of the set: of closed surfaces in its boundary that enclose it, not a hole."""
         count, sheets = self._sheets
         wet_facets = pick(self.wall.facets, self._wet_facets)
-        wet_corners = self._wet_vertices[wet_facets]
+        wet_corners = self.wet_vertices[wet_facets]
         anchors = np.where(wet_corners[:, 0], wet_facets[:, 0], wet_facets[:, 1])  # at most one corner is dry
         # The graph's nodes are the interface's sheets, then the wall's vertices.
         links = [

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from capillary_fem.arrays import Bools, Floats
+from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.domain.container import Container
-from capillary_fem.domain.simplices import dot, pick, sum_at
+from capillary_fem.domain.parallel import any_rank
+from capillary_fem.domain.simplices import dot, length, pick, sum_at, unit
 
 STENCIL_LAYERS = 2  # how far from a vertex values enter its gradient
 
@@ -22,6 +23,7 @@ class Recovery:
     gradient: Floats
     slope: Floats  # the root mean square of the cell gradients, which unlike |gradient| is not small at a ridge
     trust: Floats  # 1 where the function is smooth, 0 at a kink
+    trust_around: Floats  # the least at the vertex and its neighbours
 
 
 def recover_gradients(container: Container, values: Floats, wanted: Bools) -> Recovery:
@@ -51,12 +53,27 @@ def recover_gradients(container: Container, values: Floats, wanted: Bools) -> Re
 
     is_near = container.corners_among(wanted, cells) > 0
     cells, rows, volumes = cells[is_near], rows[is_near], volumes[is_near]
+    volumes = volumes * container.regularity[cells, None]
     bulges = edge_bulges(pick(container.points[vertices], rows), pick(plain, rows), trust[rows])
     terms = (volumes[:, :, None] * bulges @ pick(container.basis_gradients, cells)).reshape(-1, container.dimension)
     change = average(sum_at(rows.reshape(-1, 1), terms, len(vertices) + 1))
     gradient = plain + change * (1 + container.on_wall[vertices, None])
+    around, at_corners = np.ones(len(region)), (trust * ~_bare_wall(container, values, region)[vertices])[rows]
+    rough = np.flatnonzero(at_corners.min(axis=1) < 1)
+    np.minimum.at(around, vertices[rows[rough]], at_corners[rough].min(axis=1, keepdims=True))
+    around = container.halo.min(around)[wanted]
     kept = wanted[vertices]
-    return Recovery(vertices[kept], gradient[kept], np.sqrt(mean_square[kept]), trust[kept])
+    return Recovery(vertices[kept], gradient[kept], np.sqrt(mean_square[kept]), trust[kept], around)
+
+
+def _bare_wall(container: Container, values: Floats, vertices: Bools) -> Bools:
+    """Those of the vertices on the wall away from any contact line, where a step may leave a kink. Collective."""
+    on_wall = vertices & container.on_wall
+    if not any_rank(container.comm, on_wall.any()):
+        return on_wall
+    is_inside, at_contact = values[container.own_wall_vertices] <= 0, container.no_vertices()
+    at_contact[container.own_wall_vertices[(is_inside != is_inside[:, :1]).any(axis=1)]] = True
+    return on_wall & ~container.widen(container.halo.any(at_contact), STENCIL_LAYERS + 1)
 
 
 def edge_bulges(corners: Floats, gradients: Floats, trust: Floats) -> Floats:
@@ -67,3 +84,24 @@ def edge_bulges(corners: Floats, gradients: Floats, trust: Floats) -> Floats:
     products = gradients @ (corners - corners[:, :1]).transpose(0, 2, 1)
     rises = products - np.einsum("cii->ci", products)[:, :, None]
     return 0.5 * (rises + rises.transpose(0, 2, 1)) * np.minimum(trust[:, :, None], trust[:, None, :])
+
+
+def interface_bulges(corners: Floats, values: Floats, recovery: Recovery, rows: Ints) -> Floats:
+    """`edge_bulges` of the cells with these rows of the recovery; beside a kink, only the part from the normal's turn.
+
+    A step flattens the distance's ridge in a gap. Taken for a smooth change of slope, that would bend the interface
+    away from the gap in every step, and could keep it open for good.
+    """
+    gradients, trust, around = pick(recovery.gradient, rows), recovery.trust[rows], recovery.trust_around[rows]
+    bulges, beside = edge_bulges(corners, gradients, trust), np.flatnonzero(around.min(axis=1) < 1)
+    gradients, around = gradients[beside], around[beside]
+    slopes = length(gradients)
+    turning = edge_bulges(corners[beside], unit(gradients), trust[beside]) * (slopes[:, :, None] + slopes[:, None]) / 2
+    bulges[beside] = turning + (bulges[beside] - turning) * np.minimum(around[:, :, None], around[:, None])
+    # An edge that ends on the kink follows the slope at its other end.
+    corners, values, trust = corners[beside], values[beside], trust[beside]
+    beyond_secant = np.einsum("cid,cijd->cij", gradients, corners[:, None] - corners[:, :, None])
+    beyond_secant -= values[:, None] - values[:, :, None]
+    one_sided = beyond_secant * np.maximum(trust[:, :, None] - trust[:, None], 0)
+    bulges[beside] += one_sided + one_sided.transpose(0, 2, 1)
+    return bulges

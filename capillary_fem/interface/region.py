@@ -1,12 +1,14 @@
 """A set, known by its curved interface."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from capillary_fem.arrays import Floats, Ints
 from capillary_fem.domain.container import Container
-from capillary_fem.domain.simplices import sum_at
+from capillary_fem.domain.point_tree import point_tree
+from capillary_fem.domain.simplices import ball_radius
 from capillary_fem.interface.contact import ContactGeometry, contact_geometry
 from capillary_fem.interface.contour import extract_contour, find_cut_cells
 from capillary_fem.interface.distance import SignedDistance
@@ -35,6 +37,12 @@ class Region:
     def has_interface(self) -> bool:
         return len(self.contour.elements) > 0
 
+    @property
+    def size(self) -> float:
+        """The radius of a ball with the smaller phase's volume."""
+        volume = self.boundary.volume
+        return ball_radius(min(volume, self.container.volume - volume), self.container.dimension)
+
     @cached_property
     def contact(self) -> ContactGeometry:
         """Collective the first time, and so is `distance`."""
@@ -42,13 +50,19 @@ class Region:
 
     @cached_property
     def distance(self) -> SignedDistance:
-        contact, weights = self.contact, self.contact.weights + 1e-9 * self.container.cell_size
-        terms = np.column_stack([weights * contact.interface_curvatures, weights])
-        sums = sum_at(self.boundary.contact_elements, terms, len(self.contour.fractions))
-        curvatures = sums[:, 0] / np.where(self.boundary.on_wall, sums[:, 1], 1)
-        return SignedDistance(
-            self.container, self.contour, self.boundary.on_wall, curvatures, self.values, self.recovery
-        )
+        boundary, contact, curvatures = self.boundary, self.contact, np.zeros(len(self.boundary.points))
+        contour = self.contour
+        if len(contact.points):  # a point of the contact line ends two of its segments in 3D
+            count = min(self.container.dimension - 1, len(contact.points))
+            _, nearest = point_tree(contact.points).query(boundary.points[boundary.on_wall], list(range(1, count + 1)))
+            curvatures[boundary.on_wall] = contact.interface_curvatures[nearest].mean(axis=1)
+            # Beside a sharp edge, the recovered gradient mixes in values from beyond it.
+            is_beside, _ = self.container.wall.beside_edges(boundary.points[boundary.on_wall])
+            if is_beside.any():
+                contour = replace(contour, gradients=contour.gradients.copy(), trust=contour.trust.copy())
+                rows = np.flatnonzero(boundary.on_wall)[is_beside]
+                contour.gradients[rows], contour.trust[rows] = contact.normals[nearest[is_beside]].mean(axis=1), 1
+        return SignedDistance(self.container, contour, boundary.on_wall, curvatures, self.values, self.recovery)
 
     def distance_everywhere(self) -> Floats:
         """The signed geodesic distance; where no interface can be reached, the container's diameter. Collective."""

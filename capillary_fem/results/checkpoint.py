@@ -12,22 +12,24 @@ from mpi4py import MPI
 
 from capillary_fem.domain.distribute import MESH_NAME
 from capillary_fem.errors import CapillaryWarning, InputError
+from capillary_fem.flow.chosen_steps import Pace
+from capillary_fem.flow.evolution import Snapshot
+from capillary_fem.flow.flow import Flow
+from capillary_fem.flow.function_flow import FunctionFlow, FunctionState
+from capillary_fem.flow.state import State
 from capillary_fem.interface.region import Region
 from capillary_fem.results import seal
 from capillary_fem.results.folder import CHECKPOINT, PREVIOUS_CHECKPOINT, require_known_format
 from capillary_fem.results.recorder import sets_of
-from capillary_fem.scheme.evolution import Snapshot
-from capillary_fem.scheme.flow import Flow
 from capillary_fem.scheme.front import Front
-from capillary_fem.scheme.function_flow import FunctionFlow, FunctionState
-from capillary_fem.scheme.state import State
 
 RECORD = "capillary_fem"
-_FRONT_NUMBERS = ("time", "last_step", "speed", "unrest", "miss", "pressure", "fixed_volume", "iterations")
+_FRONT_NUMBERS = ("time", "last_step", "speed", "miss", "pressure", "fixed_volume", "iterations")
+_SNAPSHOT_NUMBERS = ("step", "status", "way_left", "retaken_steps", "energy_rises")
 
 
 def named_regions(state: State | FunctionState) -> dict[str, Region]:
-    if isinstance(state, FunctionState):
+    if isinstance(state, FunctionState):  # whose plain steps need no history
         return {f"level_set_{index}": each._region for index, each in enumerate(state.sets)}
     front = state._snapshot.front
     return {"level_set_0": front.region, "earlier_level_set_0": front.earlier or front.region}
@@ -36,9 +38,15 @@ def named_regions(state: State | FunctionState) -> dict[str, Region]:
 def describe(state: State | FunctionState) -> dict[str, Any]:
     sets = []
     for each in sets_of(state):
-        front = each._snapshot.front
-        numbers = {name: getattr(front, name) for name in _FRONT_NUMBERS}
-        sets.append({"step": each.step, "status": each.status, "has_earlier": front.earlier is not None, **numbers})
+        snapshot, front = each._snapshot, each._snapshot.front
+        entry = {name: getattr(front, name) for name in _FRONT_NUMBERS}
+        entry |= {name: getattr(snapshot, name) for name in _SNAPSHOT_NUMBERS}
+        entry |= {
+            "has_earlier": front.earlier is not None and isinstance(state, State),
+            "pace": vars(snapshot.pace),
+            "cautions": dict(snapshot.cautions),
+        }
+        sets.append(entry)
     levels = {"levels": state.levels, "range": state._range} if isinstance(state, FunctionState) else {}
     return {"sets": sets, **levels}
 
@@ -88,7 +96,9 @@ class Checkpoint:
         for index, entry in enumerate(self.record["sets"]):
             numbers = {name: entry[name] for name in _FRONT_NUMBERS}
             front = Front(regions[f"level_set_{index}"], earlier=regions.get(f"earlier_level_set_{index}"), **numbers)
-            sets.append(owner._state(Snapshot(front, entry["step"], entry["status"])))
+            numbers = {name: entry[name] for name in _SNAPSHOT_NUMBERS if name in entry}  # older records have fewer
+            pace, cautions = Pace(**entry.get("pace", {})), tuple(entry.get("cautions", {}).items())
+            sets.append(owner._state(Snapshot(front, pace=pace, cautions=cautions, **numbers)))
         if isinstance(flow, FunctionFlow):
             return FunctionState(tuple(self.record["levels"]), tuple(sets), tuple(self.record["range"]))
         return sets[0]

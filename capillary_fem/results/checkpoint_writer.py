@@ -15,13 +15,13 @@ from mpi4py import MPI
 
 from capillary_fem.domain.parallel import on_root
 from capillary_fem.errors import StorageError
+from capillary_fem.flow.function_flow import FunctionState
+from capillary_fem.flow.state import State
 from capillary_fem.results import seal
 from capillary_fem.results.checkpoint import RECORD, describe, named_regions
 from capillary_fem.results.files import flush_to_disk, partial_path, writing
 from capillary_fem.results.folder import CHECKPOINT, FORMAT_VERSION, PREVIOUS_CHECKPOINT
 from capillary_fem.results.recorder import sets_of
-from capillary_fem.scheme.function_flow import FunctionState
-from capillary_fem.scheme.state import State
 
 _BYTES_PER_CELL = {2: 200, 3: 400}  # of the mesh in a checkpoint, generously
 

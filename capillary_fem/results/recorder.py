@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from capillary_fem.arrays import Bools, Floats
 from capillary_fem.domain.parallel import on_root, shared_errors
 from capillary_fem.domain.simplices import in_space, pick
 from capillary_fem.errors import CapillaryWarning
+from capillary_fem.flow.function_flow import FunctionState
+from capillary_fem.flow.state import State
 from capillary_fem.results import folder as names
 from capillary_fem.results import vtk
 from capillary_fem.results.files import flush_to_disk, writing
 from capillary_fem.results.tables import append_rows, append_text, cut_table, write_table
-from capillary_fem.scheme.function_flow import FunctionState
-from capillary_fem.scheme.state import State
 
 _MEASURES = ("step", "time", "volume", "interface_area", "wetted_area", "energy", "components", "newton_iterations")
 _HISTORY = (*_MEASURES, "contact_angle", "prescribed_angle", "pressure", "speed")
@@ -31,7 +32,9 @@ class Recorder:
     Each rank writes its piece of the field. The last writes the interface's frames, while the first writes the rest.
     """
 
-    def __init__(self, folder: Path, first: State | FunctionState, every: int, field: str) -> None:
+    def __init__(
+        self, folder: Path, first: State | FunctionState, every: int, field: str, patches: dict[str, int]
+    ) -> None:
         self._folder, self._every, self._field = folder, every, field
         self._container = sets_of(first)[0]._region.container
         self._comm = self._container.comm
@@ -39,7 +42,9 @@ class Recorder:
             [[level] for level in first.levels] if isinstance(first, FunctionState) else [[]]
         )
         extra = ("level",) if isinstance(first, FunctionState) else ()
-        self._columns = {names.HISTORY: _HISTORY + extra, names.CONTACT: _CONTACT + extra}
+        by_patch = tuple(f"contact_angle_{name}" for name in patches)
+        self._columns = {names.HISTORY: _HISTORY + extra + by_patch, names.CONTACT: (*_CONTACT, *extra, "pinned")}
+        self._patches = [self._container.marked_facets(marker) for marker in patches.values()]
         self._last_frame = -1
 
     def begin(self, state: State | FunctionState) -> None:
@@ -76,7 +81,10 @@ class Recorder:
 
     def record(self, state: State | FunctionState) -> None:
         def write_rows() -> None:
-            rows = (_history_row(each) + level for each, level in zip(sets_of(state), self._levels, strict=True))
+            rows = (
+                _history_row(each, level, self._patches)
+                for each, level in zip(sets_of(state), self._levels, strict=True)
+            )
             append_rows(self._folder / names.HISTORY, rows)
 
         on_root(self._comm, write_rows)
@@ -146,6 +154,9 @@ class Recorder:
         suffixes = [".vtu"] if self._comm.size == 1 else [f".{rank}.vtu" for rank in range(self._comm.size)]
         pieces = [names.frame_path(self._folder, "field", state.step, suffix) for suffix in suffixes]
         joined = pieces[0] if len(pieces) == 1 else names.frame_path(self._folder, "field", state.step, ".pvtu")
+        # As VTK joins the pieces, an empty one spoils the cell before it.
+        counts = self._comm.allgather(len(cells))
+        listed = [piece.name for piece, count in zip(pieces, counts, strict=True) if count] or [pieces[0].name]
         with shared_errors(self._comm):
             numbers = np.empty(len(used), np.int32)
             numbers[vertices] = np.arange(len(vertices))
@@ -153,22 +164,31 @@ class Recorder:
                 pieces[self._comm.rank], container.points[vertices], numbers[cells], {name: values[vertices]}
             )
             if self._comm.rank == 0 and len(pieces) > 1:
-                vtk.write_pieces(joined, [piece.name for piece in pieces], [name])
+                vtk.write_pieces(joined, listed, [name])
         return joined
 
 
-def _history_row(state: State) -> list[Any]:
-    contact = state.contact
-    angles = [
-        float(np.average(values, weights=contact.weights)) if contact.weights.sum() > 0 else None
-        for values in (contact.angles, contact.prescribed_angles)
+def _history_row(state: State, level: list[float], patches: list[Bools]) -> list[Any]:
+    def mean(values: Floats, weights: Floats) -> float | None:
+        return float(np.average(values, weights=weights)) if weights.sum() > 0 else None
+
+    contact, facets = state._contact
+    angles = [mean(values, contact.weights) for values in (contact.angles, contact.prescribed_angles)]
+    by_patch = [mean(contact.angles, contact.weights * patch[facets]) for patch in patches]
+    return [
+        *(getattr(state, measure) for measure in _MEASURES),
+        *angles,
+        state.pressure,
+        state.speed,
+        *level,
+        *by_patch,
     ]
-    return [*(getattr(state, measure) for measure in _MEASURES), *angles, state.pressure, state.speed]
 
 
 def _contact_lines(state: State, level: list[float]) -> str:
     """Formatted in one go, as a contact line has thousands of points."""
     contact, points = state.contact, in_space(state.contact.points)
-    table = np.column_stack([points, contact.angles, contact.prescribed_angles])[np.lexsort(points.round(12).T[::-1])]
-    line = ",".join([str(state.step), repr(float(state.time)), *["%.12g"] * 5, *map(repr, level)]) + "\n"
+    table = np.column_stack([points, contact.angles, contact.prescribed_angles, contact.pinned])
+    table = table[np.lexsort(points.round(12).T[::-1])]
+    line = ",".join([str(state.step), repr(float(state.time)), *["%.12g"] * 5, *map(repr, level), "%d"]) + "\n"
     return line * len(table) % tuple(table.ravel().tolist())

@@ -47,7 +47,9 @@ def cut_table(path: Path, columns: Sequence[str], last_step: int) -> int | None:
         lines = path.read_text(encoding="utf-8", errors="replace").splitlines(keepends=True) if path.exists() else []
     steps = [(line, line.partition(",")[0]) for line in lines[1:] if line.endswith("\n")]
     kept = [(line, int(step)) for line, step in steps if step.isdigit() and int(step) <= last_step]
-    replace_file(path, _lines([columns]) + "".join(line for line, _ in kept))
+    # Rows of an older format get empty cells for the columns that it lacked.
+    padded = (line.rstrip("\n") + "," * (len(columns) - 1 - line.count(",")) + "\n" for line, _ in kept)
+    replace_file(path, _lines([columns]) + "".join(padded))
     return kept[-1][1] if kept else None
 
 

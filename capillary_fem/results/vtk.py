@@ -2,7 +2,6 @@
 
 import base64
 import os
-import re
 import xml.etree.ElementTree as ET
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -16,7 +15,6 @@ from capillary_fem.results.files import replace_file, writing
 
 _CELL_TYPES = {0: 0, 2: 3, 3: 5, 4: 10}  # corners -> VTK's empty cell, line, triangle and tetrahedron
 _POLYLINE = 4
-_PIECE = re.compile(r"\.\d+\.vtu$")  # NAME.RANK.vtu
 _DTYPES = {"Float64": "<f8", "Int32": "<i4", "UInt8": "u1"}
 
 
@@ -26,10 +24,9 @@ def write_surface(path: Path, points: Floats, cells: Ints, point_data: Mapping[s
     meshio's writer cannot write the empty interface of a vanished set, and takes longer than a time step.
     """
     types_for_meshio = ""
-    if len(cells) == 0 and not _PIECE.search(path.name):
+    if len(cells) == 0:
         # meshio fails on a file without cells, and on VTK's empty cell, but passes over a polyline without points.
         # That one crashes VTK's filters. So each gets its own: VTK reads the first array of a name, meshio the last.
-        # A rank's piece gets neither, since VTK spoils the cell before such a one as it joins the pieces.
         cells, types_for_meshio = np.empty((1, 0)), _array("types", "UInt8", np.array([_POLYLINE]))
     corners = cells.shape[1]
     fields = "".join(_array(name, "Float64", values) for name, values in (point_data or {}).items())

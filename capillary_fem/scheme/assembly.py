@@ -14,6 +14,7 @@ from capillary_fem.scheme.band import Band
 from capillary_fem.scheme.band_form import BandForm, MovingSubset
 from capillary_fem.scheme.band_matrix import BandMatrix
 from capillary_fem.scheme.data import StepData
+from capillary_fem.scheme.wall_hold import WallHold
 
 # Where the band's edge meets the wall it makes an error of order one, which is not worth solving for exactly.
 _OUTER_LEEWAY = 100
@@ -69,6 +70,10 @@ class BandSystem:
         # The residual that an error of one cell size in the data would make, and more where that hardly matters.
         leeway = np.where(band.inner[self.unknowns], 1, _OUTER_LEEWAY)
         self.residual_of_one_cell: Floats = leeway * self._mass * container.vertex_sizes[self.unknowns]
+        self._hold = None
+        if (hold := posed.hold) is not None:
+            nodal = hold.reference, hold.advancing, hold.receding, container.vertex_sizes, posed.first_iterate
+            self._hold = WallHold(*(values[self.unknowns] for values in nodal))
         support = np.flatnonzero(band.support[: container.owned])
         self._data.dat.data_wo[support] = posed.data[support]
         self._w.dat.data_wo[support] = self._linearised_at.dat.data_wo[support] = posed.guess[support]
@@ -76,22 +81,30 @@ class BandSystem:
             self._correction.dat.data_wo[band.cells] = 0
         else:
             self._normals.dat.data_wo[support] = posed.normals[support]
-            self._correction.dat.data_wo[band.cells] = self._next_correction.at(band.cells)
+            regularity = container.regularity[band.cells, None]
+            self._correction.dat.data_wo[band.cells] = regularity * self._next_correction.at(band.cells)
         # With no change in w, the update makes z the normal of the guess.
         self._dual.dat.data_wo[band.cells] = self._next_dual.at(band.cells)
+        if posed.start is not None:
+            self._w.dat.data_wo[support] = self._linearised_at.dat.data_wo[support] = posed.start[support]
+            self._dual.dat.data_wo[self._free_cells] = self._next_dual.at(self._free_cells)
 
     def residual(self, values: Floats) -> Floats:
         self._w.dat.data_wo[self.unknowns] = values
-        return self._scale * (self._residual.at(self.unknowns) + self._load)
+        load = self._load + (self._hold.load(values) if self._hold else 0)
+        return self._scale * (self._residual.at(self.unknowns) + load)
 
     def advance_dual(self, values: Floats) -> None:
         """Take Newton's step in z that belongs to the step from the last linearisation to `values`."""
         self._w.dat.data_wo[self.unknowns] = values
         self._dual.dat.data_wo[self._free_cells] = self._next_dual.at(self._free_cells)
         self._linearised_at.dat.data_wo[self.unknowns] = values
+        if self._hold:
+            self._hold.advance_dual(values)
 
     def create_jacobian(self) -> PETSc.Mat:
         return self._stiffness.create(self.unknowns)
 
     def fill_jacobian(self, matrix: PETSc.Mat) -> None:
-        self._stiffness.fill(matrix, self._scale, self._mass)  # the lumped mass is the fidelity's Hessian
+        diagonal = self._mass + (self._scale * self._hold.stiffness() if self._hold else 0)
+        self._stiffness.fill(matrix, self._scale, diagonal)  # the lumped mass is the fidelity's Hessian

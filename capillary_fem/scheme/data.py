@@ -9,12 +9,14 @@ from capillary_fem.domain.point_tree import point_tree
 from capillary_fem.domain.simplices import sum_at
 from capillary_fem.interface.distance import Distances
 from capillary_fem.interface.region import Region
+from capillary_fem.physics.pinning import Hold
 from capillary_fem.scheme.band import Band
 from capillary_fem.scheme.front import Front
 
-_LONGEST_STEP_RATIO = 4  # beyond it, the step before says too little about this one
 _LARGEST_FEEDBACK = 0.4  # of the turned angle on the contact line's position; it is explicit, so it must be small
-_TOLERATED_MISS = 0.05  # in cells
+_LARGEST_CHANGE = 2  # times the last move, which leaves room for a smooth turn
+_SMOOTH_MISS = 0.3  # of the last move
+_TOLERATED_MISS = 0.1  # in cells
 _REDISTANCING_TIME = 0.15  # in squared cell sizes
 
 
@@ -28,6 +30,12 @@ class StepData:
     normals: Floats | None = None  # ∇data, to correct the cell gradients with
     wall_load: Floats | None = None  # added to ∫_wall β v
     prediction: Floats | None = None  # of the next distance, by extrapolation in time
+    hold: Hold | None = None
+    start: Floats | None = None  # of Newton's method, if not the guess
+
+    @property
+    def first_iterate(self) -> Floats:
+        return self.guess if self.start is None else self.start
 
 
 def paper_data(front: Front, band: Band, distances: Distances, step: float) -> StepData:
@@ -67,21 +75,33 @@ def _redistanced(front: Front, step: float, distances: Distances, support: Ints,
 
 
 def smooth_data(
-    front: Front, band: Band, distances: Distances, step: float, order: int, facet_angles: Floats
+    front: Front,
+    band: Band,
+    distances: Distances,
+    earlier: Distances | None,
+    step: float,
+    order: int,
+    facet_angles: Floats,
 ) -> StepData:
     """The distance to the interface continued through the wall; for order 2, its BDF2 combination."""
     support = np.flatnonzero(band.support)
     now = _redistanced(front, step, distances, support, front.minimiser)
     start = _nodal(band, support, now)
     plain = StepData(start, start, step, distances.normals)
-    if front.earlier is None or step > _LONGEST_STEP_RATIO * front.last_step:
+    if earlier is None:
         return plain
     ratio = step / front.last_step
-    earlier = front.earlier.distance.at(band.support)
     change = now - _redistanced(front, step, earlier, support, front.earlier_minimiser)
+    # True distances differ by no more than the interface moved. Continued ones may, far along the wall, where a turn
+    # of the continuation would be extrapolated into an interface that is not there.
+    most = _LARGEST_CHANGE * front.speed * front.last_step
+    change = np.clip(change, -most, most)
 
     prediction = _nodal(band, support, now + ratio * change)
     posed = replace(plain, prediction=prediction)
+    if front.miss is not None:  # fade to the plain step if the last prediction failed
+        cells = front.speed * front.last_step / np.median(front.region.contour.sizes)
+        ratio *= float(np.clip(2 - front.miss / max(_SMOOTH_MISS * cells, 2 * _TOLERATED_MISS), 0, 1))
     if order == 2:  # for equal steps, the data (4dⁿ − dⁿ⁻¹)/3 and the step 2h/3
         data = _nodal(band, support, now + ratio**2 / (1 + 2 * ratio) * change)
         posed = replace(posed, data=data, guess=data, step=step * (1 + ratio) / (1 + 2 * ratio))

@@ -9,14 +9,18 @@ import firedrake
 import numpy as np
 import ufl
 
+from capillary_fem.arguments import numbers
 from capillary_fem.arrays import Floats, Ints
 from capillary_fem.domain.container import Container
 from capillary_fem.domain.fields import nodal_sampler, require_arguments, require_finite, shared_values_at
+from capillary_fem.domain.parallel import largest
 from capillary_fem.errors import InputError
-from capillary_fem.scheme.arguments import numbers
+from capillary_fem.interface.region import Region
 
 # A number, a UFL expression, or a vectorised function of points and time.
 ForcingTerm: TypeAlias = float | ufl.core.expr.Expr | Callable[[Floats, float], Floats]
+
+_SAMPLES = 9  # times in a step
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,16 @@ class Forcing:
             self._sample()  # compiles the kernel before the first step
         elif callable(term):
             require_arguments(term, "forcing", "an array of points", "the time")
+
+    def unseen(self, region: Region, start: float, stop: float) -> float:
+        """How far the forcing on the interface strays from a straight line between two times. Collective."""
+        if not callable(self._term) or (isinstance(self._term, ufl.core.expr.Expr) and self._time is None):
+            return 0.0
+        vertices, parts = np.flatnonzero(region.cut_vertices), np.linspace(0, 1, _SAMPLES)
+        with np.errstate(all="ignore"):
+            values = np.array([self.at(start + part * (stop - start)).unchecked_at(vertices) for part in parts])
+            strays = np.abs(values - np.outer(1 - parts, values[0]) - np.outer(parts, values[-1]))
+        return largest(self._container.comm, strays[np.isfinite(strays)])
 
     def at(self, time: float) -> Speeds:
         """UFL is evaluated here, on the whole mesh, as the user may have changed a coefficient. Collective."""

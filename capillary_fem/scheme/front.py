@@ -2,8 +2,19 @@
 
 from dataclasses import dataclass
 
-from capillary_fem.arrays import Floats
+from capillary_fem.arrays import Floats, Ints
 from capillary_fem.interface.region import Region
+
+
+@dataclass(frozen=True)
+class Motion:
+    """What a step did, at this rank's corners of the cells that the new interface cuts."""
+
+    vertices: Ints
+    normals: Floats
+    speeds: Floats  # outwards
+    earlier_speeds: Floats | None  # in the step before, if the motion was smooth
+    interval: float  # between the middles of the two steps
 
 
 @dataclass(frozen=True)
@@ -13,11 +24,13 @@ class Front:
     earlier: Region | None = None  # the set one step before, if the motion since was smooth
     last_step: float = 0.0
     speed: float = 0.0  # the largest in the last step
-    unrest: float = 0.0  # the speed that counts in deciding whether the set is at rest
     miss: float | None = None  # in cells: how far the contact line ended from where the last step predicted it
     pressure: float = 0.0
     fixed_volume: float | None = None
     iterations: int = 0
+    # The next step needs neither of these, so no checkpoint holds them.
+    motion: Motion | None = None
+    energy_excess: float = 0.0  # the last step's rise of the energy, beyond the forcing's work and the mesh's error
 
     @property
     def minimiser(self) -> Floats | None:

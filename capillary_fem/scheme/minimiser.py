@@ -7,11 +7,11 @@ import numpy as np
 import ufl
 from ufl import dot, dx, grad, sqrt
 
+from capillary_fem.arguments import positive
 from capillary_fem.domain.container import Container
 from capillary_fem.domain.fields import Field, nodal_values
 from capillary_fem.errors import SolverError
 from capillary_fem.scheme import energy
-from capillary_fem.scheme.arguments import positive
 from capillary_fem.scheme.band import Band
 from capillary_fem.scheme.data import StepData
 from capillary_fem.scheme.newton import DEFAULT_EPSILON, NewtonSolver, NotConvergedError, PetscOptions

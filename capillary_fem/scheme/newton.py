@@ -69,7 +69,7 @@ class NewtonSolver:
         for snes, epsilons in ((self._usual, []), (self._careful, larger_epsilons)):
             self.system.epsilon.assign(self._epsilon)
             self.system.select(band, posed)
-            unknowns = posed.guess[self.system.unknowns]
+            unknowns = posed.first_iterate[self.system.unknowns]
             for epsilon in (*epsilons, self._epsilon):
                 if epsilons:
                     self.system.epsilon.assign(epsilon)

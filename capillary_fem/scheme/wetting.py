@@ -9,11 +9,15 @@ import numpy as np
 import ufl
 from ufl.algorithms import extract_type
 
-from capillary_fem.arrays import Bools, Floats
+from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.domain.container import Container
 from capillary_fem.domain.fields import Field, require_scalar_on_mesh, values_at
 from capillary_fem.domain.parallel import gather_rows, largest, shared_errors
+from capillary_fem.domain.simplices import dot
 from capillary_fem.errors import CapillaryWarning, InputError, format_point, radians_caution
+from capillary_fem.interface.contact import Contact
+from capillary_fem.interface.region import Region
+from capillary_fem.physics.pinning import Edges
 
 # Degrees; or degrees by the mesh's facet markers, with the key "default" for the rest of the wall.
 Angle: TypeAlias = Field | Mapping[int | str, Field]
@@ -37,16 +41,23 @@ class Wetting:
         self.cosines: Floats = np.sin(np.radians(90 - self.angles))  # exactly zero at 90°
         self.beta = firedrake.Function(self._space, name="beta")
         self.beta.dat.data_wo[self._nodes] = self.cosines[container.own_wall_facets]
+        self.edges = Edges(container, self.angles)
+
+    def contact(self, region: Region) -> tuple[Contact, Ints]:
+        """The contact points, and the facet against which each one's angle is measured."""
+        geometry, pinned, facets = region.contact, self.edges.pinned(region), region.boundary.contact_facets.copy()
+        angles, normals = np.arccos(geometry.cosines), geometry.normals[pinned.rows]
+        facets[pinned.rows] = pinned.facets
+        sines, cosines = -dot(normals, pinned.across), -dot(normals, self._container.wall.normals[pinned.facets])
+        angles[pinned.rows] = np.arctan2(sines, cosines) % (2 * np.pi)
+        is_pinned = np.isin(np.arange(len(facets)), pinned.rows)
+        return Contact(geometry.points, np.degrees(angles), self.angles[facets], geometry.weights, is_pinned), facets
 
     def _by_marker(self, angles: Mapping[int | str, Field]) -> Floats:
-        facets = self._container.mesh.exterior_facets
-        count, comm = len(self._nodes), self._container.comm
-        marked = {
-            int(marker): np.isin(np.arange(count), facets.subset(int(marker)).indices)
-            for marker in facets.unique_markers
-        }
-        marked = {marker: rows for marker, rows in marked.items() if comm.allreduce(int(rows.sum()))}
-        values = np.full(count, np.nan)
+        container = self._container
+        on_wall = {int(key): container.marked_facets(int(key)) for key in container.mesh.exterior_facets.unique_markers}
+        marked = {marker: rows[container.own_wall_facets] for marker, rows in on_wall.items() if rows.any()}
+        values = np.full(len(self._nodes), np.nan)
         for marker in (key for key in angles if key != "default"):
             if marker not in marked:
                 raise InputError(f"angle names the marker {marker!r}, but the wall's markers are {sorted(marked)}")

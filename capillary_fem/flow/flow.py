@@ -1,19 +1,23 @@
 """Mean curvature flow of a set, with a prescribed contact angle."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 import firedrake
 
+from capillary_fem.arguments import flag, positive, require_not_before
 from capillary_fem.domain.container import Container
 from capillary_fem.domain.fields import Field
 from capillary_fem.errors import InputError
+from capillary_fem.flow.chosen_steps import ChosenSteps
+from capillary_fem.flow.evolution import Evolution, Snapshot
+from capillary_fem.flow.given_steps import GivenSteps
+from capillary_fem.flow.resolution import cautions_of_start
+from capillary_fem.flow.state import State
 from capillary_fem.interface.initial import region_of
-from capillary_fem.scheme.arguments import flag, positive, require_not_before
-from capillary_fem.scheme.evolution import Evolution, Snapshot
 from capillary_fem.scheme.forcing import Forcing, ForcingTerm
 from capillary_fem.scheme.front import Front
 from capillary_fem.scheme.newton import DEFAULT_EPSILON, NewtonSolver, PetscOptions
-from capillary_fem.scheme.state import State
 from capillary_fem.scheme.step import Stepper
 from capillary_fem.scheme.wetting import Angle, Wetting
 
@@ -27,8 +31,9 @@ class Flow:
         mesh: triangles in 2D or tetrahedra in 3D.
         angle: degrees, measured inside the set. A number, a UFL expression, a function of an array of points, or a
             dict of these by facet marker, with the key "default" for the rest of the wall. It is read once.
-        step: the time step h.
-        order: 1 for the paper's T_h, 2 for BDF2.
+        step: the time step h. Without one, each step is chosen.
+        tolerance: the error that chosen steps aim for, relative to the set's size. By default it follows the mesh.
+        order: 1 for the paper's T_h, 2 for BDF2. The default is 1 with a step, and 2 without.
         preserve_volume: choose the pressure that keeps the initial volume; otherwise it is 0.
         forcing: a number, a UFL expression, or a function of an array of points and the time.
         time: a Constant in a UFL `forcing`, to which the flow assigns the time.
@@ -42,9 +47,10 @@ class Flow:
         self,
         mesh: firedrake.MeshGeometry,
         angle: Angle,
-        step: float,
+        step: float | None = None,
         *,
-        order: int = 1,
+        tolerance: float | None = None,
+        order: int | None = None,
         preserve_volume: bool = False,
         forcing: ForcingTerm = 0.0,
         time: firedrake.Constant | None = None,
@@ -53,37 +59,48 @@ class Flow:
         band: bool = True,
         petsc_options: PetscOptions | None = None,
     ) -> None:
+        if order is None:
+            order = 2 if step is None else 1
         if order not in (1, 2):
             raise InputError(f"order must be 1 or 2, not {order!r}")
-        step, epsilon = positive("step", step), positive("epsilon", epsilon)
+        if step is not None and tolerance is not None:
+            raise InputError("tolerance is for chosen steps; give a step or a tolerance, not both")
+        self._step = None if step is None else positive("step", step)
+        tolerance = None if tolerance is None else positive("tolerance", tolerance)
+        epsilon = positive("epsilon", epsilon)
         self._preserve_volume, band = flag("preserve_volume", preserve_volume), flag("band", band)
         self._container = Container(mesh)
         wetting = Wetting(self._container, angle)
         solver = NewtonSolver(self._container, wetting.beta, epsilon, petsc_options or {})
         self._stepper = Stepper(solver, wetting, Forcing(self._container, forcing, gravity, time), order, band)
-        self._evolution = Evolution(self._stepper, step)
+        steps = ChosenSteps(self._stepper, tolerance) if self._step is None else GivenSteps(self._step)
+        self._evolution = Evolution(self._stepper, steps)
 
     def start(self, level_set: Field) -> State:
         """The state at t = 0 of the set {level_set ≤ 0}. The level set need not be a distance."""
+        self._container.require_unmoved()
         region = region_of(self._container, level_set, "level_set")
         if not region.has_interface:
             side = "at most 0" if region.boundary.volume > 0 else "positive"
             raise InputError(f"level_set gives no interface: it is {side} at every vertex of the mesh")
-        return self._state(
-            Snapshot(Front(region, fixed_volume=region.boundary.volume if self._preserve_volume else None))
-        )
+        front = Front(region, fixed_volume=region.boundary.volume if self._preserve_volume else None)
+        return self._state(Snapshot(front).cautioned(cautions_of_start(self._stepper, front, self._step)))
 
     def advance(self, state: State) -> State:
         """The state one step later. With order 1 this is T_h."""
-        return self._state(self._evolution.advance(self._snapshot(state), state.time + self._evolution.step))
+        return self._state(self._evolution.advance(self._snapshot(state)))
 
-    def run(self, initial: Field | State, end: float, *, steady_tolerance: float | None = None) -> Iterator[State]:
+    def run(
+        self, initial: Field | State, end: float | None = None, *, steady_tolerance: float | None = None
+    ) -> Iterator[State]:
         """The initial state, and the state after each step up to exactly `end`.
 
         It ends early if the set vanishes or fills the container, or, given a `steady_tolerance`, once it is at rest.
-        1e-4 is a good tolerance.
+        1e-4 is a good tolerance. With one, `end` may be left out.
         """
-        end = positive("end", end)
+        if end is None and steady_tolerance is None:
+            raise InputError("run needs an end, a steady_tolerance, or both")
+        end = math.inf if end is None else positive("end", end)
         if steady_tolerance is not None:
             positive("steady_tolerance", steady_tolerance)
         first = self._snapshot(initial if isinstance(initial, State) else self.start(initial))

@@ -6,17 +6,18 @@ from dataclasses import dataclass, replace
 import firedrake
 import numpy as np
 
+from capillary_fem.arguments import numbers, positive, require_not_before
 from capillary_fem.arrays import Floats, PointFunction
 from capillary_fem.domain.fields import Field, is_point_function, nodal_values
 from capillary_fem.domain.parallel import largest
 from capillary_fem.errors import InputError
+from capillary_fem.flow.evolution import Snapshot, status_of
+from capillary_fem.flow.flow import Flow
+from capillary_fem.flow.given_steps import GivenSteps
+from capillary_fem.flow.state import State
 from capillary_fem.interface.initial import region_of, region_of_values
-from capillary_fem.scheme.arguments import numbers, positive, require_not_before
-from capillary_fem.scheme.evolution import Snapshot, status_of
-from capillary_fem.scheme.flow import Flow
 from capillary_fem.scheme.front import Front
 from capillary_fem.scheme.newton import DEFAULT_EPSILON, PetscOptions
-from capillary_fem.scheme.state import State
 from capillary_fem.scheme.wetting import Angle
 
 
@@ -92,11 +93,14 @@ class FunctionFlow:
         listed = np.arange(np.asarray(levels).item()) if self._spread else numbers(levels)
         if listed.ndim != 1 or len(listed) < 2 or not np.isfinite(listed).all() or (np.diff(listed) <= 0).any():
             raise InputError(f"levels must be a count of at least 2, or at least 2 increasing numbers, not {levels!r}")
-        self._levels = listed
+        if step is None:
+            raise InputError("step must be given: S_h moves all levels by the same step")
+        self._levels, self._steps = listed, GivenSteps(positive("step", step))
         self._flow = Flow(mesh, angle, step, epsilon=epsilon, band=band, petsc_options=petsc_options)
 
     def start(self, function: Field) -> FunctionState:
         container = self._flow._container
+        container.require_unmoved()
         values = nodal_values(container, function, "function")
         low, high = -largest(container.comm, -values, -np.inf), largest(container.comm, values, -np.inf)
         levels = low + (self._levels + 0.5) * (high - low) / len(self._levels) if self._spread else self._levels
@@ -117,7 +121,7 @@ class FunctionFlow:
         """S_h. As {S_h u ≥ λ} = T_h({u ≥ λ}), the sets carry over, and no interpolation error builds up."""
         if not isinstance(state, FunctionState):
             raise InputError(f"state must be a FunctionState, as start() gives, not {type(state).__name__}")
-        return self._at(state, state.time + self._flow._evolution.step)
+        return self._at(state, None)
 
     def run(self, initial: Field | FunctionState, end: float) -> Iterator[FunctionState]:
         """The initial state, and the state after each step up to exactly `end`."""
@@ -131,11 +135,11 @@ class FunctionFlow:
         while True:
             sets = (flow._state(evolution.restarted(flow._snapshot(each), end, None)) for each in state.sets)
             yield replace(state, sets=tuple(sets))
-            if state.step > 0 and evolution.reaches(state.time, end):
+            if state.step > 0 and self._steps.reaches(state.time, end):
                 return
-            state = self._at(state, evolution.next_time(state.time, end))
+            state = self._at(state, end)
 
-    def _at(self, state: FunctionState, time: float) -> FunctionState:
+    def _at(self, state: FunctionState, end: float | None) -> FunctionState:
         flow = self._flow
-        sets = (flow._state(flow._evolution.advance(flow._snapshot(each), time)) for each in state.sets)
+        sets = (flow._state(flow._evolution.advance(flow._snapshot(each), end)) for each in state.sets)
         return FunctionState(state.levels, tuple(sets), state._range)

@@ -8,8 +8,8 @@ import numpy as np
 
 from capillary_fem.arrays import Floats, Ints
 from capillary_fem.domain.simplices import unit
+from capillary_fem.flow.evolution import Snapshot, Status
 from capillary_fem.interface.contact import Contact
-from capillary_fem.scheme.evolution import Snapshot, Status
 from capillary_fem.scheme.step import Stepper
 
 
@@ -60,9 +60,7 @@ class State:
     @property
     def energy(self) -> float:
         """|interface| − ∫_wetted β − ∫_set gravity·x."""
-        boundary = self._region.boundary
-        potential = -float(self._stepper.forcing.gravity @ boundary.moment)
-        return boundary.interface_area - boundary.wetted_integral(self._stepper.wetting.cosines) + potential
+        return self._stepper.energy(self._region)
 
     @property
     def components(self) -> int:
@@ -84,9 +82,28 @@ class State:
         front = self._snapshot.front
         return front.pressure if self.step and front.fixed_volume is not None else None
 
-    @cached_property
+    @property
+    def retaken_steps(self) -> int:
+        """How many steps so far failed or broke the scheme's law, and were taken again plain or shorter."""
+        return self._snapshot.retaken_steps
+
+    @property
+    def energy_rises(self) -> int:
+        """How many of those still broke it."""
+        return self._snapshot.energy_rises
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What the run has warned of so far: the first message of each kind."""
+        return tuple(message for _, message in self._snapshot.cautions)
+
+    @property
     def contact(self) -> Contact:
-        return self._contact_geometry.report(self._stepper.wetting.angles[self._region.boundary.contact_facets])
+        return self._contact[0]
+
+    @cached_property
+    def _contact(self) -> tuple[Contact, Ints]:
+        return self._stepper.wetting.contact(self._region)
 
     @cached_property
     def interface(self) -> Interface:

@@ -1,0 +1,1 @@
+"""The public classes, the time loop and the choice of step."""

@@ -1,0 +1,135 @@
+"""Steps that follow an estimate of their error. See "Choosing the step" in docs/method.md."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from capillary_fem.arrays import Floats
+from capillary_fem.domain.parallel import largest
+from capillary_fem.flow.retries import Taken, take_step
+from capillary_fem.interface.region import Region
+from capillary_fem.scheme.front import Front
+from capillary_fem.scheme.newton import NotConvergedError
+from capillary_fem.scheme.step import Stepper
+
+_SHORTEST = 0.25  # in squared cell sizes; it closes gaps below √(8h), which is 1.4 cells
+_TOLERANCE = 0.12  # in (cell size / set's size)²
+_TOLERANCE_TO_REST = 5  # a set forgets the errors on its way to rest
+_PEAK_WEIGHT = 0.1
+_LONGEST_MOVE = 2  # in cells, so that no feature of the wall is passed unseen
+_PART_OF_COLLAPSE = 0.6
+_GROWTH = 2  # BDF2 is stable up to 1 + √2
+_REJECTED = 3  # times the tolerance
+_RUNGS = 4  # for each doubling
+
+
+@dataclass(frozen=True)
+class Pace:
+    """What the last step says about the next."""
+
+    step: float = 0.0  # the shortest, at first
+    ceiling: float | None = None  # a quarter of a step that jumped
+
+
+@dataclass(frozen=True)
+class ChosenSteps:
+    stepper: Stepper
+    tolerance: float | None  # relative to the set's size; None follows the mesh
+    seeks_rest: bool = False
+
+    def take(self, front: Front, pace: Pace, end: float) -> tuple[Taken, Pace]:
+        """One step towards the end, which may be infinite. Collective."""
+        region, is_retaken = front.region, False
+        shortest, allowed = shortest_step(region), self._allowed_error(region)
+        longest = _longest(region, self.stepper.wetting.cosines)
+        while True:
+            step = _on_rung(region, max(min(pace.step, pace.ceiling or math.inf, longest), shortest))
+            time = _landing(front.time, step, end)
+            is_shortest, step = min(step, time - front.time) <= shortest * (1 + 1e-9), time - front.time
+            unseen = step * self.stepper.forcing.unseen(region, front.time, time)
+            if is_shortest:
+                taken = take_step(self.stepper, front, time)
+                taken = replace(taken, is_retaken=taken.is_retaken or is_retaken)
+            else:
+                try:
+                    taken = Taken(self.stepper.step(front, time), is_retaken)
+                except NotConvergedError:
+                    pace, is_retaken = Pace(step, step / 4), True
+                    continue
+            moved = taken.front
+            if not is_shortest and has_jumped(front, moved):
+                pace = Pace(step, step / 4)
+                continue
+            if not is_shortest and moved.energy_excess > 0:
+                pace, is_retaken = replace(pace, step=step / 2), True
+                continue
+            if not moved.region.has_interface:
+                return taken, pace
+            error = _estimated_error(moved)
+            excess = max(error or 0, unseen) / allowed
+            cells = moved.speed * step / np.median(moved.region.contour.sizes)
+            growth = 1 / max(math.sqrt(excess), cells / _LONGEST_MOVE, 1 if error is None else 1 / _GROWTH)
+            if is_shortest or growth >= 1 / math.sqrt(_REJECTED):
+                # A step jumps over a gap in proportion to its square root, and the gap may have grown by the move.
+                ceiling = pace.ceiling and (math.sqrt(pace.ceiling) + moved.speed * step) ** 2
+                return taken, Pace(float(step * growth), ceiling)
+            pace = replace(pace, step=step * max(growth, 0.25))
+
+    def _allowed_error(self, region: Region) -> float:
+        cell_size = float(np.median(region.contour.sizes))
+        size = max(region.size, cell_size)
+        return size * (
+            self.tolerance or (_TOLERANCE_TO_REST if self.seeks_rest else _TOLERANCE) * (cell_size / size) ** 2
+        )
+
+
+def shortest_step(region: Region) -> float:
+    """The mesh resolves nothing shorter."""
+    return _on_rung(region, _SHORTEST * float(region.contour.sizes.min()) ** 2)
+
+
+def _on_rung(region: Region, step: float) -> float:
+    """Round down to a ladder, so that round-off, and with it the number of ranks, does not change the times."""
+    unit_step = float(f"{region.container.cell_size**2:.1e}")
+    return unit_step * 2 ** (math.floor(_RUNGS * math.log2(step / unit_step) + 0.1) / _RUNGS)
+
+
+def _landing(time: float, step: float, end: float) -> float:
+    """The last two steps share what is left, so that neither is a sliver."""
+    left = end - time
+    return end if left <= 1.05 * step else time + (left / 2 if left < 2 * step else step)
+
+
+def _longest(region: Region, cosines: Floats) -> float:
+    """A part of the step in which either phase would collapse, however well it rests.
+
+    That costs ∫|d|/h, which is about volume²/(2 area h), and gains the energy less the pressure's work.
+    """
+    container, boundary = region.container, region.boundary
+    area, wetting = boundary.interface_area, boundary.wetted_integral(cosines)
+    volumes = np.array([boundary.volume, container.volume - boundary.volume])
+    energies = np.maximum([area - wetting, area - wetting + container.wall.measures @ cosines], 0.1 * area)
+    return _PART_OF_COLLAPSE * float((container.dimension * volumes**2 / (2 * area * energies)).min())
+
+
+def has_jumped(front: Front, moved: Front) -> bool:
+    """Whether the topology changed by more than the mesh's noise. Collective."""
+    old, new = front.region, moved.region
+    if not new.has_interface:
+        return True
+    if old.boundary.topology == new.boundary.topology:
+        return False
+    container, vertices = old.container, np.flatnonzero(old.cut_vertices[: old.container.owned])
+    left_behind = new.distance.straight_at(vertices) / container.vertex_sizes[vertices]
+    return largest(container.comm, left_behind) > 2 or moved.speed * moved.last_step > 0.5 * old.contour.sizes.min()
+
+
+def _estimated_error(front: Front) -> float | None:
+    """h² times the acceleration: how far the interface ended from its linear prediction. Collective."""
+    motion, comm = front.motion, front.region.container.comm
+    if motion is None or motion.earlier_speeds is None:
+        return None
+    misses = np.abs(motion.speeds - motion.earlier_speeds) * front.last_step**2 / motion.interval
+    squares, count = comm.allreduce(np.array([misses @ misses, len(misses)]))
+    return max(math.sqrt(squares / count), _PEAK_WEIGHT * largest(comm, misses))

@@ -1,0 +1,50 @@
+"""Steps of the length that the user gives."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from capillary_fem.flow.chosen_steps import ChosenSteps, Pace
+from capillary_fem.flow.retries import Taken, take_step
+from capillary_fem.scheme.front import Front
+from capillary_fem.scheme.step import Stepper
+
+_SHORTEST = 0.05  # in steps; a shorter rest joins its neighbour, or redistancing would swamp its speed and pressure
+_MISSED_ANGLE = 5  # degrees; above the error of the measured angle
+_ROUNDOFF = 1e-7  # in steps
+
+
+@dataclass(frozen=True)
+class GivenSteps:
+    """Times are multiples of the step, but for the last, which is the end."""
+
+    step: float
+
+    def next_time(self, time: float, end: float) -> float:
+        multiple = self.step * (math.floor(time / self.step + _SHORTEST) + 1)
+        return end if multiple > end - _SHORTEST * self.step else multiple
+
+    def take(self, stepper: Stepper, front: Front, time: float) -> Taken:
+        """The step to that time. Collective.
+
+        A start that misses the angle moves like √t, which BDF2 must not extrapolate from one long jump. So with order 2
+        its first step is taken in chosen parts.
+        """
+        if not front.region.has_interface:
+            return Taken(replace(front, time=time))
+        if front.time > 0 or stepper.order == 1 or not _misses_the_angle(stepper, front):
+            return take_step(stepper, front, time)
+        taken, pace = Taken(front), Pace()
+        while taken.front.time < time and taken.front.region.has_interface:
+            later, pace = ChosenSteps(stepper, None).take(taken.front, pace, time)
+            taken = taken.joined(later)
+        return replace(taken, front=replace(taken.front, time=time))
+
+    def reaches(self, time: float, end: float) -> bool:
+        return time >= end - _ROUNDOFF * self.step
+
+
+def _misses_the_angle(stepper: Stepper, front: Front) -> bool:
+    contact, _ = stepper.wetting.contact(front.region)
+    return bool((np.abs(contact.angles - contact.prescribed_angles)[~contact.pinned] > _MISSED_ANGLE).any())

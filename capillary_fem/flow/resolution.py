@@ -1,0 +1,94 @@
+"""Warnings, during a run, of what the mesh or the step does not resolve."""
+
+import math
+from collections.abc import Container
+
+import numpy as np
+
+from capillary_fem.domain.simplices import unit
+from capillary_fem.errors import SolverError
+from capillary_fem.flow.chosen_steps import ChosenSteps, Pace, has_jumped
+from capillary_fem.flow.retries import Taken
+from capillary_fem.interface.resolution import Outline, mesh_cautions, start_cautions
+from capillary_fem.scheme.front import Front
+from capillary_fem.scheme.step import Stepper
+
+_LARGE_PHASE = 0.2  # of the container; a step that removes so much is too long
+_LONG_MOVE = 0.25  # of the set's size
+_EARLY = 3  # steps; a disk that vanishes in one step would have lasted 2.7
+_ROUGH_TOLERANCE = 0.01
+
+
+def cautions_of_start(stepper: Stepper, front: Front, step: float | None) -> dict[str, str]:
+    return start_cautions(_outline(stepper, front), stepper.forcing.gravity, step)
+
+
+def cautions_of_step(stepper: Stepper, front: Front, taken: Taken, known: Container[str]) -> dict[str, str]:
+    """Messages by kind. The costly ones are not sought again once they are `known`. Collective."""
+    moved, cautions = taken.front, {}
+    old, new, step = front.region, moved.region, moved.time - front.time
+    if not old.has_interface:
+        return {}
+    if taken.caution:
+        cautions["retry"] = taken.caution
+    if moved.energy_excess > 0:
+        cautions["energy"] = (
+            f"the step to t = {moved.time:.6g} raised the energy by {moved.energy_excess:.2g} more than the mesh "
+            "explains, also when taken plain and shorter. The result may be wrong from here on; refine the mesh."
+        )
+    move, cell_size = moved.speed * moved.last_step, float(np.median(old.contour.sizes))
+    if move > max(_LONG_MOVE * old.size, 3 * cell_size) and new.boundary.topology == old.boundary.topology:
+        cautions["move"] = (
+            f"the step is too long: the one to t = {moved.time:.6g} moved the interface by {move:.2g}, which is "
+            f"{move / old.size:.0%} of the set's size. Leave the step out, so that it is chosen, or make it at most "
+            f"{step * (_LONG_MOVE * old.size / move) ** 2 / 2:.2g}."
+        )
+    if new.has_interface and new.boundary.topology == old.boundary.topology:
+        return cautions
+    if not new.has_interface and abs(new.boundary.volume - old.boundary.volume) > _LARGE_PHASE * old.container.volume:
+        cautions["jump"] = (
+            f"the interface went all at once, in the step to t = {moved.time:.6g}. A step removes whatever is narrower "
+            f"than about 3 √step = {3 * math.sqrt(step):.3g}, so a smaller step may have another outcome."
+        )
+    elif "jump" not in known and _has_jumped_early(stepper, front, moved):
+        cautions["jump"] = (
+            f"the step to t = {moved.time:.6g} changed the topology by closing a gap or a film, as it does below about "
+            f"3 √step = {3 * math.sqrt(step):.3g}. With shorter steps that is still there {_EARLY} steps later. Leave "
+            f"the step out, so that it is chosen, or make it at most {cell_size**2 / 2:.2g}."
+        )
+    if new.has_interface and (len(new.contact.points) == 0) != (len(old.contact.points) == 0):
+        cautions |= mesh_cautions(_outline(stepper, moved if len(new.contact.points) else front), np.zeros(1))
+    return cautions
+
+
+def _has_jumped_early(stepper: Stepper, front: Front, moved: Front) -> bool:
+    """Whether short steps keep the topology for much longer."""
+    step, topology = moved.time - front.time, front.region.boundary.topology
+    if step <= float(np.median(front.region.contour.sizes)) ** 2 or not has_jumped(front, moved):
+        return False
+    steps, pace, end = ChosenSteps(stepper, _ROUGH_TOLERANCE), Pace(step / 4), moved.time + _EARLY * step
+    while front.time < end:
+        try:
+            taken, pace = steps.take(front, pace, end)
+        except SolverError:
+            return True
+        front = taken.front
+        if not front.region.has_interface or front.region.boundary.topology != topology:
+            return False
+    return True
+
+
+def _outline(stepper: Stepper, front: Front) -> Outline:
+    region = front.region
+    container, boundary = region.container, region.boundary
+    return Outline(
+        boundary.points,
+        unit(region.contour.gradients),
+        float(np.median(region.contour.sizes)),
+        boundary.volume,
+        container.volume,
+        boundary.contact_facets,
+        container.wall.midpoints,
+        container.wall.normals,
+        stepper.wetting.angles,
+    )

@@ -1,0 +1,53 @@
+"""The wall that the interface faces but does not meet.
+
+Its angle does not concern the zero level until they touch. But it flattens the levels in between, which on a mesh bends
+the interface towards it. So those levels keep the angle that they have, unless the step turns out to reach that wall.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from capillary_fem.arrays import Bools, Floats
+from capillary_fem.domain.parallel import any_rank
+from capillary_fem.domain.point_tree import point_tree
+from capillary_fem.domain.simplices import dot, sum_at
+from capillary_fem.interface.region import Region
+
+_GAP = 0.5  # cells
+_TURN = 1.5  # clearances for each radian; a face at 60° to the contact line's is wholly bare
+
+
+@dataclass(frozen=True)
+class BareWall:
+    load: Floats  # added to ∫_wall β v
+    vertices: Bools
+
+    @classmethod
+    def of(cls, region: Region, support: Bools, normals: Floats, cosines: Floats, clearance: float) -> "BareWall":
+        """The wall beyond `clearance` from every contact line. Collective."""
+        container, wall = region.container, region.container.wall
+        own = np.flatnonzero(support[container.own_wall_vertices].all(axis=1))
+        corners, facets = container.own_wall_vertices[own], own + container.own_wall_facets.start
+        gaps = np.full(len(own), np.inf)
+        if len(region.contact.points):
+            # A face that points another way is as good as far, however near its corner is.
+            turns = _TURN * clearance * wall.normals
+            contacts = np.column_stack([region.contact.points, turns[region.boundary.contact_facets]])
+            gaps, _ = point_tree(contacts).query(np.column_stack([wall.midpoints[facets], turns[facets]]))
+        means = normals[corners].mean(axis=1)  # short at a kink, and behind the wall
+        weights = np.clip(2 * gaps / clearance - 2, 0, 1) * dot(means, means)
+        loads = -weights * (dot(means, wall.normals[facets]) + cosines[facets]) * wall.measures[facets]
+        terms = np.column_stack([loads / container.dimension, weights])
+        load, weight = container.halo.sum(sum_at(corners, terms, len(support))).T
+        return cls(load, weight > 0)
+
+    def is_reached(self, old: Region, new: Region) -> bool:
+        """Whether the new interface has crossed this wall, or is too near for the mesh to keep the gap. Collective."""
+        container, beside = old.container, np.flatnonzero((self.vertices & new.cut_vertices)[: old.container.owned])
+        has_crossed = (self.vertices & ((old.values <= 0) != (new.values <= 0))).any()
+        if not new.has_interface or any_rank(container.comm, has_crossed):
+            return True
+        return any_rank(
+            container.comm, (new.distance.straight_at(beside) < _GAP * container.vertex_sizes[beside]).any()
+        )
