@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from capillary_fem.case.problem import identity
+from capillary_fem.case.problem import changes, flattened, identity
 from capillary_fem.case.schema import Case
 from capillary_fem.results.folder import COMPLETE, read_summary
 
@@ -13,5 +13,6 @@ def finished_summary(case: Case, folder: Path) -> dict[str, Any] | None:
     summary = read_summary(folder)
     if summary is None or summary["status"] not in COMPLETE:
         return None
-    is_same = summary["identity"] == identity(case) and summary["case"]["time"] == case.resolved()["time"]
+    times = (dict(flattened(tables["time"], "time.")) for tables in (summary["case"], case.resolved()))
+    is_same = not changes(summary["identity"], identity(case)) and not changes(*times)
     return summary if is_same else None

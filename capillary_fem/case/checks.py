@@ -19,7 +19,7 @@ def check_case(case: Case) -> None:
     _check_expressions(case)
     if case.time.stop_when_steady and "t" in case.physics.forcing.variables:
         raise InputError("time.stop_when_steady: physics.forcing depends on t, so a set at rest may move again.")
-    steps = case.time.end / case.time.step
+    steps = _step_count(case)
     if steps > case.limits.steps * (1 + 1e-12):
         raise InputError(
             f"time.step: {case.time.step:g} needs {_count(steps)} steps to reach time.end = {case.time.end:g}, above "
@@ -78,6 +78,11 @@ def cautions(case: Case) -> Iterator[str]:
         yield f"domain.cell_size: {case.domain.cell_size:g} exceeds the container's least width, {width:g}."
 
 
+def _step_count(case: Case) -> float:
+    """0 where only the run can tell."""
+    return (case.time.end or 0) / (case.time.step or math.inf)
+
+
 def _check_start(case: Case) -> None:
     if case.initial is None:
         if case.exact is None or case.exact.solution == "cap":
@@ -85,8 +90,10 @@ def _check_start(case: Case) -> None:
         return
     if case.initial.function is None:
         return
+    if case.time.step is None:
+        raise InputError("time.step: is missing; initial.function needs it, as S_h moves all levels by the same step.")
     levels = case.initial.levels
-    if isinstance(levels, int) and levels * math.ceil(min(case.time.end / case.time.step, 1e300)) > case.limits.steps:
+    if isinstance(levels, int) and levels * math.ceil(min(_step_count(case), 1e300)) > case.limits.steps:
         raise InputError(
             f"initial.levels: each of {levels:,} levels is a run of its own, and together they exceed the limit of "
             f"{case.limits.steps:,} steps. Use fewer, or raise limits.steps."

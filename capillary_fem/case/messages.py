@@ -59,7 +59,8 @@ def _line(finding: ErrorDetails) -> str:
         if table is None:
             return f"{key}: is missing."
         required = [f"{key}.{name}" for name, field in table.model_fields.items() if field.is_required()]
-        return f"{key}: the table [{key}] is missing; give {' and '.join(required) or 'domain.shape or domain.mesh'}."
+        needed = {"domain": "domain.shape or domain.mesh", "time": "time.end"}.get(key, " and ".join(required))
+        return f"{key}: the table [{key}] is missing; give {needed}."
     if kind == "extra_forbidden":
         meant = _meant(path)
         advice = f"Did you mean {meant}?" if meant else f"Known here: {', '.join(_keys_at(path[:-1]))}."

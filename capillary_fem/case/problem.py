@@ -1,6 +1,7 @@
 """A case with its mesh, angles and start, all checked. This much needs no Firedrake."""
 
 import hashlib
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,6 +20,7 @@ from capillary_fem.domain.reading import read_mesh
 from capillary_fem.domain.theorem import TheoremReport, assess_theorem
 from capillary_fem.domain.topology import is_cut
 from capillary_fem.errors import InputError, format_point
+from capillary_fem.interface.resolution import outline_on, start_cautions
 
 
 @dataclass(frozen=True)
@@ -47,12 +49,20 @@ class Problem:
     def _check_forcing(self) -> None:
         """Only where the first step needs it: it may well be singular elsewhere."""
         points = self.mesh.points[np.unique(self.mesh.cells[is_cut(self.mesh, self.initial_values() <= 0)])]
-        time = min(self.case.time.step, self.case.time.end)
+        time = min(self.case.time.step or 0, self.case.time.end or math.inf)
         if len(undefined := points[~np.isfinite(self.case.physics.forcing(points, time))]):
             raise InputError(f"physics.forcing: is not finite at {format_point(undefined[0])} at t = {time:.6g}.")
 
     def initial_values(self) -> Floats:
         return self.initial if isinstance(self.initial, np.ndarray) else self.initial(self.mesh.points)
+
+    def resolution_warnings(self) -> list[str]:
+        """What the mesh or the step will not resolve. A run finds that out from its own, exact start."""
+        if self.case.initial is not None and self.case.initial.function is not None:
+            return []
+        outline = outline_on(self.mesh, self.initial_values(), self.angles)
+        gravity = np.array(self.case.physics.gravity(self.mesh.dimension) or [0.0])
+        return list(start_cautions(outline, gravity, self.case.time.step).values())
 
     def theorem_warning(self) -> str | None:
         """One message for all that puts the container or its angle outside the theorem."""
@@ -86,7 +96,7 @@ def identity(case: Case) -> dict[str, Any]:
     tables = {name: table for name, table in case.resolved().items() if name not in _FREE_TABLES}
     if case.initial is not None:
         tables.pop("exact", None)
-    keys = dict(_flattened(tables, ""))
+    keys = {key: value for key, value in flattened(tables, "") if not key.startswith(_FREE_KEYS)}
     if case.domain.mesh is not None:
         keys["domain.mesh"] = _digest(Path(case.domain.mesh))
     return keys
@@ -107,12 +117,10 @@ def _digest(path: Path) -> str:
     return f"sha256:{digest.hexdigest()[:16]}"
 
 
-def _flattened(table: dict[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
+def flattened(table: dict[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
     for name, value in table.items():
-        if prefix + name in _FREE_KEYS:
-            continue
         if isinstance(value, dict):
-            yield from _flattened(value, f"{prefix}{name}.")
+            yield from flattened(value, f"{prefix}{name}.")
         else:
             yield prefix + name, _without_spelling(value)
 
@@ -128,7 +136,13 @@ def _without_spelling(value: Any) -> Any:
 
 
 def changes(before: dict[str, Any], now: dict[str, Any]) -> list[str]:
-    """The differences between two identities, in words."""
+    """The differences between two identities, in words. A key that is newer than `before` had its default there."""
+    tables = {name: field.annotation for name, field in Case.model_fields.items()}
+    for key in now.keys() - before.keys():
+        table, _, name = key.partition(".")
+        field = getattr(tables[table], "model_fields", {}).get(name)
+        if field is not None and now[key] == _without_spelling(getattr(field.default, "source", field.default)):
+            before = before | {key: now[key]}
     return [
         f"{key} was {before.get(key, 'not set')} and is now {now.get(key, 'not set')}"
         for key in sorted(before.keys() | now.keys())

@@ -134,10 +134,19 @@ class Initial(_VariantTable):
 
 
 class Time(Table):
-    step: Positive
-    end: Positive
+    step: Positive | None = None
+    tolerance: Positive | None = None
+    end: Positive | None = None
     stop_when_steady: bool = False
     steady_tolerance: Positive = 1e-4
+
+    @model_validator(mode="after")
+    def _has_one_pace_and_an_end(self) -> Self:
+        if self.step is not None and self.tolerance is not None:
+            raise EntryError("tolerance", "applies only to chosen steps; leave out time.step, or this.")
+        if self.end is None and not self.stop_when_steady:
+            raise EntryError("end", "is missing. Give it, or stop_when_steady = true.")
+        return self
 
 
 class Scheme(Table):
@@ -229,6 +238,14 @@ class Case(Table):
     checkpoint: Checkpoint = Checkpoint()
     exact: Exact | None = None
     limits: Limits = Limits()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _chosen_steps_have_order_2(cls, data: Any) -> Any:
+        time, scheme = (data.get("time"), data.get("scheme", {})) if isinstance(data, dict) else (None, None)
+        if isinstance(time, dict) and isinstance(scheme, dict) and "step" not in time:
+            return data | {"scheme": {"order": 2} | scheme}
+        return data
 
     def resolved(self) -> dict[str, Any]:
         """Plain JSON data with the defaults filled in, which `case_from_dict` turns back into this case."""

@@ -40,7 +40,7 @@ class Console:
             self.complain("warning", str(message))
 
     @contextmanager
-    def progress(self, end: float, label: str = "") -> Iterator[Callable[[Any], None]]:
+    def progress(self, end: float | None, label: str = "") -> Iterator[Callable[[Any], None]]:
         """Gives a function to call with each state: it draws a bar on a terminal, and logs lines elsewhere."""
         if not self.is_root:
             yield lambda _: None
@@ -61,14 +61,14 @@ class Console:
 
 
 class _Log:
-    def __init__(self, console: Console, end: float, label: str) -> None:
+    def __init__(self, console: Console, end: float | None, label: str) -> None:
         self._console, self._end, self._label = console, end, label
         self._next_time, self._next_clock = 0.0, 0.0
 
     def __call__(self, state: Any) -> None:
         if state.time >= self._next_time or time.monotonic() >= self._next_clock:
             self._console.say(self._label + _line(state))
-            self._next_time = state.time + _LOG_FRACTION * self._end * (1 - 1e-9)
+            self._next_time = state.time + (_LOG_FRACTION * self._end if self._end else state.time) * (1 - 1e-9)
             self._next_clock = time.monotonic() + _LOG_SECONDS
 
 

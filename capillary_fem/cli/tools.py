@@ -4,6 +4,7 @@ import json
 import shlex
 from argparse import Namespace
 from pathlib import Path
+from typing import Any
 
 from capillary_fem.case.container import build_mesh
 from capillary_fem.case.loading import load_case, starter_text
@@ -28,7 +29,7 @@ def check(arguments: Namespace, console: Console) -> None:
     problem = Problem.of(load_case(arguments.case, arguments.set))
     mesh, extensions = problem.mesh, beyond_the_paper(problem.case)
     measures = topology.facet_measures(mesh)
-    report = {
+    report: dict[str, Any] = {
         "dimension": mesh.dimension,
         "vertices": len(mesh.points),
         "cells": len(mesh.cells),
@@ -37,8 +38,11 @@ def check(arguments: Namespace, console: Console) -> None:
         "patches": {patch.name: float(measures[patch.facets].sum()) for patch in mesh.patches},
         "patch_numbers": {patch.name: patch.number for patch in mesh.patches},
         "notes": list(mesh.notes),
+        "warnings": problem.resolution_warnings(),
         "theorem": {**problem.theorem.as_dict(), "beyond_the_paper": extensions},
     }
+    for message in report["warnings"]:
+        console.complain("warning", message)
     if arguments.json:
         console.say(json.dumps(report, indent=2))
         return

@@ -29,6 +29,10 @@ class Plan:
             raise InputError(
                 "time.stop_when_steady: levels are compared at one time, so they must all run to time.end."
             )
+        if refine == "time" and case.time.step is None and case.time.tolerance is None:
+            raise InputError(
+                "--refine time: needs time.step or time.tolerance; without them the steps follow the mesh."
+            )
         cases = []
         for level in range(levels):
             try:
@@ -44,6 +48,9 @@ class Plan:
     def describe(self) -> list[str]:
         measured = f"against {self.reference}" if self.exact else "between successive levels, with no exact solution"
         lines = [f"Each level halves {_HALVED[self.refine]}. Errors are measured {measured}."]
+        if self.cases[0].time.step is None:
+            follows = self.cases[0].time.tolerance is None
+            lines.append(f"The steps are chosen{', and follow the mesh' if follows else ''}; h is their mean.")
         if self.refine in ("both", "space") and self.cases[0].domain.mesh is not None:
             lines.append(
                 "The mesh file's cells are split, but the wall's shape is not refined: it stays the file's polygon, "
@@ -55,8 +62,10 @@ class Plan:
 def _values(case: Case, level: int, refine: str) -> dict[str, Any]:
     values: dict[str, Any] = {}
     factor = 0.5**level
-    if refine in ("both", "time"):
+    if refine in ("both", "time") and case.time.step is not None:
         values["time.step"] = case.time.step * factor
+    if refine in ("both", "time") and case.time.tolerance is not None:
+        values["time.tolerance"] = case.time.tolerance * factor**2
     if refine in ("both", "space"):
         if case.domain.cell_size is not None:
             values["domain.cell_size"] = case.domain.cell_size * factor
@@ -76,5 +85,7 @@ def _require_solvable(case: Case, exact: str) -> None:
         )
     if exact != "cap":
         solution = moving_solution(case)
+        if case.time.end is None:
+            raise InputError(f'time.end: is missing; the exact "{exact}" never comes to rest.')
         for time in (0, case.time.end):
             solution.surface(time)

@@ -27,7 +27,7 @@ def run_study(
     folder: Path,
     existing: Existing,
     stop: StopRequest,
-    progress: Callable[[float, str], AbstractContextManager[Observer]],
+    progress: Callable[[float | None, str], AbstractContextManager[Observer]],
 ) -> list[Row]:
     """A row for each finished level; fewer than planned after a stop request. Collective."""
     comm, rows = MPI.COMM_WORLD, list[Row]()
@@ -98,7 +98,7 @@ def _measure(plan: Plan, folder: Path, summary: Any, earlier: list[Row]) -> Row:
     return Row(
         level=level,
         cell_size=cell_size,
-        step=case.time.step,
+        step=case.time.step or summary["time"] / summary["steps"],
         vertices=summary["vertices"],
         error=error,
         order=_order(before.error, error) if before else None,

@@ -85,7 +85,7 @@ def test_any_damage_to_a_file(path, start, length, inserted):
     content = starter_text().encode()
     path.write_bytes(content[:start] + inserted + content[start + length :])
     with suppress(InputError):
-        assert load_case(path).time.step > 0
+        assert load_case(path).time.end > 0
 
 
 @seeded
@@ -93,4 +93,4 @@ def test_any_damage_to_a_file(path, start, length, inserted):
 def test_any_override(path, key, value):
     path.write_text(starter_text(), encoding="utf-8")
     with suppress(InputError):
-        assert load_case(path, [f"{key}={value}"]).time.step > 0
+        assert load_case(path, [f"{key}={value}"]).time.end > 0

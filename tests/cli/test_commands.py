@@ -15,7 +15,7 @@ from jobs import DROP, final_points, frames, history, summary, write_case
 
 def test_the_starter_case_runs_and_leaves_every_result_file(cli, tmp_path):
     assert cli("new", "case.toml").status == 0
-    outcome = cli("run", "case.toml", "--out", "out", "--set", "time.end=0.052", "output.every=4")
+    outcome = cli("run", "case.toml", "--out", "out", "--set", "time.step=0.005", "time.end=0.052", "output.every=4")
     out = tmp_path / "out"
     assert (outcome.status, outcome.err) == (0, "")
     assert str(out / "flow.png") in outcome.out
