@@ -12,6 +12,7 @@ lint:
 	$(RUN) ruff check .
 	$(RUN) ruff format --check .
 	$(RUN) mypy
+	$(RUN) lint-imports --no-cache
 
 verify:
 	$(RUN) python -m pytest -n 2 -q -m verify

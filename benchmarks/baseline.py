@@ -11,7 +11,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from capillary_fem.arrays import Floats, PointFunction
-from capillary_fem.domain.simplices import barycentric
+from capillary_fem.geometry.simplices import barycentric
 
 
 class Baseline:

@@ -12,7 +12,7 @@ from cases import PROBLEMS
 _PARTS = {
     "Jacobian": [("assembly.py", name) for name in ("create_jacobian", "fill_jacobian")],
     "residual, dual field and posing": [("assembly.py", name) for name in ("residual", "advance_dual", "select")],
-    "contour and curved interface": [("level.py", "choose")],
+    "contour and curved interface": [("level.py", "at")],
     "search for jumps": [("jumps.py", "jump_reach")],
 }
 
@@ -26,7 +26,7 @@ def shares() -> None:
         timings = pstats.Stats(profile).stats.items()  # type: ignore[attr-defined]
         own: defaultdict[tuple[str, str], float] = defaultdict(float)
         for (path, _, function), row in timings:
-            key = path.rpartition("capillary_fem/scheme/")[2], function
+            key = path.rpartition("/")[2] * ("capillary_fem/" in path), function
             own[key] = max(own[key], row[3])  # of two functions with one name, the outer
         seconds = {part: sum(own[key] for key in keys) for part, keys in _PARTS.items()}
         newton = own["newton.py", "solve"]

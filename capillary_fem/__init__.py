@@ -10,22 +10,29 @@ from capillary_fem._version import __version__
 from capillary_fem.errors import CapillaryError, CapillaryWarning, InputError, SolverError
 
 if TYPE_CHECKING:
-    from capillary_fem.domain.meshes import file_mesh, shape_mesh
+    from capillary_fem.batch.api import run_case
     from capillary_fem.flow.flow import Flow
     from capillary_fem.flow.function_flow import FunctionFlow, FunctionState
+    from capillary_fem.flow.minimiser import Minimiser, minimise
     from capillary_fem.flow.state import State
-    from capillary_fem.scheme.minimiser import Minimiser, minimise
+    from capillary_fem.meshes import file_mesh, shape_mesh
+    from capillary_fem.plots.on_axes import plot
+    from capillary_fem.results.opened import Results, open_results
 
 # Imported on first use, so that the command's --help does not wait for Firedrake.
 _MODULES = {
     "Flow": "flow.flow",
     "FunctionFlow": "flow.function_flow",
     "FunctionState": "flow.function_flow",
-    "Minimiser": "scheme.minimiser",
+    "Minimiser": "flow.minimiser",
     "State": "flow.state",
-    "file_mesh": "domain.meshes",
-    "minimise": "scheme.minimiser",
-    "shape_mesh": "domain.meshes",
+    "file_mesh": "meshes",
+    "minimise": "flow.minimiser",
+    "shape_mesh": "meshes",
+    "run_case": "batch.api",
+    "Results": "results.opened",
+    "open_results": "results.opened",
+    "plot": "plots.on_axes",
 }
 
 __all__ = [
@@ -36,11 +43,15 @@ __all__ = [
     "FunctionState",
     "InputError",
     "Minimiser",
+    "Results",
     "SolverError",
     "State",
     "__version__",
     "file_mesh",
     "minimise",
+    "open_results",
+    "plot",
+    "run_case",
     "shape_mesh",
 ]
 
@@ -51,7 +62,8 @@ def __getattr__(name: str) -> Any:
     from capillary_fem.installation import limit_threads, require_fit_firedrake
 
     limit_threads()
-    require_fit_firedrake()
+    if not _MODULES[name].startswith(("results", "plots")):
+        require_fit_firedrake()
     return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
 
 

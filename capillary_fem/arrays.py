@@ -11,3 +11,5 @@ Bools = NDArray[Any]
 
 # Maps points of shape (n, dimension) to n values.
 PointFunction = Callable[[Floats], Floats]
+# Gives the contact angle in degrees at points, each on the matching facet of the wall.
+AngleFunction = Callable[[Floats, Ints], Floats]

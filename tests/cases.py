@@ -9,7 +9,7 @@ from reference import front_tracking
 from scipy.optimize import least_squares
 
 import capillary_fem as cf
-from capillary_fem.study.surfaces import Surface, hausdorff
+from capillary_fem.results.surface import Surface, hausdorff
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ import gmsh
 import numpy as np
 
 import capillary_fem as cf
-from capillary_fem.domain import topology
-from capillary_fem.domain.mesh_data import MeshData
-from capillary_fem.domain.writing import write_mesh
+from capillary_fem.geometry import topology
+from capillary_fem.geometry.mesh_data import MeshData
+from capillary_fem.meshing.writing import write_mesh
 
 
 def write_grid(path, xs, ys, keep=lambda x, y: True, place=lambda x, y: (x, y), wrap=False):
@@ -61,7 +61,7 @@ def write_layered_box(path, half_widths, cell_size, first_layer=1e-4):
 
 @cache
 def pedestal(cell_size, dimension):
-    """Half of a box over a pedestal of half-width 0.5, or a quarter over a round one. The mirror walls have marker 1."""
+    """Half of a box over a pedestal of half-width 0.5, or a quarter over a round one. Mirror walls have marker 1."""
     gmsh.initialize(interruptible=False)
     try:
         gmsh.option.setNumber("General.Terminal", 0)

@@ -140,6 +140,6 @@ def judge(case):
         depths = np.minimum(np.abs(ours), np.abs(theirs)), np.maximum(np.abs(ours), np.abs(theirs))
         gone = not len(final.interface.points) or not len(reference[-1].interface.points)
         error = depths[0 if gone else 1][(ours <= 0) != (theirs <= 0)].max(initial=0)
-        if len({state._region.boundary.topology for state in (*states, *reference)}) > 1:
+        if len({state.region.boundary.topology for state in (*states, *reference)}) > 1:
             allowed += 2.4 * root
     return Verdict(float(error), allowed, final.warnings, final.retaken_steps)

@@ -1,6 +1,8 @@
 """Each demo runs as its comment says, draws its result, and gives the number that theory does."""
 
 import meshio
+import nbclient
+import nbformat
 import numpy as np
 import pytest
 from cases import PROBLEMS, meridian, soliton, wall_drop
@@ -16,7 +18,7 @@ def demo(cli, tmp_path, request):
     """The result folder of the demo that the test is named after."""
     outcome = cli("run", DEMOS / f"{request.node.name.removeprefix('test_')}.toml", "--out", "out")
     assert outcome.status == 0, outcome.err
-    assert "halves" not in outcome.err
+    assert [line for line in outcome.err.splitlines() if "theorem" not in line] == []
     assert (tmp_path / "out" / "flow.png").read_bytes().startswith(b"\x89PNG")
     return tmp_path / "out"
 
@@ -108,3 +110,11 @@ def test_flow_from_python(tmp_path):
     printed = run_python(DEMOS / "flow_from_python.py", tmp_path / "corner.png")
     assert float(printed.split()[-1]) == pytest.approx(np.pi / 2, rel=1e-3)
     assert (tmp_path / "corner.png").stat().st_size > 10_000
+
+
+def test_drop_in_a_notebook(tmp_path):
+    notebook = nbformat.read(DEMOS / "drop_in_a_notebook.ipynb", as_version=4)
+    nbclient.execute(notebook, cwd=tmp_path, timeout=200)
+    status, product = notebook.cells[-1].outputs[-1].text.split()
+    assert (status, float(product)) == ("steady", pytest.approx(1, abs=2e-3))
+    assert any("image/png" in output.get("data", {}) for output in notebook.cells[3].outputs)

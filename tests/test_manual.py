@@ -11,8 +11,8 @@ import pytest
 from jobs import ROOT, summary, write_case
 
 import capillary_fem as cf
-from capillary_fem.domain.shapes import shape_mesh
-from capillary_fem.domain.writing import write_mesh
+from capillary_fem.meshing.shapes import shape_mesh
+from capillary_fem.meshing.writing import write_mesh
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")), ROOT / "meshes" / "README.md"]
 PLAIN_CASE = {

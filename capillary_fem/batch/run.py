@@ -16,11 +16,11 @@ from mpi4py import MPI
 from capillary_fem._version import __version__
 from capillary_fem.batch.failure import noting_failure
 from capillary_fem.batch.finished import finished_summary
+from capillary_fem.batch.simulation import AnyState, Simulation, start_simulation
 from capillary_fem.batch.stopping import StopRequest
 from capillary_fem.case.problem import changes, identity
 from capillary_fem.case.schema import Case
-from capillary_fem.case.simulation import AnyState, Simulation, start_simulation
-from capillary_fem.domain.parallel import on_root
+from capillary_fem.container.parallel import on_root
 from capillary_fem.errors import CapillaryError, CapillaryWarning, InputError, StorageError
 from capillary_fem.flow.state import State
 from capillary_fem.results import folder as results
@@ -36,7 +36,7 @@ Observer: TypeAlias = Callable[[AnyState], None]
 _LIBRARIES = ("firedrake", "petsc4py", "mpi4py", "numpy", "scipy", "libigl", "gmsh", "meshio")
 
 
-def run_case(
+def run_into(
     case: Case, folder: Path, existing: Existing, stop: StopRequest, observe: Observer, started: float | None = None
 ) -> dict[str, Any]:
     """Returns the summary, whose status is "interrupted" after a stop request. Collective over all ranks.
@@ -216,7 +216,7 @@ class _Run:
         return summary
 
     def _draw(self) -> None:
-        from capillary_fem.results.plots import draw_flow
+        from capillary_fem.plots import draw_flow
 
         try:
             with writing(self._folder):
@@ -225,7 +225,7 @@ class _Run:
             warnings.warn(f"no picture was drawn: {error}", CapillaryWarning, stacklevel=2)
 
     def _write_summary(self, state: AnyState, status: str, message: str | None = None) -> dict[str, Any]:
-        container = sets_of(state)[0]._region.container
+        container = sets_of(state)[0].region.container
         summary = {
             "format_version": results.FORMAT_VERSION,
             "status": status,

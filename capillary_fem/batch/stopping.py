@@ -11,14 +11,17 @@ STOPPED_STATUS = 75  # EX_TEMPFAIL: run the same command with --resume
 class StopRequest:
     """Make it before the slow imports, so that the clock and the handlers cover them."""
 
-    def __init__(self, max_walltime: float | None = None) -> None:
+    def __init__(self, max_walltime: float | None = None, takes_signals: bool = True) -> None:
         self.started = time.monotonic()
         self._deadline = None if max_walltime is None else self.started + max_walltime
         self.signal_name: str | None = None
+        self._takes_signals = takes_signals
         self.listen()
 
     def listen(self) -> None:
         """Libraries may put in handlers of their own while they start, so this is called again after them."""
+        if not self._takes_signals:
+            return
         for number in (signal.SIGTERM, signal.SIGINT, signal.SIGUSR1):
             signal.signal(number, self._note)
         signal.signal(signal.SIGPIPE, signal.SIG_IGN)  # as Python has it; PETSc's handler would abort

@@ -9,9 +9,9 @@ import numpy as np
 from capillary_fem.arrays import Floats, Ints
 from capillary_fem.case.expressions import Expression
 from capillary_fem.case.schema import Case
-from capillary_fem.domain.mesh_data import MeshData
-from capillary_fem.domain.patches import find_patch
 from capillary_fem.errors import CapillaryWarning, InputError, format_point, radians_caution
+from capillary_fem.geometry.mesh_data import MeshData
+from capillary_fem.meshing.patches import find_patch
 
 _NO_RULE = -1
 _SAME_ANGLE = 1e-9  # degrees

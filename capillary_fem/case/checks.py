@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from capillary_fem.case.petsc_options import passed_on
 from capillary_fem.case.schema import Case, Domain, Time
 from capillary_fem.case.values import comma_hint
-from capillary_fem.domain.shapes import estimated_cells, shape_volume
 from capillary_fem.errors import InputError, radians_caution
+from capillary_fem.meshing.shapes import estimated_cells, shape_volume
 
 _SOLUTION_DIMENSIONS = {"soliton": 2, "bowl": 3}
 _LARGE_EPSILON = 0.1

@@ -4,11 +4,11 @@ from pathlib import Path
 
 from capillary_fem.case.checks import check_cell_count, check_dimension
 from capillary_fem.case.schema import Case
-from capillary_fem.domain.mesh_data import MeshData
-from capillary_fem.domain.reading import read_mesh
-from capillary_fem.domain.refine import refine
-from capillary_fem.domain.shapes import shape_mesh
 from capillary_fem.errors import InputError
+from capillary_fem.geometry.mesh_data import MeshData
+from capillary_fem.meshing.reading import read_mesh
+from capillary_fem.meshing.refine import refine
+from capillary_fem.meshing.shapes import shape_mesh
 
 
 def build_mesh(case: Case) -> MeshData:

@@ -1,75 +1,11 @@
-"""The exact solutions that move: the shrinking sphere, and the translating soliton and bowl."""
-
-from dataclasses import dataclass
-from math import pi
+"""The exact solution that a case names."""
 
 import numpy as np
-from scipy.integrate import simpson, solve_ivp
-from scipy.optimize import brentq
 
-from capillary_fem.arrays import Floats
 from capillary_fem.case.schema import Case
-from capillary_fem.case.sets import Ball
-from capillary_fem.domain.revolved import PROFILE_POINTS, Revolved
 from capillary_fem.errors import InputError
-
-
-@dataclass(frozen=True)
-class Sphere:
-    """R² = R₀² − 2(d − 1)t. Flat walls through its centre at 90° cut out a part of it."""
-
-    centre: Floats
-    radius: float
-
-    def level_set(self, points: Floats) -> Floats:
-        return Ball(self.centre, self.radius)(points)
-
-    def surface(self, time: float) -> Revolved:
-        radius, axis = self._radius_at(time), np.eye(len(self.centre))[-1]
-        return Revolved.spherical(self.centre + radius * axis, axis, 1 / radius, pi * radius)
-
-    def volume(self, time: float, measured_at_start: float) -> float:
-        dimension = len(self.centre)
-        unit_ball = pi if dimension == 2 else 4 * pi / 3
-        parts = unit_ball * self.radius**dimension / measured_at_start
-        # A half, a quarter or an eighth is known exactly; of any other wedge only the measured share is.
-        parts = round(parts) if abs(parts / max(round(parts), 1) - 1) < 0.02 else parts
-        return unit_ball * self._radius_at(time) ** dimension / parts
-
-    def _radius_at(self, time: float) -> float:
-        square = self.radius**2 - 2 * (len(self.centre) - 1) * time
-        if square <= 0:
-            raise InputError(f"time.end: the exact sphere has vanished by t = {time:.6g}; end earlier.")
-        return float(np.sqrt(square))
-
-
-@dataclass(frozen=True)
-class Translator:
-    """A graph over a strip or a disk that rises at a constant speed, with the set below it."""
-
-    apex: Floats
-    radii: Floats
-    heights: Floats
-    speed: float
-    floor: float
-    ceiling: float
-
-    def level_set(self, points: Floats) -> Floats:
-        radius = np.linalg.norm((points - self.apex)[:, :-1], axis=1)
-        edge_slope = (self.heights[-1] - self.heights[-2]) / (self.radii[-1] - self.radii[-2])
-        beyond = edge_slope * np.maximum(radius - self.radii[-1], 0)
-        return points[:, -1] - self.apex[-1] - np.interp(radius, self.radii, self.heights) - beyond
-
-    def surface(self, time: float) -> Revolved:
-        heights = self.apex[-1] + self.speed * time + self.heights
-        if heights.min() <= self.floor or heights.max() >= self.ceiling:
-            raise InputError(f"exact.solution: it touches the container's bottom or top by t = {time:.6g}.")
-        axis = np.eye(len(self.apex))[-1]
-        return Revolved(self.apex + self.speed * time * axis, axis, np.column_stack([self.radii, self.heights]))
-
-    def volume(self, time: float, measured_at_start: float) -> float:
-        depth = self.apex[-1] + self.speed * time + self.heights - self.floor
-        return float(simpson(depth * (2 if len(self.apex) == 2 else 2 * pi * self.radii), x=self.radii))
+from capillary_fem.geometry.revolved import PROFILE_POINTS
+from capillary_fem.interface.solutions import Sphere, Translator, bowl, soliton
 
 
 def moving_solution(case: Case) -> Sphere | Translator:
@@ -90,7 +26,7 @@ def moving_solution(case: Case) -> Sphere | Translator:
         assert domain.radius is not None and domain.height is not None
         apex, width, floor = [0, 0, exact.height], domain.radius, -domain.height / 2
     radii = np.linspace(0, 1, PROFILE_POINTS)
-    heights, speed = _soliton(radii, beta) if shape == "rectangle" else _bowl(radii, beta)
+    heights, speed = soliton(radii, beta) if shape == "rectangle" else bowl(radii, beta)
     ceiling = -floor if domain.bounds is None else domain.bounds[1][1]
     return Translator(np.array(apex, dtype=float), width * radii, width * heights, speed / width, floor, ceiling)
 
@@ -107,25 +43,3 @@ def constant_angle(case: Case, patches: tuple[str, ...]) -> float:
     if angles or angle is None:
         raise InputError(f"wall.angle: the exact solution needs one constant angle on {' and '.join(patches)}.")
     return angle
-
-
-def _soliton(x: Floats, beta: float) -> tuple[Floats, float]:
-    speed = float(np.arcsin(beta))
-    return (-np.log(np.cos(speed * x)) / speed if abs(speed) > 1e-12 else 0 * x), speed
-
-
-def _bowl(radii: Floats, beta: float) -> tuple[Floats, float]:
-    """With s the sine of the slope angle, (r s)′ = speed r √(1 − s²) and s(1) = β."""
-
-    def shoot(speed: float) -> Floats:
-        def slopes(r: float, state: Floats) -> list[float]:
-            cosine = np.sqrt(max(1 - state[0] ** 2, 1e-24))
-            return [speed * cosine - state[0] / r if r > 0 else speed / 2, state[0] / cosine]
-
-        return solve_ivp(slopes, (0, 1), [0, 0], t_eval=radii, method="DOP853", rtol=1e-11, atol=1e-13).y
-
-    if abs(beta) < 1e-12:
-        return 0 * radii, 0.0
-    fastest = 2.5 * beta / np.sqrt(1 - beta**2)  # as s ≤ β, the speed is below 2β/√(1 − β²)
-    speed = brentq(lambda speed: shoot(speed)[0, -1] - beta, beta, fastest, xtol=1e-13)
-    return shoot(speed)[1], speed

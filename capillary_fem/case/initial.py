@@ -3,14 +3,14 @@
 import numpy as np
 
 from capillary_fem.arrays import Floats, PointFunction
-from capillary_fem.case import sets
 from capillary_fem.case.angles import WallAngles
-from capillary_fem.case.cap.fitting import fit_cap
 from capillary_fem.case.schema import Case
 from capillary_fem.case.set_tables import SetTable
 from capillary_fem.case.wording import nearest, quoted
-from capillary_fem.domain.mesh_data import MeshData
 from capillary_fem.errors import InputError, format_point
+from capillary_fem.geometry.mesh_data import MeshData
+from capillary_fem.interface import sets
+from capillary_fem.interface.cap.fitting import fit_cap
 
 # Sets grow by this part of the container's size. Otherwise rounding would decide whether there is an interface
 # where a side of a box lies on the wall, or where two sets of a union touch.

@@ -21,13 +21,17 @@ from capillary_fem.errors import CapillaryWarning, InputError
 _DEEPEST = 64
 
 
-def load_case(path: Path, overrides: Sequence[str] = ()) -> Case:
-    """Read a case file, and apply overrides such as "time.step=0.01" as if they stood in it."""
-    path = Path(path)
-    data = respelled(_plain(read_toml(path), ()), Case)  # before the overrides look for their keys
-    for override in overrides:
-        assign(data, *parse_override(override))
-    return case_from_dict(data, path.parent)
+def load_case(
+    source: str | Path | Mapping[str, Any], overrides: Sequence[str] = (), values: Mapping[str, Any] | None = None
+) -> Case:
+    """From a file or its data, with overrides such as "time.step=0.01" and values by dotted key; None removes a key."""
+    is_file = isinstance(source, str | os.PathLike)
+    data = _plain(read_toml(Path(source)) if isinstance(source, str | os.PathLike) else source, ())
+    if isinstance(data, dict):
+        data = respelled(data, Case)  # before the overrides look for their keys
+        for key, value in (*map(parse_override, overrides), *(values or {}).items()):
+            assign(data, str(key), _plain(value, (key,)))
+    return case_from_dict(data, Path(str(source)).parent if is_file else Path.cwd())
 
 
 def case_from_dict(data: Mapping[str, Any], folder: Path) -> Case:
@@ -48,14 +52,6 @@ def case_from_dict(data: Mapping[str, Any], folder: Path) -> Case:
     for caution in cautions(case):
         _warn(caution)
     return case
-
-
-def with_values(case: Case, values: Mapping[str, Any]) -> Case:
-    """The case with other values at some dotted keys, validated again. None removes a key."""
-    data = case.resolved()
-    for key, value in values.items():
-        assign(data, key, _plain(value, (key,)))
-    return case_from_dict(data, Path.cwd())
 
 
 def starter_text() -> str:

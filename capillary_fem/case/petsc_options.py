@@ -9,7 +9,7 @@ import re
 from typing import TypeAlias
 
 from capillary_fem.case.wording import shown
-from capillary_fem.scheme.option_names import is_report, unusable
+from capillary_fem.solver.option_names import is_report, unusable
 
 Setting: TypeAlias = str | int | float | bool
 

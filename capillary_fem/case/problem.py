@@ -15,12 +15,12 @@ from capillary_fem.case.container import build_mesh
 from capillary_fem.case.exact import moving_solution
 from capillary_fem.case.initial import check_interface, initial_level_set
 from capillary_fem.case.schema import Case
-from capillary_fem.domain.mesh_data import MeshData
-from capillary_fem.domain.reading import read_mesh
-from capillary_fem.domain.theorem import TheoremReport, assess_theorem
-from capillary_fem.domain.topology import is_cut
+from capillary_fem.container.theorem import TheoremReport, assess_theorem
 from capillary_fem.errors import InputError, format_point
+from capillary_fem.geometry.mesh_data import MeshData
+from capillary_fem.geometry.topology import is_cut
 from capillary_fem.interface.resolution import outline_on, start_cautions
+from capillary_fem.meshing.reading import read_mesh
 
 
 @dataclass(frozen=True)

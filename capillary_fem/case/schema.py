@@ -24,7 +24,7 @@ from capillary_fem.case.values import (
     comma_hint,
     one_of,
 )
-from capillary_fem.domain.shapes import SHAPE_DEFAULTS, SHAPES
+from capillary_fem.meshing.shapes import SHAPE_DEFAULTS, SHAPES
 
 # Keys with their defaults. None marks a key that must be given.
 _Keys = dict[str, float | None]

@@ -29,9 +29,9 @@ def run(arguments: Namespace, console: Console, stop: StopRequest) -> int:
 
 def _run(case: Case, folder: Path, existing: Any, console: Console, stop: StopRequest) -> int:
     with console.progress(case.time.end) as observe:
-        from capillary_fem.batch.run import run_case
+        from capillary_fem.batch.run import run_into
 
-        summary = run_case(case, folder, existing, stop, observe, stop.started)
+        summary = run_into(case, folder, existing, stop, observe, stop.started)
     seconds = summary["seconds"]
     console.say(
         f"{_ENDINGS[summary['status']]} at t = {summary['time']:.6g} after {summary['steps']} steps on "

@@ -10,10 +10,9 @@ from capillary_fem.case.container import build_mesh
 from capillary_fem.case.loading import load_case, starter_text
 from capillary_fem.case.problem import Problem, beyond_the_paper
 from capillary_fem.cli.console import Console
-from capillary_fem.domain import topology
 from capillary_fem.errors import InputError
+from capillary_fem.geometry import topology
 from capillary_fem.results.files import writing
-from capillary_fem.results.folder import read_summary
 
 
 def new(arguments: Namespace, console: Console) -> None:
@@ -66,7 +65,7 @@ def check(arguments: Namespace, console: Console) -> None:
 
 
 def mesh(arguments: Namespace, console: Console) -> None:
-    from capillary_fem.domain.writing import write_mesh
+    from capillary_fem.meshing.writing import write_mesh
 
     case = load_case(arguments.case, arguments.set)
     _make_room(arguments.out, arguments.overwrite)
@@ -78,9 +77,8 @@ def mesh(arguments: Namespace, console: Console) -> None:
 
 
 def plot(arguments: Namespace, console: Console) -> None:
-    from capillary_fem.results.plots import draw_all
+    from capillary_fem.plots import draw_all
 
-    read_summary(arguments.folder)  # refuses a newer format
     with writing(arguments.folder):
         pictures = draw_all(arguments.folder)
     for path in pictures:

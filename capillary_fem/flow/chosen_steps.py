@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from capillary_fem.arrays import Floats
-from capillary_fem.domain.parallel import largest
+from capillary_fem.container.parallel import largest
 from capillary_fem.flow.retries import Taken, take_step
 from capillary_fem.interface.region import Region
 from capillary_fem.scheme.front import Front
-from capillary_fem.scheme.newton import NotConvergedError
 from capillary_fem.scheme.step import Stepper
+from capillary_fem.solver.newton import NotConvergedError
 
 _SHORTEST = 0.25  # in squared cell sizes; it closes gaps below √(8h), which is 1.4 cells
 _TOLERANCE = 0.12  # in (cell size / set's size)²
@@ -42,12 +42,12 @@ class ChosenSteps:
         """One step towards the end, which may be infinite. Collective."""
         region, is_retaken = front.region, False
         shortest, allowed = shortest_step(region), self._allowed_error(region)
-        longest = _longest(region, self.stepper.wetting.cosines)
+        longest = _longest(region, self.stepper.physics.wetting.cosines)
         while True:
             step = _on_rung(region, max(min(pace.step, pace.ceiling or math.inf, longest), shortest))
             time = _landing(front.time, step, end)
             is_shortest, step = min(step, time - front.time) <= shortest * (1 + 1e-9), time - front.time
-            unseen = step * self.stepper.forcing.unseen(region, front.time, time)
+            unseen = step * self.stepper.physics.forcing.unseen(region, front.time, time)
             if is_shortest:
                 taken = take_step(self.stepper, front, time)
                 taken = replace(taken, is_retaken=taken.is_retaken or is_retaken)

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 import firedrake
 
 from capillary_fem.arguments import flag, positive, require_not_before
-from capillary_fem.domain.container import Container
-from capillary_fem.domain.fields import Field
+from capillary_fem.container.container import Container
+from capillary_fem.container.fields import Field
 from capillary_fem.errors import InputError
 from capillary_fem.flow.chosen_steps import ChosenSteps
 from capillary_fem.flow.evolution import Evolution, Snapshot
@@ -15,11 +15,13 @@ from capillary_fem.flow.given_steps import GivenSteps
 from capillary_fem.flow.resolution import cautions_of_start
 from capillary_fem.flow.state import State
 from capillary_fem.interface.initial import region_of
-from capillary_fem.scheme.forcing import Forcing, ForcingTerm
+from capillary_fem.physics.effects import Physics
+from capillary_fem.physics.forcing import Forcing, ForcingTerm
+from capillary_fem.physics.gravity import Gravity
+from capillary_fem.physics.wetting import Angle, Wetting
 from capillary_fem.scheme.front import Front
-from capillary_fem.scheme.newton import DEFAULT_EPSILON, NewtonSolver, PetscOptions
 from capillary_fem.scheme.step import Stepper
-from capillary_fem.scheme.wetting import Angle, Wetting
+from capillary_fem.solver.newton import DEFAULT_EPSILON, NewtonSolver, PetscOptions
 
 
 class Flow:
@@ -69,26 +71,26 @@ class Flow:
         tolerance = None if tolerance is None else positive("tolerance", tolerance)
         epsilon = positive("epsilon", epsilon)
         self._preserve_volume, band = flag("preserve_volume", preserve_volume), flag("band", band)
-        self._container = Container(mesh)
-        wetting = Wetting(self._container, angle)
-        solver = NewtonSolver(self._container, wetting.beta, epsilon, petsc_options or {})
-        self._stepper = Stepper(solver, wetting, Forcing(self._container, forcing, gravity, time), order, band)
+        self.container = container = Container(mesh)
+        physics = Physics(Wetting(container, angle), Gravity(container, gravity), Forcing(container, forcing, time))
+        solver = NewtonSolver(container, physics.wetting.load, epsilon, petsc_options or {})
+        self._stepper = Stepper(solver, physics, order, band)
         steps = ChosenSteps(self._stepper, tolerance) if self._step is None else GivenSteps(self._step)
-        self._evolution = Evolution(self._stepper, steps)
+        self.evolution = Evolution(self._stepper, steps)
 
     def start(self, level_set: Field) -> State:
         """The state at t = 0 of the set {level_set ≤ 0}. The level set need not be a distance."""
-        self._container.require_unmoved()
-        region = region_of(self._container, level_set, "level_set")
+        self.container.require_unmoved()
+        region = region_of(self.container, level_set, "level_set")
         if not region.has_interface:
             side = "at most 0" if region.boundary.volume > 0 else "positive"
             raise InputError(f"level_set gives no interface: it is {side} at every vertex of the mesh")
         front = Front(region, fixed_volume=region.boundary.volume if self._preserve_volume else None)
-        return self._state(Snapshot(front).cautioned(cautions_of_start(self._stepper, front, self._step)))
+        return self.state_of(Snapshot(front).cautioned(cautions_of_start(self._stepper, front, self._step)))
 
     def advance(self, state: State) -> State:
         """The state one step later. With order 1 this is T_h."""
-        return self._state(self._evolution.advance(self._snapshot(state)))
+        return self.state_of(self.evolution.advance(self.snapshot_of(state)))
 
     def run(
         self, initial: Field | State, end: float | None = None, *, steady_tolerance: float | None = None
@@ -103,20 +105,20 @@ class Flow:
         end = math.inf if end is None else positive("end", end)
         if steady_tolerance is not None:
             positive("steady_tolerance", steady_tolerance)
-        first = self._snapshot(initial if isinstance(initial, State) else self.start(initial))
+        first = self.snapshot_of(initial if isinstance(initial, State) else self.start(initial))
         require_not_before(end, first.front.time)
-        return self._states(self._evolution.restarted(first, end, steady_tolerance), end, steady_tolerance)
+        return self._states(self.evolution.restarted(first, end, steady_tolerance), end, steady_tolerance)
 
     def _states(self, snapshot: Snapshot, end: float, steady_tolerance: float | None) -> Iterator[State]:
-        yield self._state(snapshot)
-        yield from map(self._state, self._evolution.run(snapshot, end, steady_tolerance))
+        yield self.state_of(snapshot)
+        yield from map(self.state_of, self.evolution.run(snapshot, end, steady_tolerance))
 
-    def _state(self, snapshot: Snapshot) -> State:
+    def state_of(self, snapshot: Snapshot) -> State:
         return State(self._stepper, snapshot)
 
-    def _snapshot(self, state: State) -> Snapshot:
+    def snapshot_of(self, state: State) -> Snapshot:
         if not isinstance(state, State):
             raise InputError(f"state must be a State, as start() gives, not {type(state).__name__}")
-        if state._stepper is not self._stepper:
+        if state.stepper is not self._stepper:
             raise InputError("the state belongs to another flow; start this one from state.signed_distance()")
-        return state._snapshot
+        return state.snapshot

@@ -8,17 +8,17 @@ import numpy as np
 
 from capillary_fem.arguments import numbers, positive, require_not_before
 from capillary_fem.arrays import Floats, PointFunction
-from capillary_fem.domain.fields import Field, is_point_function, nodal_values
-from capillary_fem.domain.parallel import largest
+from capillary_fem.container.fields import Field, is_point_function, nodal_values
+from capillary_fem.container.parallel import largest
 from capillary_fem.errors import InputError
 from capillary_fem.flow.evolution import Snapshot, status_of
 from capillary_fem.flow.flow import Flow
 from capillary_fem.flow.given_steps import GivenSteps
 from capillary_fem.flow.state import State
 from capillary_fem.interface.initial import region_of, region_of_values
+from capillary_fem.physics.wetting import Angle
 from capillary_fem.scheme.front import Front
-from capillary_fem.scheme.newton import DEFAULT_EPSILON, PetscOptions
-from capillary_fem.scheme.wetting import Angle
+from capillary_fem.solver.newton import DEFAULT_EPSILON, PetscOptions
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class FunctionState:
 
     levels: tuple[float, ...]
     sets: tuple[State, ...]
-    _range: tuple[float, float]  # of u₀, which S_h does not leave
+    limits: tuple[float, float]  # of u₀, which S_h does not leave
 
     @property
     def step(self) -> int:
@@ -43,11 +43,11 @@ class FunctionState:
         Between two interfaces it is linear in the distances to them. Beyond the first and the last it keeps its slope,
         up to the next level or the range of u₀.
         """
-        container = self.sets[0]._region.container
-        distances = np.array([state._region.distance_everywhere() for state in self.sets])
+        container = self.sets[0].region.container
+        distances = np.array([state.region.distance_everywhere() for state in self.sets])
         # Minus the distance falls with the level, as the sets are nested; this mends any overlap by the mesh's error.
         depths = -np.maximum.accumulate(distances, axis=0)
-        values = _between_levels(depths, np.array(self.levels), self._range, container.wall.diameter)
+        values = _between_levels(depths, np.array(self.levels), self.limits, container.wall.diameter)
         return container.function(values, "u")
 
 
@@ -96,10 +96,10 @@ class FunctionFlow:
         if step is None:
             raise InputError("step must be given: S_h moves all levels by the same step")
         self._levels, self._steps = listed, GivenSteps(positive("step", step))
-        self._flow = Flow(mesh, angle, step, epsilon=epsilon, band=band, petsc_options=petsc_options)
+        self.flow = Flow(mesh, angle, step, epsilon=epsilon, band=band, petsc_options=petsc_options)
 
     def start(self, function: Field) -> FunctionState:
-        container = self._flow._container
+        container = self.flow.container
         container.require_unmoved()
         values = nodal_values(container, function, "function")
         low, high = -largest(container.comm, -values, -np.inf), largest(container.comm, values, -np.inf)
@@ -114,7 +114,7 @@ class FunctionFlow:
                 region = region_of(container, _below(function, level), "function")
             else:
                 region = region_of_values(container, level - values)
-            sets.append(self._flow._state(Snapshot(Front(region), status=status_of(Front(region)))))
+            sets.append(self.flow.state_of(Snapshot(Front(region), status=status_of(Front(region)))))
         return FunctionState(tuple(map(float, levels)), tuple(sets), (low, high))
 
     def advance(self, state: FunctionState) -> FunctionState:
@@ -131,15 +131,15 @@ class FunctionFlow:
         return self._states(first, end)
 
     def _states(self, state: FunctionState, end: float) -> Iterator[FunctionState]:
-        flow, evolution = self._flow, self._flow._evolution
+        flow, evolution = self.flow, self.flow.evolution
         while True:
-            sets = (flow._state(evolution.restarted(flow._snapshot(each), end, None)) for each in state.sets)
+            sets = (flow.state_of(evolution.restarted(flow.snapshot_of(each), end, None)) for each in state.sets)
             yield replace(state, sets=tuple(sets))
             if state.step > 0 and self._steps.reaches(state.time, end):
                 return
             state = self._at(state, end)
 
     def _at(self, state: FunctionState, end: float | None) -> FunctionState:
-        flow = self._flow
-        sets = (flow._state(flow._evolution.advance(flow._snapshot(each), end)) for each in state.sets)
-        return FunctionState(state.levels, tuple(sets), state._range)
+        flow = self.flow
+        sets = (flow.state_of(flow.evolution.advance(flow.snapshot_of(each), end)) for each in state.sets)
+        return FunctionState(state.levels, tuple(sets), state.limits)

@@ -46,5 +46,5 @@ class GivenSteps:
 
 
 def _misses_the_angle(stepper: Stepper, front: Front) -> bool:
-    contact, _ = stepper.wetting.contact(front.region)
+    contact, _ = stepper.physics.wetting.contact(front.region)
     return bool((np.abs(contact.angles - contact.prescribed_angles)[~contact.pinned] > _MISSED_ANGLE).any())

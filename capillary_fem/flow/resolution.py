@@ -5,10 +5,10 @@ from collections.abc import Container
 
 import numpy as np
 
-from capillary_fem.domain.simplices import unit
 from capillary_fem.errors import SolverError
 from capillary_fem.flow.chosen_steps import ChosenSteps, Pace, has_jumped
 from capillary_fem.flow.retries import Taken
+from capillary_fem.geometry.simplices import unit
 from capillary_fem.interface.resolution import Outline, mesh_cautions, start_cautions
 from capillary_fem.scheme.front import Front
 from capillary_fem.scheme.step import Stepper
@@ -20,7 +20,7 @@ _ROUGH_TOLERANCE = 0.01
 
 
 def cautions_of_start(stepper: Stepper, front: Front, step: float | None) -> dict[str, str]:
-    return start_cautions(_outline(stepper, front), stepper.forcing.gravity, step)
+    return start_cautions(_outline(stepper, front), stepper.physics.gravity.vector, step)
 
 
 def cautions_of_step(stepper: Stepper, front: Front, taken: Taken, known: Container[str]) -> dict[str, str]:
@@ -90,5 +90,5 @@ def _outline(stepper: Stepper, front: Front) -> Outline:
         boundary.contact_facets,
         container.wall.midpoints,
         container.wall.normals,
-        stepper.wetting.angles,
+        stepper.physics.wetting.angles,
     )

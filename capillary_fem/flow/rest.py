@@ -6,8 +6,8 @@ from itertools import combinations
 import numpy as np
 
 from capillary_fem.arrays import Floats
-from capillary_fem.domain.parallel import gather_rows
-from capillary_fem.domain.simplices import unit
+from capillary_fem.container.parallel import gather_rows
+from capillary_fem.geometry.simplices import unit
 from capillary_fem.scheme.front import Front
 from capillary_fem.scheme.step import Stepper
 
@@ -66,9 +66,9 @@ def _part_along(columns: Floats, values: Floats) -> Floats:
 def _free_motions(stepper: Stepper, front: Front, centre: Floats, extent: float, rigid: Floats) -> Floats:
     """Columns that span the rigid motions which change no energy: along the wall and across gravity."""
     boundary, wall = front.region.boundary, front.region.container.wall
-    angles = stepper.wetting.angles[boundary.contact_facets]
+    angles = stepper.physics.wetting.angles[boundary.contact_facets]
     none = np.empty((rigid.shape[1], 0))
-    if stepper.forcing.term_varies or (angles != angles[:1]).any():
+    if stepper.physics.forcing.varies or (angles != angles[:1]).any():
         return none
     # Around the contact line, the wall must glide on itself.
     near = np.empty(0, int)
@@ -81,8 +81,8 @@ def _free_motions(stepper: Stepper, front: Front, centre: Floats, extent: float,
     conditions = [through_wall / math.sqrt(max(len(corners), 1)), np.zeros((len(none), len(none)))]
     if front.fixed_volume is None:  # then the motion must keep the volume, as far as the vertices can tell
         conditions.append(rigid.mean(axis=0, keepdims=True) * _SYMMETRY / (5 * _NOISE))
-    if stepper.forcing.gravity.any():
-        down = np.tile(unit(stepper.forcing.gravity), (len(boundary.points), 1))
+    if stepper.physics.gravity.vector.any():
+        down = np.tile(unit(stepper.physics.gravity.vector), (len(boundary.points), 1))
         conditions.append(_rigid_speeds((boundary.points - centre) / extent, down) / math.sqrt(len(down)))
     _, sizes, motions = np.linalg.svd(np.concatenate(conditions), full_matrices=False)
     return motions[sizes < _SYMMETRY].T

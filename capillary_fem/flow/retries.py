@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 from capillary_fem.errors import SolverError
 from capillary_fem.scheme.front import Front
-from capillary_fem.scheme.newton import NotConvergedError
 from capillary_fem.scheme.step import Stepper
+from capillary_fem.solver.newton import NotConvergedError
 
 _MOST_HALVINGS = 3
 
@@ -58,7 +58,7 @@ def _taken(time: float, how: str, failure: NotConvergedError | None) -> str:
 
 
 def _explain(stepper: Stepper, front: Front, failure: NotConvergedError | None) -> str:
-    angles = stepper.wetting.angles
+    angles = stepper.physics.wetting.angles
     if stepper.solver.has_user_options:
         cause = "petsc_options are too tight or do not suit the problem; try without them"
     elif front.fixed_volume is not None:

@@ -7,8 +7,8 @@ import firedrake
 import numpy as np
 
 from capillary_fem.arrays import Floats, Ints
-from capillary_fem.domain.simplices import unit
 from capillary_fem.flow.evolution import Snapshot, Status
+from capillary_fem.geometry.simplices import unit
 from capillary_fem.interface.contact import Contact
 from capillary_fem.scheme.step import Stepper
 
@@ -23,91 +23,94 @@ class Interface:
 
 
 class State:
-    """The set after some steps. It never changes, and its numbers are those of the whole set on every rank."""
+    """The set after some steps. It never changes, and its numbers are those of the whole set on every rank.
+
+    `stepper`, `snapshot` and `region` serve the rest of the package, and are no public API.
+    """
 
     def __init__(self, stepper: Stepper, snapshot: Snapshot) -> None:
-        self._stepper, self._snapshot = stepper, snapshot
-        self._region = snapshot.front.region
-        self._contact_geometry = self._region.contact  # collective, and a user may ask for `contact` on one rank
+        self.stepper, self.snapshot = stepper, snapshot
+        self.region = snapshot.front.region
+        _ = self.region.contact  # collective, and a user may ask for `contact` on one rank
 
     def __repr__(self) -> str:
         return f"State(step={self.step}, time={self.time:.6g}, status={self.status!r}, volume={self.volume:.6g})"
 
     @property
     def step(self) -> int:
-        return self._snapshot.step
+        return self.snapshot.step
 
     @property
     def time(self) -> float:
-        return self._snapshot.front.time
+        return self.snapshot.front.time
 
     @property
     def status(self) -> Status:
-        return self._snapshot.status
+        return self.snapshot.status
 
     @property
     def volume(self) -> float:
-        return self._region.boundary.volume
+        return self.region.boundary.volume
 
     @property
     def interface_area(self) -> float:
-        return self._region.boundary.interface_area
+        return self.region.boundary.interface_area
 
     @property
     def wetted_area(self) -> float:
-        return self._region.boundary.wetted_integral()
+        return self.region.boundary.wetted_integral()
 
     @property
     def energy(self) -> float:
         """|interface| − ∫_wetted β − ∫_set gravity·x."""
-        return self._stepper.energy(self._region)
+        return self.stepper.physics.energy(self.region)
 
     @property
     def components(self) -> int:
         """The number of connected pieces of the set."""
-        return self._region.boundary.components
+        return self.region.boundary.components
 
     @property
     def newton_iterations(self) -> int:
-        return self._snapshot.front.iterations
+        return self.snapshot.front.iterations
 
     @property
     def speed(self) -> float | None:
         """The largest normal speed in the last step."""
-        return self._snapshot.front.speed if self.step and self._region.has_interface else None
+        return self.snapshot.front.speed if self.step and self.region.has_interface else None
 
     @property
     def pressure(self) -> float | None:
         """The multiplier p of a preserved volume: V = −κ + forcing + gravity·x + p."""
-        front = self._snapshot.front
+        front = self.snapshot.front
         return front.pressure if self.step and front.fixed_volume is not None else None
 
     @property
     def retaken_steps(self) -> int:
         """How many steps so far failed or broke the scheme's law, and were taken again plain or shorter."""
-        return self._snapshot.retaken_steps
+        return self.snapshot.retaken_steps
 
     @property
     def energy_rises(self) -> int:
         """How many of those still broke it."""
-        return self._snapshot.energy_rises
+        return self.snapshot.energy_rises
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """What the run has warned of so far: the first message of each kind."""
-        return tuple(message for _, message in self._snapshot.cautions)
+        return tuple(message for _, message in self.snapshot.cautions)
 
     @property
     def contact(self) -> Contact:
-        return self._contact[0]
+        return self.contact_and_facets[0]
 
     @cached_property
-    def _contact(self) -> tuple[Contact, Ints]:
-        return self._stepper.wetting.contact(self._region)
+    def contact_and_facets(self) -> tuple[Contact, Ints]:
+        return self.stepper.physics.wetting.contact(self.region)
 
     @cached_property
     def interface(self) -> Interface:
-        points, contour = self._region.boundary.points, self._region.contour
+        points, contour = self.region.boundary.points, self.region.contour
         if ((contour.curved_fractions > 0) & (contour.curved_fractions < 1)).all():
             return Interface(points.copy(), contour.elements.copy(), unit(contour.gradients))
         # Where the interface runs through a vertex of the mesh, all the edges there give the same point.
@@ -120,8 +123,8 @@ class State:
     @property
     def level_set(self) -> firedrake.Function:
         """A function that is at most 0 on the set: near a signed distance in the band, and cut off outside it."""
-        return self._region.container.function(self._region.values, "level_set")
+        return self.region.container.function(self.region.values, "level_set")
 
     def signed_distance(self) -> firedrake.Function:
         """The signed geodesic distance to the interface, on the whole mesh. Collective."""
-        return self._region.container.function(self._region.distance_everywhere(), "signed_distance")
+        return self.region.container.function(self.region.distance_everywhere(), "signed_distance")

@@ -7,8 +7,8 @@ import numpy as np
 from mpi4py import MPI
 
 from capillary_fem.arrays import Bools, Floats, Ints
-from capillary_fem.domain.parallel import gather_rows
-from capillary_fem.domain.simplices import barycentric, dot, length, pick, unit
+from capillary_fem.container.parallel import gather_rows
+from capillary_fem.geometry.simplices import barycentric, dot, length, pick, unit
 from capillary_fem.interface.measures import SetBoundary
 
 _FIT_POINTS = {2: 12, 3: 80}  # the interface's vertices within about five cells

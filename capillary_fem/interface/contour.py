@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from capillary_fem.arrays import Floats, Ints
-from capillary_fem.domain.container import Container
-from capillary_fem.domain.parallel import count_before, gather_rows
-from capillary_fem.domain.simplices import area_vectors, dot, pick
+from capillary_fem.container.container import Container
+from capillary_fem.container.parallel import count_before, gather_rows
+from capillary_fem.geometry.simplices import area_vectors, dot, pick
 from capillary_fem.interface.recovery import Recovery, interface_bulges
 
 # For a cell whose first k corners are inside: the cut edges that make up each element.

@@ -6,9 +6,9 @@ import igl
 import numpy as np
 
 from capillary_fem.arrays import Bools, Floats, Ints
-from capillary_fem.domain.container import Container
-from capillary_fem.domain.parallel import any_rank
-from capillary_fem.domain.simplices import barycentric, dot, in_space, length, pick, unit
+from capillary_fem.container.container import Container
+from capillary_fem.container.parallel import any_rank
+from capillary_fem.geometry.simplices import barycentric, dot, in_space, length, pick, unit
 from capillary_fem.interface.contour import SKEW_DIRECTION, Contour
 from capillary_fem.interface.eikonal import spread_distance
 from capillary_fem.interface.recovery import Recovery
@@ -19,7 +19,11 @@ _WALL_SHORTFALL, _INTERIOR_SHORTFALL = 0.97, 0.05
 _LARGEST_TURN_AT_EDGES = 1.5
 _SMOOTH_TURN = 0.25
 _CLEAR_SLOPE = 0.15
-_LARGEST_TURN = 0.3  # radians, of the continued interface; smooth starts lose accuracy below about this
+# Radians at which the continued interface's curvature fades: over its length, and over one cell. Fitted: the arcs at
+# 10° and 170° of the manual's "Extreme angles" need the first, and its flat levels at 20° and 160° the second.
+_LARGEST_TURN, _SMOOTH_TURN = 0.3, 0.25
+_LARGEST_TURN_AT_EDGES = 1.5  # short of the half turn that would lead back to the drop
+_CLEAR_SLOPE = 0.15  # keeps the sign of the distance beyond an edge clear of a step's error
 
 
 @dataclass(frozen=True)
@@ -69,12 +73,15 @@ class SignedDistance:
         # Results along straight paths are kept: order 2 and a widened band ask for most of them again.
         # Each vertex is measured by its owner. The columns: is hidden, geodesic, continued, overhang, and the normal.
         self._known = container.no_vertices()
+        self._last: tuple[Bools, Distances] | None = None
         self._table = np.zeros((len(values), 4 + container.dimension))
         self._hidden, self._geodesic, self._continued, self._overhang = self._table.T[:4]
         self._normals = self._table[:, 4:]
 
     def at(self, vertices: Bools) -> Distances:
         """Paths around the wall are sought through the given vertices only. Collective."""
+        if self._last is not None and self._last[0] is vertices:  # the paths around the wall are costly
+            return self._last[1]
         container, geodesic, continued = self._container, self._geodesic, self._continued
         self._measure_straight(np.flatnonzero((vertices & ~self._known)[: container.owned]))
         container.halo.copy_from_owners(self._table)
@@ -85,7 +92,8 @@ class SignedDistance:
             around = np.where(np.isfinite(around), around, container.wall.diameter)
             around = np.where(self._values <= 0, -around, around)
             geodesic, continued = np.where(hidden, around, geodesic), np.where(hidden, around, continued)
-        return Distances(geodesic, continued, self._normals, self._overhang)
+        self._last = vertices, Distances(geodesic, continued, self._normals, self._overhang)
+        return self._last[1]
 
     def straight_at(self, owned_vertices: Ints) -> Floats:
         """The unsigned continued distance along straight paths, even through the wall. Not collective."""

@@ -5,8 +5,8 @@ from itertools import combinations
 import numpy as np
 
 from capillary_fem.arrays import Bools, Floats
-from capillary_fem.domain.container import Container
-from capillary_fem.domain.parallel import any_rank
+from capillary_fem.container.container import Container
+from capillary_fem.container.parallel import any_rank
 
 
 def spread_distance(container: Container, distance: Floats, unknown: Bools) -> Floats:

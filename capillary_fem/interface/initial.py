@@ -7,10 +7,10 @@ from functools import partial
 import numpy as np
 
 from capillary_fem.arrays import Floats, PointFunction
-from capillary_fem.domain.container import Container
-from capillary_fem.domain.fields import Field, is_point_function, nodal_values, require_finite, shared_values_at
-from capillary_fem.domain.simplices import area_vectors, sum_at, unit
+from capillary_fem.container.container import Container
+from capillary_fem.container.fields import Field, is_point_function, nodal_values, require_finite, shared_values_at
 from capillary_fem.errors import CapillaryWarning
+from capillary_fem.geometry.simplices import area_vectors, sum_at, unit
 from capillary_fem.interface.distance import SignedDistance
 from capillary_fem.interface.recovery import STENCIL_LAYERS
 from capillary_fem.interface.region import Region

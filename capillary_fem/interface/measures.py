@@ -6,10 +6,10 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from capillary_fem.arrays import Bools, Floats, Ints
-from capillary_fem.domain.container import Container
-from capillary_fem.domain.point_tree import point_tree
-from capillary_fem.domain.simplices import area_vectors, dot, length, pick
-from capillary_fem.domain.topology import label_components
+from capillary_fem.container.container import Container
+from capillary_fem.geometry.point_tree import point_tree
+from capillary_fem.geometry.simplices import area_vectors, dot, length, pick
+from capillary_fem.geometry.topology import label_components
 from capillary_fem.interface.contour import Contour, edge_key
 
 _AT_THE_WALL = 0.1  # in cells

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from capillary_fem.arrays import Bools, Floats, Ints
-from capillary_fem.domain.container import Container
-from capillary_fem.domain.parallel import any_rank
-from capillary_fem.domain.simplices import dot, length, pick, sum_at, unit
+from capillary_fem.container.container import Container
+from capillary_fem.container.parallel import any_rank
+from capillary_fem.geometry.simplices import dot, length, pick, sum_at, unit
 
 STENCIL_LAYERS = 2  # how far from a vertex values enter its gradient
 

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from capillary_fem.arrays import Floats, Ints
-from capillary_fem.domain.container import Container
-from capillary_fem.domain.point_tree import point_tree
-from capillary_fem.domain.simplices import ball_radius
+from capillary_fem.container.container import Container
+from capillary_fem.geometry.point_tree import point_tree
+from capillary_fem.geometry.simplices import ball_radius
 from capillary_fem.interface.contact import ContactGeometry, contact_geometry
 from capillary_fem.interface.contour import extract_contour, find_cut_cells
 from capillary_fem.interface.distance import SignedDistance

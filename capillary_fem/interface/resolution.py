@@ -1,19 +1,19 @@
 """What a mesh or a step cannot resolve, judged from an interface's points alone. This needs no Firedrake."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from capillary_fem.arrays import Bools, Floats, Ints
-from capillary_fem.domain import topology
-from capillary_fem.domain.mesh_data import MeshData
-from capillary_fem.domain.point_tree import point_tree
-from capillary_fem.domain.simplices import ball_radius, basis_gradients, dot, length, part_inside, unit
+from capillary_fem.arrays import AngleFunction, Bools, Floats, Ints
 from capillary_fem.errors import format_point
+from capillary_fem.geometry import topology
+from capillary_fem.geometry.mesh_data import MeshData
+from capillary_fem.geometry.point_tree import point_tree
+from capillary_fem.geometry.simplices import ball_radius, basis_gradients, dot, length, part_inside, unit
 
-# The fewest cells for each length. At half of each, the case in "Limits" of the manual is wrong by far.
+# The fewest cells for each length. A foot of two cells leaves the wall, a capillary length of four cells reads 150° as
+# 141°, and gaps close from two cells.
 _CELLS_PER_RADIUS, _CELLS_PER_FOOT, _CELLS_PER_CAPILLARY_LENGTH, _CELLS_PER_GAP = 3, 3, 8, 2
 _FACING = -0.98  # the cosine between two normals; two sides that meet in a wedge form no gap
 _MOST_SAMPLES = 500
@@ -34,7 +34,7 @@ class Outline:
     wall_angles: Floats  # in degrees
 
 
-def outline_on(mesh: MeshData, values: Floats, angles: Callable[[Floats, Ints], Floats]) -> Outline:
+def outline_on(mesh: MeshData, values: Floats, angles: AngleFunction) -> Outline:
     """Of the set {values ≤ 0}, roughly: a point in each cut cell, from the linear interpolant."""
     cells = mesh.cells[topology.is_cut(mesh, values <= 0)]
     corners, at_corners = mesh.points[cells], values[cells]
@@ -123,8 +123,10 @@ def _gaps(outline: Outline, widest: float) -> tuple[Floats, Floats, Floats]:
         of_sheets = sides[rows, None] * outline.normals[np.minimum(hits, count - 1)]
         facing = dot(rays[rows], np.where(is_wall[:, None], -outline.wall_normals[facets], of_sheets))
         widths = dot(targets[hits] - starts[rows], rays[rows])
-        # The wall beside a contact line of a shallow angle faces the interface too, but that wedge stays.
-        is_gap = (facing < _FACING) & (widths > 0) & ~(is_wall & _is_near_contact(outline, facets, widths))
+        # The wall beside a contact line faces the interface too. That wedge stays, if the wall's angle is as shallow.
+        is_wedge = is_wall & _is_near_contact(outline, facets, widths)
+        stays = (sides[rows] * cosines[facets] < -0.8) | (widths < 0.75 * outline.cell_size)
+        is_gap = (facing < _FACING) & (widths > 0) & ~(is_wedge & stays)
         gaps[rows[is_gap]] = widths[is_gap]
         gains[rows[is_gap]] = np.where(is_wall, 2 + 2 * sides[rows] * cosines[facets], 8)[is_gap]
         is_open[rows[is_gap | (is_wall & (facing < -0.5))]] = False

@@ -14,28 +14,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from capillary_fem.arrays import Bools, Floats, Ints
-from capillary_fem.domain.container import Container
-from capillary_fem.domain.mesh_data import MeshData
-from capillary_fem.domain.point_tree import point_tree
-from capillary_fem.domain.simplices import dot, length, sum_at, unit
-from capillary_fem.domain.wall_geometry import find_ridges, stands_out
+from capillary_fem.container.container import Container
+from capillary_fem.geometry.mesh_data import MeshData
+from capillary_fem.geometry.point_tree import point_tree
+from capillary_fem.geometry.simplices import dot, length, unit
+from capillary_fem.geometry.wall_geometry import find_ridges, stands_out
 from capillary_fem.interface.distance import Distances
 from capillary_fem.interface.region import Region
+from capillary_fem.solver.problem import Hold
 
 _LEAST_RANGE = np.radians(1)
 _LEAST_SLOPE = 0.1  # of the reference along the wall, which keeps its sign clear
 _CROSSING = 0.3, 0.6  # sines of the angle between the contact line and an edge, over which the hold fades out
 _ON_THE_EDGE = 0.05  # in cells
-
-
-@dataclass(frozen=True)
-class Hold:
-    """Nodal arrays. A vertex's wall load falls by `advancing` where w < reference, and rises by `receding` above."""
-
-    reference: Floats
-    advancing: Floats
-    receding: Floats
-    overhang: Floats  # the step is solved with the levels running straight on, and this is taken from w afterwards
 
 
 @dataclass(frozen=True)
@@ -58,6 +49,9 @@ class Edges:
         is_jump = stands_out(np.abs(jumps[:, 0]), ridges.vertices, ridges.opposite)
         # Gibbs's range, if that side is the wetted one: from its own angle to the other's plus the wall's turn.
         ranges = jumps * is_jump[:, None] * [1, -1] - (ridges.turns * ridges.sharp)[:, None]
+        # In 3D, a line runs along an edge that breaks the condition of Concus and Finn for ever.
+        is_wicking = np.abs(self._angles[ridges.facets].sum(axis=1) - np.pi) > np.pi - ridges.turns + _LEAST_RANGE
+        self.wicking: Floats = wall.points[ridges.vertices[is_wicking & (container.dimension == 3)]].mean(axis=1)
         pins = ranges.max(axis=1) > _LEAST_RANGE
         self._vertices, self._facets, self._opposite = ridges.vertices[pins], ridges.facets[pins], ridges.opposite[pins]
         self._ranges = np.maximum(ranges[pins], 0)
@@ -95,8 +89,7 @@ class Edges:
         is_overhung = overhang[vertices] != 0
         reference[vertices[is_overhung]] = (distances[vertices] + overhang[vertices] - at_feet)[is_overhung]
 
-        own = np.flatnonzero(support[container.own_wall_vertices].all(axis=1))
-        corners, facets = container.own_wall_vertices[own], own + container.own_wall_facets.start
+        facets, corners, shares = container.wall_facets_among(support)
         edges = active[tree.query(wall.midpoints[facets])[1]]
         is_held = (tree.query(contacts)[0] < extent)[contact_tree.query(wall.midpoints[facets])[1]]
         is_wet = self._side(self._offsets(wall.midpoints[facets], edges)[0], edges) == wet_sides[edges]
@@ -104,17 +97,14 @@ class Edges:
         changes = np.abs(np.cos(np.clip(angles - signs * ranges[edges], 0, np.pi)) - np.cos(angles))
         # Between two edges, a facet and its corner may belong to different ones.
         agrees = signs[:, None] * reference[corners] >= -1e-9 * container.vertex_sizes[corners]
-        loads = (changes * wall.measures[facets] * is_held / container.dimension)[:, None] * agrees
-        by_side = np.stack([loads * is_wet[:, None], loads * ~is_wet[:, None]], axis=2).reshape(-1, 2)
+        loads, is_wet = (changes * is_held)[:, None] * agrees, is_wet[:, None]
         # Where the interface's continuation overhangs a face, the line is far from moving onto it, and must be free
         # to move away with the angle that it has.
+        is_overhung = overhang[corners].any(axis=1, keepdims=True)
         natural = -dot(measured.normals[corners], wall.normals[facets, None]) - np.cos(angles)[:, None]
-        shares = wall.measures[facets, None] / container.dimension
-        is_overhung = np.repeat(overhang[corners].any(axis=1), container.dimension)
-        on_wet_side = np.repeat(is_wet, container.dimension)[:, None]
-        loads = np.stack([np.broadcast_to(2 * shares, natural.shape), natural * shares], axis=2).reshape(-1, 2)
-        by_side[is_overhung] = np.where(on_wet_side, loads[:, ::-1] * [-1, 1], loads)[is_overhung]
-        advancing, receding = container.halo.sum(sum_at(corners.reshape(-1, 1), by_side, len(distances))).T
+        advancing = np.where(is_overhung, np.where(is_wet, -natural, 2), loads * is_wet)
+        receding = np.where(is_overhung, np.where(is_wet, 2, natural), loads * ~is_wet)
+        advancing, receding = (container.sum_at_corners(corners, each * shares) for each in (advancing, receding))
         return Hold(reference, advancing, receding, overhang)
 
     def pinned(self, region: Region) -> Pinned:

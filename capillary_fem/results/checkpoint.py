@@ -10,7 +10,7 @@ import firedrake
 import h5py
 from mpi4py import MPI
 
-from capillary_fem.domain.distribute import MESH_NAME
+from capillary_fem.container.distribute import MESH_NAME
 from capillary_fem.errors import CapillaryWarning, InputError
 from capillary_fem.flow.chosen_steps import Pace
 from capillary_fem.flow.evolution import Snapshot
@@ -30,15 +30,15 @@ _SNAPSHOT_NUMBERS = ("step", "status", "way_left", "retaken_steps", "energy_rise
 
 def named_regions(state: State | FunctionState) -> dict[str, Region]:
     if isinstance(state, FunctionState):  # whose plain steps need no history
-        return {f"level_set_{index}": each._region for index, each in enumerate(state.sets)}
-    front = state._snapshot.front
+        return {f"level_set_{index}": each.region for index, each in enumerate(state.sets)}
+    front = state.snapshot.front
     return {"level_set_0": front.region, "earlier_level_set_0": front.earlier or front.region}
 
 
 def describe(state: State | FunctionState) -> dict[str, Any]:
     sets = []
     for each in sets_of(state):
-        snapshot, front = each._snapshot, each._snapshot.front
+        snapshot, front = each.snapshot, each.snapshot.front
         entry = {name: getattr(front, name) for name in _FRONT_NUMBERS}
         entry |= {name: getattr(snapshot, name) for name in _SNAPSHOT_NUMBERS}
         entry |= {
@@ -47,7 +47,7 @@ def describe(state: State | FunctionState) -> dict[str, Any]:
             "cautions": dict(snapshot.cautions),
         }
         sets.append(entry)
-    levels = {"levels": state.levels, "range": state._range} if isinstance(state, FunctionState) else {}
+    levels = {"levels": state.levels, "range": state.limits} if isinstance(state, FunctionState) else {}
     return {"sets": sets, **levels}
 
 
@@ -89,8 +89,8 @@ class Checkpoint:
 
     def restore(self, flow: Flow | FunctionFlow, functions: dict[str, firedrake.Function]) -> State | FunctionState:
         """The saved state, for a flow on the mesh of `functions`. Collective."""
-        owner = flow._flow if isinstance(flow, FunctionFlow) else flow
-        container = owner._container
+        owner = flow.flow if isinstance(flow, FunctionFlow) else flow
+        container = owner.container
         regions = {name: Region(container, container.values_of(function)) for name, function in functions.items()}
         sets = []
         for index, entry in enumerate(self.record["sets"]):
@@ -98,7 +98,7 @@ class Checkpoint:
             front = Front(regions[f"level_set_{index}"], earlier=regions.get(f"earlier_level_set_{index}"), **numbers)
             numbers = {name: entry[name] for name in _SNAPSHOT_NUMBERS if name in entry}  # older records have fewer
             pace, cautions = Pace(**entry.get("pace", {})), tuple(entry.get("cautions", {}).items())
-            sets.append(owner._state(Snapshot(front, pace=pace, cautions=cautions, **numbers)))
+            sets.append(owner.state_of(Snapshot(front, pace=pace, cautions=cautions, **numbers)))
         if isinstance(flow, FunctionFlow):
             return FunctionState(tuple(self.record["levels"]), tuple(sets), tuple(self.record["range"]))
         return sets[0]

@@ -13,7 +13,7 @@ import numpy as np
 from firedrake.petsc import PETSc
 from mpi4py import MPI
 
-from capillary_fem.domain.parallel import on_root
+from capillary_fem.container.parallel import on_root
 from capillary_fem.errors import StorageError
 from capillary_fem.flow.function_flow import FunctionState
 from capillary_fem.flow.state import State
@@ -42,7 +42,7 @@ class CheckpointWriter:
 
     def write(self, state: State | FunctionState, run: dict[str, Any]) -> None:
         """Replace the checkpoint atomically, and keep the one before. `run` is stored as it is. Collective."""
-        partial, container = partial_path(self._path), sets_of(state)[0]._region.container
+        partial, container = partial_path(self._path), sets_of(state)[0].region.container
         cells = self._comm.allreduce(len(container.cells))
         size = 2**20 + cells * _BYTES_PER_CELL[container.dimension] + 16 * len(sets_of(state)) * container.vertex_count
         try:

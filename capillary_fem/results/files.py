@@ -25,16 +25,15 @@ def partial_path(path: Path) -> Path:
     return path.with_name(path.name + PARTIAL_SUFFIX)
 
 
-def replace_file(path: Path, text: str) -> None:
+def replace_file(path: Path, content: str | bytes) -> Path:
     partial = partial_path(path)
     with writing(path):
         try:
-            partial.write_text(text, encoding="utf-8")
-            partial.replace(path)
-        except OSError:
+            partial.write_bytes(content.encode() if isinstance(content, str) else content)
+            return partial.replace(path)
+        finally:
             with suppress(OSError):
                 partial.unlink()
-            raise
 
 
 def remove_files(folder: Path, names: Iterable[str]) -> None:

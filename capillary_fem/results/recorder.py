@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 
 from capillary_fem.arrays import Bools, Floats
-from capillary_fem.domain.parallel import on_root, shared_errors
-from capillary_fem.domain.simplices import in_space, pick
+from capillary_fem.container.parallel import on_root, shared_errors
 from capillary_fem.errors import CapillaryWarning
 from capillary_fem.flow.function_flow import FunctionState
 from capillary_fem.flow.state import State
+from capillary_fem.geometry.simplices import in_space, pick
 from capillary_fem.results import folder as names
 from capillary_fem.results import vtk
 from capillary_fem.results.files import flush_to_disk, writing
+from capillary_fem.results.surface import joined
 from capillary_fem.results.tables import append_rows, append_text, cut_table, write_table
 
 _MEASURES = ("step", "time", "volume", "interface_area", "wetted_area", "energy", "components", "newton_iterations")
@@ -36,7 +37,7 @@ class Recorder:
         self, folder: Path, first: State | FunctionState, every: int, field: str, patches: dict[str, int]
     ) -> None:
         self._folder, self._every, self._field = folder, every, field
-        self._container = sets_of(first)[0]._region.container
+        self._container = sets_of(first)[0].region.container
         self._comm = self._container.comm
         self._levels: list[list[float]] = (
             [[level] for level in first.levels] if isinstance(first, FunctionState) else [[]]
@@ -131,29 +132,25 @@ class Recorder:
         vtk.write_surface(self._folder / names.CONTAINER, self._container.wall.points, self._container.wall.facets)
 
     def _write_interface(self, path: Path, state: State | FunctionState) -> None:
-        interfaces = [each.interface for each in sets_of(state)]
-        counts = [len(interface.points) for interface in interfaces]
-        starts = np.cumsum([0, *counts[:-1]])
-        data = {"normal": in_space(np.concatenate([interface.normals for interface in interfaces]))}
-        if isinstance(state, FunctionState):
-            data["level"] = np.repeat(state.levels, counts)
-        cells = np.concatenate([interface.cells + start for interface, start in zip(interfaces, starts, strict=True)])
-        vtk.write_surface(path, np.concatenate([interface.points for interface in interfaces]), cells, data)
+        surface = joined([each.interface for each in sets_of(state)], getattr(state, "levels", None))
+        assert surface.normals is not None
+        data = {"normal": in_space(surface.normals)} | ({} if surface.levels is None else {"level": surface.levels})
+        vtk.write_surface(path, surface.points, surface.cells, data)
 
     def _write_field(self, state: State | FunctionState) -> Path:
         container, cells = self._container, self._container.cells
         if isinstance(state, FunctionState):
             name, values = "u", container.values_of(state.function())
         else:
-            name, values = "level_set", state._region.values
+            name, values = "level_set", state.region.values
             if self._field == "band":
-                cells = pick(cells, container.cells_around(container.neighbours(state._region.cut_vertices)))
+                cells = pick(cells, container.cells_around(container.neighbours(state.region.cut_vertices)))
         used = container.no_vertices()
         used[cells] = True
         vertices = np.flatnonzero(used)
         suffixes = [".vtu"] if self._comm.size == 1 else [f".{rank}.vtu" for rank in range(self._comm.size)]
         pieces = [names.frame_path(self._folder, "field", state.step, suffix) for suffix in suffixes]
-        joined = pieces[0] if len(pieces) == 1 else names.frame_path(self._folder, "field", state.step, ".pvtu")
+        whole = pieces[0] if len(pieces) == 1 else names.frame_path(self._folder, "field", state.step, ".pvtu")
         # As VTK joins the pieces, an empty one spoils the cell before it.
         counts = self._comm.allgather(len(cells))
         listed = [piece.name for piece, count in zip(pieces, counts, strict=True) if count] or [pieces[0].name]
@@ -164,15 +161,15 @@ class Recorder:
                 pieces[self._comm.rank], container.points[vertices], numbers[cells], {name: values[vertices]}
             )
             if self._comm.rank == 0 and len(pieces) > 1:
-                vtk.write_pieces(joined, listed, [name])
-        return joined
+                vtk.write_pieces(whole, listed, [name])
+        return whole
 
 
 def _history_row(state: State, level: list[float], patches: list[Bools]) -> list[Any]:
     def mean(values: Floats, weights: Floats) -> float | None:
         return float(np.average(values, weights=weights)) if weights.sum() > 0 else None
 
-    contact, facets = state._contact
+    contact, facets = state.contact_and_facets
     angles = [mean(values, contact.weights) for values in (contact.angles, contact.prescribed_angles)]
     by_patch = [mean(contact.angles, contact.weights * patch[facets]) for patch in patches]
     return [

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from capillary_fem.arrays import Floats, Ints
-from capillary_fem.domain.simplices import in_space
 from capillary_fem.errors import InputError
+from capillary_fem.geometry.simplices import in_space
 from capillary_fem.results.files import replace_file, writing
 
 _CELL_TYPES = {0: 0, 2: 3, 3: 5, 4: 10}  # corners -> VTK's empty cell, line, triangle and tetrahedron

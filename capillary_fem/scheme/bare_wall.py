@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from capillary_fem.arrays import Bools, Floats
-from capillary_fem.domain.parallel import any_rank
-from capillary_fem.domain.point_tree import point_tree
-from capillary_fem.domain.simplices import dot, sum_at
+from capillary_fem.container.parallel import any_rank
+from capillary_fem.geometry.point_tree import point_tree
+from capillary_fem.geometry.simplices import dot
 from capillary_fem.interface.region import Region
 
 _GAP = 0.5  # cells
@@ -27,9 +27,8 @@ class BareWall:
     def of(cls, region: Region, support: Bools, normals: Floats, cosines: Floats, clearance: float) -> "BareWall":
         """The wall beyond `clearance` from every contact line. Collective."""
         container, wall = region.container, region.container.wall
-        own = np.flatnonzero(support[container.own_wall_vertices].all(axis=1))
-        corners, facets = container.own_wall_vertices[own], own + container.own_wall_facets.start
-        gaps = np.full(len(own), np.inf)
+        facets, corners, shares = container.wall_facets_among(support)
+        gaps = np.full(len(facets), np.inf)
         if len(region.contact.points):
             # A face that points another way is as good as far, however near its corner is.
             turns = _TURN * clearance * wall.normals
@@ -37,10 +36,10 @@ class BareWall:
             gaps, _ = point_tree(contacts).query(np.column_stack([wall.midpoints[facets], turns[facets]]))
         means = normals[corners].mean(axis=1)  # short at a kink, and behind the wall
         weights = np.clip(2 * gaps / clearance - 2, 0, 1) * dot(means, means)
-        loads = -weights * (dot(means, wall.normals[facets]) + cosines[facets]) * wall.measures[facets]
-        terms = np.column_stack([loads / container.dimension, weights])
-        load, weight = container.halo.sum(sum_at(corners, terms, len(support))).T
-        return cls(load, weight > 0)
+        loads = -(weights * (dot(means, wall.normals[facets]) + cosines[facets]))[:, None] * shares
+        return cls(
+            container.sum_at_corners(corners, loads), container.sum_at_corners(corners, weights[:, None] * shares) > 0
+        )
 
     def is_reached(self, old: Region, new: Region) -> bool:
         """Whether the new interface has crossed this wall, or is too near for the mesh to keep the gap. Collective."""

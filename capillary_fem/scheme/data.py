@@ -1,41 +1,22 @@
-"""What one step's minimisation is given: the data g, the step, a first guess, and corrections for the mesh."""
+"""The data g of a step: the paper's distance, or its smooth variant with BDF2 and turned angles."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from capillary_fem.arrays import Floats, Ints
-from capillary_fem.domain.point_tree import point_tree
-from capillary_fem.domain.simplices import sum_at
+from capillary_fem.geometry.point_tree import point_tree
 from capillary_fem.interface.distance import Distances
 from capillary_fem.interface.region import Region
-from capillary_fem.physics.pinning import Hold
-from capillary_fem.scheme.band import Band
 from capillary_fem.scheme.front import Front
+from capillary_fem.solver.problem import Band, StepData
 
 _LARGEST_FEEDBACK = 0.4  # of the turned angle on the contact line's position; it is explicit, so it must be small
 _LARGEST_CHANGE = 2  # times the last move, which leaves room for a smooth turn
+# These three are fitted on the flat levels of the manual's "Rough starts".
 _SMOOTH_MISS = 0.3  # of the last move
 _TOLERATED_MISS = 0.1  # in cells
-_REDISTANCING_TIME = 0.15  # in squared cell sizes
-
-
-@dataclass(frozen=True)
-class StepData:
-    """Nodal arrays count on the band's support."""
-
-    data: Floats
-    guess: Floats  # near the minimiser, up to a constant
-    step: float
-    normals: Floats | None = None  # ∇data, to correct the cell gradients with
-    wall_load: Floats | None = None  # added to ∫_wall β v
-    prediction: Floats | None = None  # of the next distance, by extrapolation in time
-    hold: Hold | None = None
-    start: Floats | None = None  # of Newton's method, if not the guess
-
-    @property
-    def first_iterate(self) -> Floats:
-        return self.guess if self.start is None else self.start
+_REDISTANCING_TIME = 0.15  # in squared cell sizes; fitted on the circle of the manual's "Small steps"
 
 
 def paper_data(front: Front, band: Band, distances: Distances, step: float) -> StepData:
@@ -122,12 +103,10 @@ def _turned_angle_load(region: Region, band: Band, posed: StepData, facet_angles
     keeps θ, to the accuracy of the prediction.
     """
     container, contact = region.container, region.contact
-    own = np.flatnonzero(band.support[container.own_wall_vertices].all(axis=1))
-    corners, facets = container.own_wall_vertices[own], own + container.own_wall_facets.start
+    facets, corners, shares = container.wall_facets_among(band.support)
     _, nearest = point_tree(contact.points).query(container.wall.midpoints[facets])
     angles = np.radians(facet_angles[facets])
     rates = (contact.interface_curvatures[nearest] * np.cos(angles) + contact.wall_curvatures[nearest]) / np.sin(angles)
     fastest, room = _LARGEST_FEEDBACK / np.sqrt(posed.step), 0.5 * np.minimum(angles, np.pi - angles)
     turns = np.clip(np.clip(rates, -fastest, fastest) * posed.guess[corners].mean(axis=1), -room, room)
-    loads = (np.cos(angles + turns) - np.cos(angles)) * container.wall.measures[facets] / container.dimension
-    return container.halo.sum(sum_at(corners, loads[:, None], len(container.points))[:, 0])
+    return container.sum_at_corners(corners, (np.cos(angles + turns) - np.cos(angles))[:, None] * shares)

@@ -4,31 +4,29 @@ A band that leaves such a place out has a solution of its own that no later chec
 """
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
-from capillary_fem.arrays import Bools, Floats, Ints
-from capillary_fem.domain.parallel import any_rank, largest
-from capillary_fem.domain.point_tree import point_tree
-from capillary_fem.domain.simplices import dot, length, pick, unit
+from capillary_fem.arrays import Floats, Ints
+from capillary_fem.container.parallel import any_rank
+from capillary_fem.geometry.simplices import length, pick, unit
 from capillary_fem.interface.region import Region
-from capillary_fem.scheme.band import vertices_within
+from capillary_fem.physics.wetting import Wetting
 
 # In units of √h, the largest ball that vanishes in one step has the radius 2.31 in 2D and 3 in 3D.
 _COLLAPSE_RADIUS = {2: 2.4, 3: 3.1}
 _MOVE_BEFORE_COLLAPSE = 0.4  # in √h; the smallest disk or cylinder that lasts a step moves by 0.58
 
 
-def jump_reach(region: Region, facet_cosines: Floats, step: float, drift: float) -> float:
+def jump_reach(region: Region, wetting: Wetting, step: float, drift: float) -> float:
     """How far from the interface a jump may go, if forcing moves it by `drift` besides. Collective."""
-    radius = _collapse_radius(region, step) + drift
+    radius = collapse_radius(region, step) + drift
     if radius < 0.5 * region.contour.sizes.min():
         return 0.0
     samples = _thinned(region.boundary.points, radius / 3)
     if _faces_itself(region, samples, radius):
         return radius
-    return _wall_reach(region, samples, facet_cosines, step, drift)
+    return wetting.reach(region, samples, step, drift)
 
 
 def collapse_reach(region: Region, step: float, move: float) -> float:
@@ -36,22 +34,10 @@ def collapse_reach(region: Region, step: float, move: float) -> float:
 
     This finds what a rolling ball does not, such as a short arc across a wedge.
     """
-    return _collapse_radius(region, step) + move if move > _MOVE_BEFORE_COLLAPSE * np.sqrt(step) else 0.0
+    return collapse_radius(region, step) + move if move > _MOVE_BEFORE_COLLAPSE * np.sqrt(step) else 0.0
 
 
-def forcing_reach(region: Region, step: float, speeds_at: Callable[[Ints], Floats]) -> float:
-    """How far a forcing may pull the interface, also from across a gap that one step can close. Collective."""
-    container, radius = region.container, _collapse_radius(region, step)
-    reach, searched = 0.0, -np.inf
-    while searched + 0.1 * radius < reach <= container.wall.diameter:
-        vertices, searched = np.flatnonzero(vertices_within(region, reach + 1.1 * radius)), reach
-        with np.errstate(all="ignore"):
-            speeds = np.abs(speeds_at(vertices))
-        reach = step * largest(container.comm, speeds[np.isfinite(speeds)])
-    return reach
-
-
-def _collapse_radius(region: Region, step: float) -> float:
+def collapse_radius(region: Region, step: float) -> float:
     return _COLLAPSE_RADIUS[region.container.dimension] * math.sqrt(step)
 
 
@@ -75,32 +61,3 @@ def _faces_itself(region: Region, samples: Ints, radius: float) -> bool:
     rough, _ = region.boundary.tree.query(centres, distance_upper_bound=np.hypot(radius, slack))
     centres = centres[np.isfinite(rough)]
     return any_rank(comm, (length(region.distance.nearest(centres).offsets) < radius).any())
-
-
-def _wall_reach(region: Region, samples: Ints, facet_cosines: Floats, step: float, drift: float) -> float:
-    """Covering a piece of wall at the distance a gains β + n·ν per area, and costs about a²/2h on a flat wall.
-
-    In a corner, two or three walls share that cost. In a narrow channel, the gain acts as a forcing on all its width.
-    """
-    container, wall = region.container, region.container.wall
-    facets = np.arange(len(wall.facets))[container.comm.rank :: container.comm.size]
-    sharing = 2 * container.dimension * step
-
-    def is_within_reach(facets: Ints, offsets: Floats, normals: Floats, slack: float) -> Bools:
-        gain = np.sign(dot(offsets, normals)) * (facet_cosines[facets] + dot(normals, wall.normals[facets]))
-        gain = np.maximum(gain + slack, 0)
-        pull = 2 * (container.dimension - 1) * step * gain / wall.depths[facets]
-        return length(offsets) < (1 + slack) * (np.maximum(np.sqrt(sharing * gain), pull) + drift)
-
-    # The samples rule out most facets at a fraction of the cost of the exact distance.
-    points, normals = region.boundary.points[samples], unit(region.contour.gradients[samples])
-    limit = 1.5 * (np.sqrt(2 * sharing) + drift) + region.contour.sizes.max()
-    offsets = np.abs(wall.midpoints[facets] - (points.min(axis=0) + points.max(axis=0)) / 2)
-    facets = facets[(offsets < np.ptp(points, axis=0) / 2 + limit).all(axis=1)]
-    rough, sample = point_tree(points).query(wall.midpoints[facets], eps=0.1, distance_upper_bound=limit)
-    facets, sample = facets[np.isfinite(rough)], sample[np.isfinite(rough)]
-    facets = facets[is_within_reach(facets, wall.midpoints[facets] - points[sample], normals[sample], 0.25)]
-    nearest = region.distance.nearest(wall.midpoints[facets])
-    return largest(
-        container.comm, length(nearest.offsets)[is_within_reach(facets, nearest.offsets, nearest.normals, 0)]
-    )

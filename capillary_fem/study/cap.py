@@ -5,10 +5,10 @@ from scipy.optimize import brentq, least_squares
 
 from capillary_fem.arrays import Floats
 from capillary_fem.case.schema import Case
-from capillary_fem.domain.revolved import Revolved
-from capillary_fem.domain.simplices import unit
 from capillary_fem.errors import InputError
-from capillary_fem.study.surfaces import Surface
+from capillary_fem.geometry.revolved import Revolved
+from capillary_fem.geometry.simplices import unit
+from capillary_fem.results.surface import Surface
 
 
 def resting_cap(case: Case, drop: Surface, wall: Surface, contacts: Floats, angles: Floats, volume: float) -> Revolved:

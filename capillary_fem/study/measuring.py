@@ -1,88 +1,67 @@
 """A finished level's errors, from its result folder."""
 
 import warnings
-from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
 from capillary_fem.arrays import Floats
-from capillary_fem.case.exact import Sphere, Translator, moving_solution
+from capillary_fem.case.exact import moving_solution
 from capillary_fem.case.problem import Problem
 from capillary_fem.case.schema import Case
-from capillary_fem.domain.simplices import dot
-from capillary_fem.domain.topology import mean_cell_size
 from capillary_fem.errors import CapillaryWarning, InputError, format_point
-from capillary_fem.results import folder as results
-from capillary_fem.results.tables import read_table
+from capillary_fem.geometry.simplices import dot
+from capillary_fem.geometry.topology import mean_cell_size
+from capillary_fem.interface.solutions import Sphere, Translator
+from capillary_fem.results.opened import Results
+from capillary_fem.results.surface import hausdorff, hausdorff_to_exact
 from capillary_fem.study.cap import resting_cap
-from capillary_fem.study.surfaces import Surface, hausdorff, hausdorff_to_exact
 
 _MISMATCH = "exact.solution: it does not solve this case"
 _START_TOLERANCE = 0.25  # in cells
 
 
-@dataclass(frozen=True)
-class LevelResult:
-    case: Case
-    folder: Path
-
-    @cached_property
-    def history(self) -> list[dict[str, str]]:
-        return read_table(self.folder / results.HISTORY)
-
-    @cached_property
-    def interface(self) -> Surface:
-        interface = Surface.read(self.folder / results.FINAL_INTERFACE)
-        if len(interface.cells) == 0:
-            time = float(self.history[-1]["time"])
+class LevelResult(Results):
+    def __init__(self, case: Case, folder: Path) -> None:
+        super().__init__(folder)
+        self.case, self.final, self.volumes = case, self.interface(-1), self.history["volume"]
+        if len(self.final.cells) == 0:
             raise InputError(
-                f"time.end: in {self.folder} no interface is left at t = {time:.6g}; end the study earlier."
+                f"time.end: in {folder} no interface is left at t = {self.times[-1]:.6g}; end the study earlier."
             )
-        return interface
 
-    @cached_property
-    def wall(self) -> Surface:
-        return Surface.read(self.folder / results.CONTAINER)
-
-    def contacts(self, step: int) -> tuple[Floats, Floats]:
+    def contacts(self, step: float) -> tuple[Floats, Floats]:
         """The contact points of a saved frame, and the prescribed angles there."""
-        rows = [row for row in read_table(self.folder / results.CONTACT) if int(row["step"]) == step]
-        table = np.array([[float(row[key]) for key in ("x", "y", "z", "prescribed_angle")] for row in rows]).reshape(
-            -1, 4
-        )
-        return table[:, : self.wall.points.shape[1]], table[:, 3]
-
-    def volume(self, row: int) -> float:
-        return float(self.history[row]["volume"])
+        rows = self.contact["step"] == step
+        points = np.column_stack([self.contact[axis][rows] for axis in "xyz"[: self.dimension]])
+        return points, self.contact["prescribed_angle"][rows]
 
 
 def errors_between(level: LevelResult, before: LevelResult) -> tuple[float, float]:
     """The Hausdorff distance, and the difference in volume."""
-    return hausdorff(level.interface, before.interface), abs(level.volume(-1) - before.volume(-1))
+    return hausdorff(level.final, before.final), abs(level.volumes[-1] - before.volumes[-1])
 
 
 def errors_from_exact(level: LevelResult, cell_size: float) -> tuple[float, float]:
-    case, interface, last = level.case, level.interface, level.history[-1]
+    case, interface, last = level.case, level.final, {name: column[-1] for name, column in level.history.items()}
     assert case.exact is not None
     if case.exact.solution == "cap":
-        volume = level.volume(0)
-        surface = resting_cap(case, interface, level.wall, *level.contacts(int(last["step"])), volume)
+        volume = level.volumes[0]
+        surface = resting_cap(case, interface, level.wall, *level.contacts(last["step"]), volume)
     else:
-        solution, time = moving_solution(case), float(last["time"])
+        solution, time = moving_solution(case), last["time"]
         _require_same_start(level, solution, cell_size)
-        surface, volume = solution.surface(time), solution.volume(time, level.volume(0))
+        surface, volume = solution.surface(time), solution.volume(time, level.volumes[0])
     error = hausdorff_to_exact(interface, surface, level.wall)
     # The way left to go is about the speed times the square of the interface's extent.
-    if case.exact.solution == "cap" and float(last["speed"]) * interface.points.var(axis=0).sum() > error:
+    if case.exact.solution == "cap" and last["speed"] * interface.points.var(axis=0).sum() > error:
         warnings.warn(
-            f"time.end: the drop in {level.folder} still moves at the speed {float(last['speed']):.2g}, which may "
+            f"time.end: the drop in {level.folder} still moves at the speed {last['speed']:.2g}, which may "
             "account for its error. Run it for longer, or with a smaller time.steady_tolerance.",
             CapillaryWarning,
             stacklevel=2,
         )
-    return error, abs(level.volume(-1) - volume)
+    return error, abs(level.volumes[-1] - volume)
 
 
 def require_same_set(problem: Problem) -> None:
@@ -97,7 +76,7 @@ def require_same_set(problem: Problem) -> None:
 
 def _require_same_start(level: LevelResult, solution: Sphere | Translator, cell_size: float) -> None:
     """Errors against the solution of another problem would look like a scheme that does not converge."""
-    start = Surface.read(results.frame_path(level.folder, "interface", 0))
+    start = level.interface(0)
     distance = hausdorff_to_exact(start, solution.surface(0), level.wall)
     if distance > _START_TOLERANCE * cell_size:
         raise InputError(f"{_MISMATCH}: the initial interface is {distance:.3g} away from it.")

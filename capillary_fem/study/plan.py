@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from capillary_fem.case.exact import moving_solution
-from capillary_fem.case.loading import with_values
+from capillary_fem.case.loading import load_case
 from capillary_fem.case.problem import beyond_the_paper
 from capillary_fem.case.schema import Case
 from capillary_fem.errors import InputError
@@ -36,7 +36,7 @@ class Plan:
         cases = []
         for level in range(levels):
             try:
-                cases.append(with_values(case, _values(case, level, refine)))
+                cases.append(load_case(case.resolved(), values=_values(case, level, refine)))
             except InputError as error:
                 raise InputError(f"level {level} of --levels {levels}: {error}") from None
         return cls(tuple(cases), refine, exact)

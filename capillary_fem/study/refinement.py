@@ -11,10 +11,10 @@ from typing import Any
 from mpi4py import MPI
 
 from capillary_fem.batch.finished import finished_summary
-from capillary_fem.batch.run import Existing, Observer, checkpoint_to_resume, run_case
+from capillary_fem.batch.run import Existing, Observer, checkpoint_to_resume, run_into
 from capillary_fem.batch.stopping import StopRequest
 from capillary_fem.case.problem import Problem
-from capillary_fem.domain.parallel import any_rank, on_root
+from capillary_fem.container.parallel import any_rank, on_root
 from capillary_fem.errors import InputError
 from capillary_fem.results import folder as results
 from capillary_fem.study.measuring import LevelResult, errors_between, errors_from_exact, require_same_set
@@ -70,7 +70,7 @@ def run_study(
                 if has_worked and any_rank(comm, stop.reason()):
                     break
                 with progress(case.time.end, f"level {level}: ") as observe:
-                    summary = run_case(case, _level_folder(folder, level), "resume", stop, observe)
+                    summary = run_into(case, _level_folder(folder, level), "resume", stop, observe)
                 has_worked = True
             if summary["status"] == "interrupted":
                 break
@@ -90,7 +90,7 @@ def _measure(plan: Plan, folder: Path, summary: Any, earlier: list[Row]) -> Row:
     error = volume_error = None
     if plan.exact:
         error, volume_error = errors_from_exact(result, cell_size)
-    elif len(result.interface.cells) and earlier:  # reading the interface refuses a vanished one at level 0 already
+    elif earlier:
         error, volume_error = errors_between(
             result, LevelResult(plan.cases[level - 1], _level_folder(folder, level - 1))
         )

@@ -7,8 +7,8 @@ from pathlib import Path
 from matplotlib import rc_context
 from matplotlib.ticker import NullLocator
 
+from capillary_fem.plots.style import house_style, new_figure, save_figure
 from capillary_fem.results.files import remove_files, replace_file
-from capillary_fem.results.plots.style import house_style, new_figure, save_figure
 from capillary_fem.results.tables import write_table
 from capillary_fem.study.plan import Plan
 

@@ -10,9 +10,9 @@ from scipy.optimize import brentq
 
 from capillary_fem.case.angles import wall_angles
 from capillary_fem.case.initial import initial_level_set
-from capillary_fem.domain.mesh_data import MeshData
-from capillary_fem.domain.topology import boundary_facets, orient_cells
 from capillary_fem.errors import CapillaryWarning, InputError
+from capillary_fem.geometry.mesh_data import MeshData
+from capillary_fem.geometry.topology import boundary_facets, orient_cells
 
 pytestmark = pytest.mark.filterwarnings("error")
 

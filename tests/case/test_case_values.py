@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from capillary_fem.case.loading import case_from_dict, with_values
+from capillary_fem.case.loading import case_from_dict, load_case
 from capillary_fem.errors import CapillaryWarning, InputError
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -103,7 +103,7 @@ def test_a_case_survives_json_and_pickle(make_case, tables):
 )
 def test_one_mistake_gets_one_line_that_names_its_key(make_case, values, key, words):
     with pytest.raises(InputError, match=rf"\A{re.escape(key)}: .*{re.escape(words)}.*\Z"):
-        with_values(make_case(), values)
+        load_case(make_case().resolved(), values=values)
 
 
 @pytest.mark.parametrize(
@@ -118,7 +118,7 @@ def test_one_mistake_gets_one_line_that_names_its_key(make_case, values, key, wo
 )
 def test_doubtful_values_get_a_warning(make_case, values, words):
     with pytest.warns(CapillaryWarning, match=words):
-        with_values(make_case(), values)
+        load_case(make_case().resolved(), values=values)
 
 
 @pytest.mark.parametrize(
@@ -138,7 +138,7 @@ def test_doubtful_values_get_a_warning(make_case, values, words):
     ],
 )
 def test_a_plain_meaning_is_read(make_case, written, meant):
-    assert with_values(make_case(), written) == with_values(make_case(), meant)
+    assert load_case(make_case().resolved(), values=written) == load_case(make_case().resolved(), values=meant)
 
 
 def test_names_keep_their_spelling(make_case):

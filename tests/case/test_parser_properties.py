@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from capillary_fem.case.expressions import Expression
-from capillary_fem.case.loading import case_from_dict, load_case, starter_text, with_values
+from capillary_fem.case.loading import case_from_dict, load_case, starter_text
 from capillary_fem.errors import InputError
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::capillary_fem.errors.CapillaryWarning")
@@ -73,7 +73,7 @@ def test_precedence_is_that_of_python(text):
 def test_any_values(path, changes):
     path.write_text(starter_text(), encoding="utf-8")
     try:
-        case = with_values(load_case(path), changes)
+        case = load_case(path, values=changes)
     except InputError:
         return
     assert case_from_dict(json.loads(json.dumps(case.resolved(), allow_nan=False)), Path.cwd()) == case

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from capillary_fem.case.angles import wall_angles
-from capillary_fem.domain.mesh_data import Patch
 from capillary_fem.errors import CapillaryWarning, InputError
+from capillary_fem.geometry.mesh_data import Patch
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ from containers import write_grid
 from jobs import final_points, history, write_case
 from mesh_samples import assert_valid, collected_meshes
 
-from capillary_fem.domain.reading import read_mesh
+from capillary_fem.meshing.reading import read_mesh
 
 CASE = """
 [domain]

@@ -7,7 +7,7 @@ from cases import ball_at, last, mesh_of
 from containers import write_grid, write_ring, write_u_shape
 
 import capillary_fem as cf
-from capillary_fem.domain.point_tree import point_tree
+from capillary_fem.geometry.point_tree import point_tree
 
 
 def distance_and_points(mesh, level_set):

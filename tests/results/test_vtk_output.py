@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 from mesh_samples import SQUARE, SQUARE_CELLS
 
-from capillary_fem.domain.shapes import shape_mesh
-from capillary_fem.domain.writing import write_mesh
+from capillary_fem.meshing.shapes import shape_mesh
+from capillary_fem.meshing.writing import write_mesh
 from capillary_fem.results.vtk import read_surface, write_pieces, write_surface
 
 # As format 1 first stored a frame without points: one polyline.

@@ -5,6 +5,7 @@ import pytest
 from cases import PROBLEMS, ball_at, interface_distance, last, mesh_of
 
 import capillary_fem as cf
+from capillary_fem.physics.forcing import Forcing
 from capillary_fem.scheme import step
 
 
@@ -24,7 +25,7 @@ def test_band_and_whole_mesh_agree_to_a_tenth_of_the_error(name, cell_size, step
 def test_the_band_is_widened_when_the_interface_outruns_it(monkeypatch, searches):
     """The forcing grows along a move by 0.4, which is 16 cells. Without the search, only the later check finds that."""
     if not searches:
-        monkeypatch.setattr(step, "forcing_reach", lambda *_: 0.0)
+        monkeypatch.setattr(Forcing, "reach", lambda *_: 0.0)
         monkeypatch.setattr(step, "collapse_reach", lambda *_: 0.0)
     mesh = mesh_of("rectangle", 0.025, bounds=((0, 1), (0, 0.2)))
     flow = cf.Flow(mesh, 90, 1e-4, forcing=lambda points, time: 1e4 * np.clip(2 * (points[:, 0] - 0.22), -1, 0.4))
@@ -35,4 +36,4 @@ def test_the_band_is_widened_when_the_interface_outruns_it(monkeypatch, searches
 def test_the_work_follows_the_interface():
     flow = cf.Flow(mesh_of("disk", 0.025, radius=1), 90, 1e-4)
     flow.advance(flow.start(ball_at(0, 0.2)))
-    assert len(flow._stepper.solver.system.unknowns) < 0.15 * flow._container.vertex_count
+    assert len(flow.evolution.stepper.solver.system.unknowns) < 0.15 * flow.container.vertex_count

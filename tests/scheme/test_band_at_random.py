@@ -36,7 +36,7 @@ def random_problem(random, points):
 
 def kind_after(flow, start, step):
     state = last(flow.run(start, step))
-    return state.status, state._region.boundary.topology
+    return state.status, state.region.boundary.topology
 
 
 def shortest_jump(flow, start):

@@ -8,7 +8,7 @@ import random_cases
 from cases import ball_at, flat_level, last, mesh_of
 
 import capillary_fem as cf
-from capillary_fem.scheme import step
+from capillary_fem.scheme.corrections import CorrectedStep
 
 ANGLES, PLACES = (20, 35, 50, 130, 145, 160), (-0.2, 0.4)
 quick = {(20, 0.4), (130, -0.2), (160, -0.2)}
@@ -54,13 +54,13 @@ def test_a_flat_level_of_fixed_volume_comes_to_rest_as_an_arc():
 
 def shrinking_disk(monkeypatch, spoils):
     """A solve whose data are shifted, so that the disk grows."""
-    pose = step.Stepper._pose
+    pose = CorrectedStep._pose
 
-    def spoilt(self, front, *arguments):
-        posed = pose(self, front, *arguments)
+    def spoilt(self, *arguments):
+        posed = pose(self, *arguments)
         return replace(posed, data=posed.data - 0.05) if spoils(self) else posed
 
-    monkeypatch.setattr(step.Stepper, "_pose", spoilt)
+    monkeypatch.setattr(CorrectedStep, "_pose", spoilt)
     return last(cf.Flow(mesh_of("disk", 0.05, radius=1), 90, 0.004, order=2).run(ball_at(0, 0.5), 0.008))
 
 

@@ -12,7 +12,7 @@ CELL, RADIUS = 0.03, 0.3
 
 
 def gap_at_the_touch(angle, divisor, order, seed, side=1, forcing=7, dimension=2):
-    """In cells, the true gap when the topology changes. Without an angle, two balls grow; with one, a ball and a wall."""
+    """In cells, the true gap when the topology changes. Without an angle, two balls meet; else a ball and the wall."""
     random, cell = np.random.default_rng(seed), CELL * (dimension - 1)
     shift, axis = random.uniform(-cell, cell, dimension), np.eye(dimension)[-1] + 0.2 * random.normal(size=dimension)
     reach = RADIUS + (1.7 if angle is None else 2.7) * cell
@@ -27,10 +27,10 @@ def gap_at_the_touch(angle, divisor, order, seed, side=1, forcing=7, dimension=2
     flow = cf.Flow(mesh, angle, step, order=order, forcing=side * forcing)
     radius = solve_ivp(lambda _, r: forcing - (dimension - 1) / r, (0, 1), [RADIUS], dense_output=True, rtol=1e-9).sol
     states = flow.run(lambda points: side * np.min([ball_at(centre, RADIUS)(points) for centre in centres], axis=0), 1)
-    topology = next(states)._region.boundary.topology
+    topology = next(states).region.boundary.topology
     for state in states:
         gap = len(centres) * (reach - radius(state.time)[0]) / cell
-        if state._region.boundary.topology != topology or gap < -2:
+        if state.region.boundary.topology != topology or gap < -2:
             return gap
     raise AssertionError("the run ended before")
 

@@ -1,0 +1,39 @@
+"""Running a case from Python, as `capillary-fem run` does."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+from capillary_fem.arguments import flag
+from capillary_fem.batch.run import Existing, Observer, run_into
+from capillary_fem.batch.stopping import StopRequest
+from capillary_fem.case.loading import load_case
+from capillary_fem.errors import InputError
+from capillary_fem.results.opened import Results
+
+
+def run_case(
+    case: str | Path | Mapping[str, Any],
+    out: str | Path,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    observe: Observer | None = None,
+) -> Results:
+    """Run a case file, or a dict laid out like one, into the folder `out`. Collective over all ranks.
+
+    `overrides` has values by dotted key, and None removes a key. `observe` is called with each state. The program's
+    signal handlers stay as they are.
+    """
+    if flag("resume", resume) & flag("overwrite", overwrite):
+        raise InputError("give resume or overwrite, not both")
+    if not isinstance(overrides, Mapping | None):
+        raise InputError(f'overrides must be a dict, as in {{"wall.angle": 70}}, not {overrides!r}')
+    existing: Existing = "resume" if resume else "overwrite" if overwrite else "refuse"
+    loaded = load_case(case, values=overrides)
+    run_into(loaded, Path(out), existing, StopRequest(takes_signals=False), observe or (lambda _: None))
+    MPI.COMM_WORLD.barrier()
+    return Results(Path(out))

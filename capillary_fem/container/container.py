@@ -1,0 +1,188 @@
+"""A Firedrake mesh as the arrays that the interface needs, with its neighbour relations."""
+
+from functools import cached_property
+from itertools import combinations
+from math import factorial
+
+import firedrake
+import numpy as np
+from mpi4py import MPI
+from scipy.sparse import csr_array
+
+from capillary_fem.arrays import Bools, Floats, Ints
+from capillary_fem.container.parallel import Halo, any_rank, count_before, gather_rows
+from capillary_fem.container.wall import Wall
+from capillary_fem.errors import InputError
+from capillary_fem.geometry.simplices import area_vectors, basis_gradients, dot, length, pick, sum_at
+
+_SHORTEST_SIZE = 0.6  # of the longest edges; the size by volume is above this on grids and Delaunay meshes
+_STRETCHED = 8  # the longest edge over the least height; corrections by curvature multiply noise by that ratio
+
+
+class Container:
+    """One rank's part of the mesh, and the whole wall.
+
+    Vertices are numbered as the nodes of `space`: the owned ones, then ghosts. Only owned cells are listed, so
+    whatever is summed over cells goes through `halo`, and nothing depends on the mesh's overlap.
+    """
+
+    def __init__(self, mesh: firedrake.MeshGeometry) -> None:
+        _require_straight_simplices(mesh)
+        self.mesh = mesh
+        self.comm = mesh.comm
+        self.space = firedrake.FunctionSpace(mesh, "CG", 1)
+        self.points: Floats = mesh.coordinates.dat.data_ro_with_halos.copy()
+        self.dimension: int = self.points.shape[1]
+        self.cells: Ints = self.space.cell_node_map().values.astype(np.int64)
+        self.owned: int = self.space.node_set.size
+        self.global_ids: Ints = self.space.dof_dset.lgmap.indices.astype(np.int64)
+        self.halo = Halo(self.comm, self.owned, self.global_ids)
+
+        corners = self.points[self.cells]
+        self.basis_gradients, self.cell_volumes = basis_gradients(corners)
+        self.volume: float = self.comm.allreduce(float(self.cell_volumes.sum()), MPI.SUM)
+        self.vertex_count: int = self.space.dim()
+        longest = np.max(
+            [length(corners[:, i] - corners[:, j]) for i, j in combinations(range(corners.shape[1]), 2)], 0
+        )
+        sums = np.column_stack([np.ones(len(corners)), self.cell_volumes, longest, corners.mean(axis=1)])
+        sums = self.halo.sum(sum_at(self.cells, sums, len(self.points)))
+        self.lumped_mass: Floats = sums[:, 1] / (self.dimension + 1)
+        # A stretched cell resolves no more than its long side does.
+        by_volume = _edge_of_regular_simplex(sums[:, 1] / sums[:, 0], self.dimension)
+        self.vertex_sizes: Floats = np.maximum(by_volume, _SHORTEST_SIZE * sums[:, 2] / sums[:, 0])
+        stretches = longest * length(self.basis_gradients).max(axis=1)
+        self.regularity: Floats = np.clip(2 - stretches / _STRETCHED, 0, 1)  # of each cell; 0 in a thin one
+        cell_count = self.comm.allreduce(len(self.cells), MPI.SUM)
+        self.cell_size = float(_edge_of_regular_simplex(np.array(self.volume / cell_count), self.dimension))
+        self.inward: Floats = sums[:, 3:] / sums[:, :1] - self.points  # to the middle of the cells around a vertex
+        self.wall = self._gather_wall()
+
+        incidence = csr_array(
+            (np.ones(self.cells.size, bool), self.cells.ravel(), np.arange(0, self.cells.size + 1, corners.shape[1])),
+            shape=(len(self.cells), len(self.points)),
+        )
+        self._cells_of_vertex = incidence.T.tocsr()
+        self._neighbours_of_vertex = self._cells_of_vertex @ incidence
+
+    def require_unmoved(self) -> None:
+        """Everything here was computed from the coordinates as they were. Collective."""
+        if any_rank(self.comm, not np.array_equal(self.mesh.coordinates.dat.data_ro, self.points[: self.owned])):
+            raise InputError("the mesh's coordinates have changed since the flow was made; move the mesh first")
+
+    def no_vertices(self) -> Bools:
+        return np.zeros(len(self.points), bool)
+
+    def vertices_of(self, cells: Ints) -> Bools:
+        """The corners of the cells that any rank names. Collective."""
+        vertices = self.no_vertices()
+        vertices[pick(self.cells, cells)] = True
+        return self.halo.any(vertices)
+
+    def cells_around(self, vertices: Bools) -> Ints:
+        """The owned cells that touch any of the vertices, in order."""
+        touched = np.zeros(len(self.cells), bool)
+        touched[_rows(self._cells_of_vertex, np.flatnonzero(vertices))] = True
+        return np.flatnonzero(touched)
+
+    def corners_among(self, vertices: Bools, cells: Ints) -> Ints:
+        """How many corners of each of the cells are among the vertices."""
+        return np.einsum("ck->c", vertices.view(np.uint8)[pick(self.cells, cells)])
+
+    def neighbours(self, vertices: Bools) -> Bools:
+        """The vertices and those one edge away. Collective."""
+        reached = vertices.copy()
+        reached[_rows(self._neighbours_of_vertex, np.flatnonzero(vertices))] = True
+        return self.halo.any(reached)
+
+    def widen(self, vertices: Bools, layers: int) -> Bools:
+        """The vertices and those up to `layers` edges away. Collective."""
+        front = vertices
+        for _ in range(layers):
+            front = self.neighbours(front) & ~vertices
+            vertices = vertices | front
+        return vertices
+
+    def gradients(self, values: Floats, cells: Ints) -> Floats:
+        """The gradient in each of the cells of the linear interpolant of `values`."""
+        return np.einsum("ck,ckd->cd", values[pick(self.cells, cells)], pick(self.basis_gradients, cells))
+
+    def function(self, values: Floats, name: str) -> firedrake.Function:
+        function = firedrake.Function(self.space, name=name)
+        function.dat.data_wo[:] = values[: self.owned]
+        return function
+
+    def values_of(self, function: firedrake.Function) -> Floats:
+        return function.dat.data_ro_with_halos.copy()
+
+    def wall_values(self, values: Floats) -> Floats:
+        """Nodal values at every vertex of the wall, on every rank. Collective."""
+        return gather_rows(self.comm, values[self._owned_wall_vertices])
+
+    def wall_facets_among(self, vertices: Bools) -> tuple[Ints, Ints, Floats]:
+        """This rank's wall facets with all corners among the vertices, those corners, and ∫_facet of their hats."""
+        own = np.flatnonzero(vertices[self.own_wall_vertices].all(axis=1))
+        facets = own + self.own_wall_facets.start
+        return facets, self.own_wall_vertices[own], self.wall.shares[facets]
+
+    def sum_at_corners(self, corners: Ints, values: Floats) -> Floats:
+        """Nodal sums of a value at each of the corners. Collective."""
+        return self.halo.sum(sum_at(corners.reshape(-1, 1), values.reshape(-1, 1), len(self.points))[:, 0])
+
+    def marked_facets(self, marker: int) -> Bools:
+        """Which facets of the whole wall have the marker. Collective."""
+        is_marked = np.zeros(len(self.own_wall_vertices), bool)
+        if marker in self.mesh.exterior_facets.unique_markers:
+            is_marked = np.isin(np.arange(len(is_marked)), self.mesh.exterior_facets.subset(marker).indices)
+        return gather_rows(self.comm, is_marked)
+
+    @cached_property
+    def is_convex(self) -> bool:
+        return self.wall.is_hull(self.volume)
+
+    def _gather_wall(self) -> Wall:
+        cell_nodes = self.space.exterior_facet_node_map().values
+        opposite = self.mesh.exterior_facets.local_facet_dat.data_ro.reshape(-1, 1)
+        on_facet = np.arange(self.dimension + 1) != opposite
+        facets = cell_nodes[on_facet].reshape(-1, self.dimension)
+        outward = self.points[facets[:, 0]] - self.points[cell_nodes[~on_facet]]
+        flipped = dot(area_vectors(self.points[facets]), outward) < 0
+        facets[flipped] = facets[flipped, ::-1]
+
+        self.own_wall_vertices: Ints = facets  # the corners of `wall.facets[own_wall_facets]`
+        self.on_wall = self.no_vertices()
+        self.on_wall[facets] = True
+        self._owned_wall_vertices = np.flatnonzero(self.halo.any(self.on_wall)[: self.owned])
+        first = count_before(self.comm, len(facets))
+        self.own_wall_facets = slice(first, first + len(facets))
+        ids = self.wall_values(self.global_ids)
+        all_facets = np.searchsorted(ids, gather_rows(self.comm, self.global_ids[facets]))
+        return Wall(self.wall_values(self.points), all_facets, ids, self.wall_values(self.vertex_sizes))
+
+
+def _rows(matrix: csr_array, rows: Ints) -> Ints:
+    """The column indices in the given rows."""
+    starts = matrix.indptr[rows]
+    counts = matrix.indptr[rows + 1] - starts
+    ends = np.cumsum(counts)
+    return matrix.indices.take(np.repeat(starts - ends + counts, counts) + np.arange(counts.sum()))
+
+
+def _edge_of_regular_simplex(volume: Floats, dimension: int) -> Floats:
+    return (volume * factorial(dimension) * np.sqrt(2**dimension / (dimension + 1))) ** (1 / dimension)
+
+
+def _require_straight_simplices(mesh: firedrake.MeshGeometry) -> None:
+    if not isinstance(mesh, firedrake.MeshGeometry):
+        raise InputError(f"mesh must be a Firedrake mesh, not {type(mesh).__name__}")
+    cell, element = mesh.ufl_cell(), mesh.coordinates.ufl_element()
+    if not cell.is_simplex or mesh.topological_dimension not in (2, 3):
+        raise InputError(f"mesh must consist of triangles or tetrahedra, not cells of type {cell}")
+    if mesh.geometric_dimension != mesh.topological_dimension:
+        raise InputError("mesh is a surface in 3D; the container must be a 2D or a 3D region")
+    nodes = mesh.coordinates.function_space().cell_node_map().arity  # more on cells that are split, as by Alfeld
+    if element.family() != "Lagrange" or element.degree() != 1 or nodes != mesh.topological_dimension + 1:
+        raise InputError(
+            "mesh must have continuous linear coordinates: it can be neither periodic, nor of higher order, "
+            "nor on split cells (alfeld, iso)"
+        )

@@ -1,0 +1,104 @@
+"""From a mesh in arrays on the first rank to a Firedrake mesh on all of them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import firedrake
+import numpy as np
+from firedrake.mesh import plex_from_cell_list
+from firedrake.petsc import PETSc
+from mpi4py import MPI
+from petsctools import OptionsManager
+
+from capillary_fem.arrays import Bools, Floats, Ints
+from capillary_fem.geometry.mesh_data import MeshData
+from capillary_fem.geometry.topology import is_cut
+
+MESH_NAME = "container"
+_BLOCKS_PER_RANK = 8
+_BAND_LAYERS = 4
+_LEAST_BLOCK = 20_000  # cells; smaller blocks would be mostly halo
+
+
+def distribute(
+    mesh: MeshData | None, comm: MPI.Comm, marked: Mapping[int, Ints], inside: Bools | None = None, overlap: bool = True
+) -> firedrake.MeshGeometry:
+    """Collective; only the first rank's arguments count.
+
+    `marked` lists the wall facets that get each marker. `inside` marks the vertices of the initial set, whose
+    interface is then shared evenly between the ranks. The scheme needs no `overlap` of cells; a user's forms may.
+    """
+    dimension = comm.bcast(mesh.dimension if mesh else None)
+    cells, points = (mesh.cells, mesh.points) if mesh else (None, None)
+    plex = plex_from_cell_list(dimension, cells, points, comm, name=f"{MESH_NAME}_topology")
+    plex.createLabel("Face Sets")
+    partition: tuple[Ints | None, Ints | None] = (None, None)
+    if mesh is not None:
+        for marker, facets in marked.items():
+            for vertices in (mesh.wall[facets] + len(mesh.cells)).tolist():  # DMPlex numbers cells, then vertices
+                plex.setLabelValue("Face Sets", plex.getFullJoin(vertices)[0], marker)
+        if comm.size > 1:
+            ranks = _rank_of_cells(mesh, comm.size, inside)
+            sizes, order = np.bincount(ranks, minlength=comm.size), np.argsort(ranks, kind="stable")
+            partition = sizes.astype(PETSc.IntType), order.astype(PETSc.IntType)
+    parameters: dict[str, Any] = {"partition": partition} if comm.size > 1 else {}
+    if not overlap:
+        parameters["overlap_type"] = firedrake.DistributedMeshOverlapType.NONE, 0
+    # Without the balance, one rank owns every vertex that two share.
+    with OptionsManager({"dm_plex_partition_balance": True}, "").inserted_options():
+        # Firedrake would name the distribution after its parameters, which differ between ranks and upset checkpoints.
+        return firedrake.Mesh(
+            plex, comm=comm, name=MESH_NAME, distribution_parameters=parameters, distribution_name=f"{comm.size}_ranks"
+        )
+
+
+def _rank_of_cells(mesh: MeshData, ranks: int, inside: Bools | None) -> Ints:
+    """Deal out many compact blocks, so that each rank gets a share of the band wherever the interface goes."""
+    in_band: Any = np.zeros(len(mesh.cells), bool)
+    if inside is not None:
+        in_band = is_cut(mesh, inside)
+        for _ in range(_BAND_LAYERS):
+            vertices = np.zeros(len(mesh.points), bool)
+            vertices[mesh.cells[in_band]] = True
+            in_band = vertices[mesh.cells].any(axis=1)
+    rounds = int(np.clip(len(mesh.cells) // (ranks * _LEAST_BLOCK), 1, _BLOCKS_PER_RANK))
+    centres = sum(mesh.points[corner] for corner in mesh.cells.T)
+    blocks = _bisect(np.asarray(centres), np.arange(len(mesh.cells)), ranks * rounds)
+    work = np.array([in_band[block].sum() for block in blocks])
+    rank_of_cells, load = np.empty(len(mesh.cells), int), np.zeros(ranks)
+    # Each round gives every rank one block, the busiest block to the idlest rank. Idle blocks go in spatial order.
+    for hand in np.argsort(-work, kind="stable").reshape(rounds, ranks):
+        for block, rank in zip(hand, np.argsort(load, kind="stable"), strict=True):
+            rank_of_cells[blocks[block]] = rank
+            load[rank] += work[block]
+    return rank_of_cells
+
+
+def _bisect(centres: Floats, cells: Ints, count: int) -> list[Ints]:
+    """Recursive coordinate bisection into `count` blocks of equal size."""
+    if count == 1 or len(cells) == 0:
+        return [cells] * count
+    positions = centres[cells]
+    order = cells[np.argsort(positions[:, np.ptp(positions, axis=0).argmax()], kind="stable")]
+    split = len(cells) * (count // 2) // count
+    return _bisect(centres, order[:split], count // 2) + _bisect(centres, order[split:], count - count // 2)
+
+
+def scatter_field(mesh: firedrake.MeshGeometry, values: Floats | None) -> firedrake.Function:
+    """The first rank's values at the vertices of the arrays from which `distribute` made the mesh. Collective."""
+    plex, function = mesh.topology_dm, firedrake.Function(firedrake.FunctionSpace(mesh, "CG", 1))
+    vertices = np.arange(*plex.getDepthStratum(0))
+    if mesh.comm.size == 1:
+        local = np.asarray(values)
+    else:
+        # The forest that moved the mesh moves the values. Before the move, the vertices came right after the cells.
+        cells = mesh.comm.allreduce(mesh.cell_set.size)
+        before, after = np.zeros(mesh.sfBC.getGraph()[0]), np.zeros(plex.getChart()[1])
+        if values is not None:
+            before[cells : cells + len(values)] = values
+        mesh.sfBC.bcastBegin(MPI.DOUBLE, before, after, MPI.REPLACE)
+        mesh.sfBC.bcastEnd(MPI.DOUBLE, before, after, MPI.REPLACE)
+        local = after[vertices]
+    section = function.function_space().dm.getLocalSection()
+    function.dat.data_wo_with_halos[[section.getOffset(vertex) for vertex in vertices]] = local
+    return function

@@ -1,0 +1,117 @@
+"""The container's wall as one surface. Every rank holds all of it."""
+
+from functools import cached_property
+
+import igl
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.spatial import ConvexHull, KDTree
+
+from capillary_fem.arrays import Bools, Floats, Ints
+from capillary_fem.geometry.point_tree import point_tree
+from capillary_fem.geometry.simplices import area_vectors, dot, in_space, length, sum_at, unit
+
+_CREASE_COSINE = np.cos(np.radians(35))  # facets that differ by more meet at a corner, not on a curve
+_BESIDE_AN_EDGE = 1.5  # cells
+
+
+class Wall:
+    """Lines or triangles whose normals point out of the container."""
+
+    def __init__(self, points: Floats, facets: Ints, global_ids: Ints, vertex_sizes: Floats) -> None:
+        self.points, self.facets, self.global_ids, self.vertex_sizes = points, facets, global_ids, vertex_sizes
+        vectors = area_vectors(points[facets])
+        self.measures, self.normals = length(vectors), unit(vectors)
+        self.shares = np.repeat(self.measures[:, None], points.shape[1], axis=1) / points.shape[1]
+        self.midpoints = points[facets].mean(axis=1)
+        self.centre = (points.min(axis=0) + points.max(axis=0)) / 2
+        self.diameter = float(length(np.ptp(points, axis=0)))
+        self._vertex_tree, self._obstacle = point_tree(points), self._as_obstacle()
+        # How far the container extends behind each facet, along its normal.
+        starts = self.midpoints - 1e-3 * vertex_sizes[facets[:, :1]] * self.normals
+        self.depths = self.diameter * np.minimum(self._first_hit(starts, starts - self.diameter * self.normals), 1)
+
+    def is_hull(self, enclosed_volume: float) -> bool:
+        """Whether the wall is its own convex hull. The area tells a slit, which has no volume."""
+        hull = ConvexHull((self.points - self.centre) / self.diameter, qhull_options="QJ")
+        dimension = self.points.shape[1]
+        own = [enclosed_volume / self.diameter**dimension, self.measures.sum() / self.diameter ** (dimension - 1)]
+        return bool(np.allclose([hull.volume, hull.area], own, rtol=1e-7, atol=0))
+
+    def is_within(self, points: Floats, distance: float) -> Bools:
+        """Whether each point has a vertex of the wall about that near."""
+        return np.isfinite(self._vertex_tree.query(points, eps=0.2, distance_upper_bound=distance)[0])
+
+    def beside_edges(self, points: Floats) -> tuple[Bools, Floats]:
+        """Which points are beside an edge that juts into the container, and for those a place that both faces see."""
+        vertices, tree = self._jutting
+        if len(vertices) == 0:
+            return np.zeros(len(points), bool), points[:0]
+        gaps, nearest = tree.query(points)
+        is_beside = gaps < _BESIDE_AN_EDGE * self.vertex_sizes[vertices[nearest]]
+        vertices = vertices[nearest[is_beside]]
+        return is_beside, self.points[vertices] - 0.25 * self.vertex_sizes[vertices, None] * self._vertex_normals[
+            vertices
+        ]
+
+    @cached_property
+    def _jutting(self) -> tuple[Ints, KDTree]:
+        """The vertices from which the facets fall away by more than a crease's angle in all."""
+        rises = dot(unit(self.midpoints[:, None] - self.points[self.facets]), self._vertex_normals[self.facets])
+        vertices = np.flatnonzero(sum_at(self.facets.reshape(-1, 1), rises.reshape(-1, 1) - 0.25, len(self.points)) > 0)
+        return vertices, point_tree(self.points[vertices])
+
+    @cached_property
+    def _vertex_normals(self) -> Floats:
+        corners = self.points[self.facets]
+        sides = [unit(np.roll(corners, shift, axis=1) - corners) for shift in (1, -1)]
+        weights = np.arccos(np.clip(dot(*sides), -1, 1)) if self.points.shape[1] == 3 else np.ones(self.facets.shape)
+        terms = (weights[..., None] * self.normals[:, None]).reshape(-1, self.points.shape[1])
+        return unit(sum_at(self.facets.reshape(-1, 1), terms, len(self.points)))
+
+    def blocks(self, starts: Floats, ends: Floats) -> Bools:
+        """Whether the wall crosses each straight path between two points inside the container."""
+        return self._first_hit(starts, ends) < 1
+
+    def _first_hit(self, starts: Floats, ends: Floats) -> Floats:
+        """At what fraction of each path it meets the wall; infinity if it does not."""
+        tree, points, triangles = self._obstacle
+        origins = self._in_tree_units(starts)
+        hit, fraction, _ = tree.intersect_ray_first(
+            points, triangles, origins, self._in_tree_units(ends) - origins, 1.0
+        )
+        return np.where(hit >= 0, fraction, np.inf)
+
+    def _in_tree_units(self, points: Floats) -> Floats:
+        """libigl's tests have absolute tolerances, which large coordinates make harmless."""
+        return in_space((points - self.centre) * (100 / self.vertex_sizes.min()))
+
+    def _as_obstacle(self) -> tuple[igl.AABB, Floats, Ints]:
+        corners = self._in_tree_units(self.points)[self.facets]
+        if self.points.shape[1] == 2:  # an upright triangle that cuts the plane along the line
+            up = length(corners[:, 1] - corners[:, 0])[:, None] * [0, 0, 1]
+            corners = np.stack([corners[:, 0] - up, corners[:, 0] + up, corners[:, 1]], axis=1)
+        # Overlapping a little, so that no path slips between two facets.
+        corners += 1e-6 * (corners - corners.mean(axis=1, keepdims=True))
+        points, triangles = corners.reshape(-1, 3), np.arange(3 * len(corners)).reshape(-1, 3)
+        tree = igl.AABB()
+        tree.init(points, triangles)
+        return tree, points, triangles
+
+    @cached_property
+    def corner_normals(self) -> Floats:
+        """The normal of the smooth wall at each corner of each facet; exact on circles and spheres.
+
+        It averages the facets around a vertex with Max's weights, leaving out those beyond a crease.
+        """
+        count, width = self.facets.shape
+        corners = self.points[self.facets]
+        weights = np.repeat(self.measures, width)
+        for shift in range(1, width):
+            sides = np.roll(corners, shift, axis=1) - corners
+            weights = weights / dot(sides, sides).ravel()
+        at_vertex = csr_array((np.ones(count * width), self.facets.ravel(), np.arange(count * width + 1)))
+        corner, other = (at_vertex @ at_vertex.T).nonzero()
+        smooth = dot(self.normals[corner // width], self.normals[other // width]) > _CREASE_COSINE
+        terms = self.normals[other // width] * (weights[other] * smooth)[:, None]
+        return unit(sum_at(corner[:, None], terms, count * width)).reshape(corners.shape)

@@ -1,1 +1,0 @@
-"""The container: shapes, mesh files, wall patches and geometry checks."""

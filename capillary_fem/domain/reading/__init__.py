@@ -1,5 +1,0 @@
-"""Mesh files in, checked simplex meshes out."""
-
-from capillary_fem.domain.reading.formats import read_mesh
-
-__all__ = ["read_mesh"]

@@ -1,0 +1,1 @@
+"""Simplices and meshes as plain arrays, which both the meshing and the numerics use."""

@@ -1,0 +1,1 @@
+"""Shapes and files to plain arrays. It knows no Firedrake."""

@@ -1,0 +1,150 @@
+"""The built-in containers: their keys, volumes, meshes and patches."""
+
+from dataclasses import dataclass, replace
+from math import gamma, pi, sqrt
+from typing import Any
+
+import numpy as np
+
+from capillary_fem.arrays import Floats
+from capillary_fem.errors import InputError
+from capillary_fem.geometry.mesh_data import MeshData, Patch
+from capillary_fem.geometry.topology import facet_normals
+from capillary_fem.meshing.generation import mesh_outline, mesh_solid
+from capillary_fem.meshing.outlines import Arc, rectangle_outline, stadium_outline, superellipse_outline
+
+
+@dataclass(frozen=True)
+class Shape:
+    dimension: int
+    keys: tuple[str, ...]
+    patches: tuple[str, ...] = ("wall",)  # numbered from 1 in this order
+
+
+SHAPES = {
+    "disk": Shape(2, ("radius",)),
+    "ellipse": Shape(2, ("semi_axes",)),
+    "superellipse": Shape(2, ("semi_axes", "exponent")),
+    "stadium": Shape(2, ("radius", "length")),
+    "rectangle": Shape(2, ("bounds",), ("left", "right", "bottom", "top")),
+    "ball": Shape(3, ("radius",)),
+    "ellipsoid": Shape(3, ("semi_axes",)),
+    "cylinder": Shape(3, ("radius", "height"), ("side", "bottom", "top")),
+    "box": Shape(3, ("bounds",), ("left", "right", "front", "back", "bottom", "top")),
+}
+SHAPE_DEFAULTS = {"disk": {"radius": 1}, "ball": {"radius": 1}, "superellipse": {"exponent": 4}}
+
+# The volume that a cell of unit size takes up. Gmsh's inner tetrahedra have edges about 40% longer than asked.
+_CELL_VOLUMES = {2: sqrt(3) / 4, 3: 0.25}
+# Gmsh's time grows faster than the number of triangles, so larger meshes are refined from one of at most this size.
+_MOST_GMSH_TRIANGLES = 250_000
+
+
+def shape_mesh(shape: str, cell_size: float, **keys: Any) -> MeshData:
+    """A uniform unstructured mesh of `shape`, given by the keys that `SHAPES` lists for it.
+
+    The same input gives the same mesh, and so does the same container in another unit of length.
+    """
+    keys = SHAPE_DEFAULTS.get(shape, {}) | keys
+    centre, half_sides = _bounding_box(shape, keys)
+    cell_size = float(_positive("cell_size", cell_size))
+    scale = half_sides.max()
+    unit_sides = np.array([_rounded(side / scale) for side in half_sides])
+    unit_size = _rounded(cell_size / scale)
+
+    if SHAPES[shape].dimension == 2:
+        cells = estimated_cells(2, shape_volume(shape, **keys), cell_size)
+        refinements = 0
+        while cells > _MOST_GMSH_TRIANGLES * 4**refinements:
+            refinements += 1
+        mesh = mesh_outline(_outline(shape, unit_sides, keys.get("exponent", 2)), unit_size, refinements)
+    else:
+        mesh = mesh_solid(shape, unit_sides, unit_size)
+    return replace(mesh, points=centre + mesh.points / unit_sides * half_sides, patches=_patches(shape, mesh))
+
+
+def shape_volume(shape: str, **keys: Any) -> float:
+    """The exact volume (area in 2D) of `shape`."""
+    _, half_sides = _bounding_box(shape, keys)
+    if shape == "stadium":
+        return float(pi * keys["radius"] ** 2 + 2 * keys["radius"] * keys["length"])
+    if shape in ("rectangle", "box"):
+        filled = 1.0
+    elif shape in ("ball", "ellipsoid"):
+        filled = pi / 6
+    else:
+        exponent = keys.get("exponent", 2)
+        filled = gamma(1 + 1 / exponent) ** 2 / gamma(1 + 2 / exponent)
+    return float(filled * np.prod(2 * half_sides))
+
+
+def estimated_cells(dimension: int, volume: float, cell_size: float) -> int:
+    """About how many cells `shape_mesh` makes in that volume."""
+    cells = volume / _CELL_VOLUMES[dimension]
+    for _ in range(dimension):  # a power of an absurd size would underflow to zero
+        cells /= cell_size
+    return max(1, round(min(cells, 1e300)))
+
+
+def _bounding_box(shape: str, keys: dict[str, Any]) -> tuple[Floats, Floats]:
+    """Check the keys, and return the centre and half sides of the box around the shape."""
+    if shape not in SHAPES:
+        raise InputError(f"Unknown shape {shape!r}. The shapes are {', '.join(SHAPES)}.")
+    dimension, wanted = SHAPES[shape].dimension, SHAPES[shape].keys
+    if set(keys) != set(wanted):
+        raise InputError(f"The shape {shape!r} takes {' and '.join(wanted)}, but got {', '.join(keys) or 'nothing'}.")
+    if "bounds" in keys:
+        bounds = _numbers(keys["bounds"], (dimension, 2))
+        if bounds is None or (bounds[:, 0] >= bounds[:, 1]).any():
+            raise InputError(f"bounds must be {dimension} pairs [low, high] with low < high, not {keys['bounds']!r}.")
+        return bounds.mean(axis=1), (bounds[:, 1] - bounds[:, 0]) / 2
+    if "exponent" in keys and _positive("exponent", keys["exponent"]) < 2:
+        raise InputError(f"exponent must be at least 2, not {keys['exponent']!r}: below that the wall is not smooth.")
+    if "semi_axes" in keys:
+        return np.zeros(dimension), _positive("semi_axes", keys["semi_axes"], (dimension,))
+    half_sides = np.full(dimension, _positive("radius", keys["radius"]))
+    if "length" in keys:
+        half_sides[0] += _positive("length", keys["length"]) / 2
+    if "height" in keys:
+        half_sides[2] = _positive("height", keys["height"]) / 2
+    return np.zeros(dimension), half_sides
+
+
+def _numbers(value: Any, layout: tuple[int, ...]) -> Floats | None:
+    try:
+        numbers = np.asarray(value) * 1.0
+    except (TypeError, ValueError):
+        return None
+    return numbers if np.shape(numbers) == layout and np.isfinite(numbers).all() else None
+
+
+def _positive(key: str, value: Any, layout: tuple[int, ...] = ()) -> Floats:
+    numbers = _numbers(value, layout)
+    if numbers is None or (numbers <= 0).any():
+        wanted = f"{layout[0]} positive numbers" if layout else "a positive number"
+        raise InputError(f"{key} must be {wanted}, not {value!r}.")
+    return numbers
+
+
+def _rounded(value: float) -> float:
+    """Gmsh's mesh depends on the last bit of its input, which depends on the unit of length."""
+    return float(f"{value:.11e}")
+
+
+def _outline(shape: str, half_sides: Floats, exponent: float) -> list[Arc]:
+    if shape == "rectangle":
+        return rectangle_outline(half_sides)
+    if shape == "stadium":
+        return stadium_outline(half_sides[1], 2 * (half_sides[0] - half_sides[1]))
+    return superellipse_outline(half_sides, exponent)
+
+
+def _patches(shape: str, mesh: MeshData) -> tuple[Patch, ...]:
+    normals = facet_normals(mesh)
+    if shape in ("rectangle", "box"):
+        indices = 2 * np.abs(normals).argmax(axis=1) + (normals.sum(axis=1) > 0)
+    elif shape == "cylinder":
+        indices = np.where(np.abs(normals[:, 2]) > 1 - 1e-9, np.where(normals[:, 2] < 0, 1, 2), 0)
+    else:
+        indices = np.zeros(len(normals), dtype=int)
+    return tuple(Patch(name, k + 1, np.flatnonzero(indices == k)) for k, name in enumerate(SHAPES[shape].patches))

@@ -1,0 +1,53 @@
+"""Drawing on a user's own axes."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib import pyplot
+from matplotlib.axes import Axes
+
+from capillary_fem.errors import InputError
+from capillary_fem.plots import style
+from capillary_fem.plots.plane import PlaneScene
+from capillary_fem.plots.space import SpaceScene
+from capillary_fem.results.opened import Frame, Results
+from capillary_fem.results.surface import Surface, joined
+
+_CURVES = 11
+
+
+def plot(subject: Any, ax: Axes | None = None) -> Axes:
+    """Draw a state, or a run's results, in its container. Returns the axes, and changes no global style.
+
+    Results in 2D show the interface at several times; otherwise the last is drawn. A 3D interface is shaded on plain
+    axes, or added to axes with `projection="3d"`.
+    """
+    if isinstance(subject, Results):
+        wall, levels, frames = subject.wall, subject.levels, subject.frames(_CURVES, end_visibly=True)
+    elif hasattr(subject, "sets") or hasattr(subject, "snapshot"):  # their classes would import Firedrake
+        sets, levels = (
+            getattr(subject, "sets", [subject]),
+            np.array(subject.levels) if hasattr(subject, "sets") else None,
+        )
+        wall = Surface(sets[0].region.container.wall.points, sets[0].region.container.wall.facets)
+        frames = [Frame(subject.time, joined([each.interface for each in sets], levels), sets[0].volume)]
+    else:
+        raise InputError(f"plot needs a state or the results of a run, not {type(subject).__name__}")
+    axes, last = ax or pyplot.gca(), frames[-1].interface
+    if axes.name == "3d":
+        if wall.points.shape[1] == 2:
+            raise InputError("ax has a 3D projection, but the container is 2D")
+        for surface, look in ((wall, {"color": "grey", "alpha": 0.08}), (last, {"color": style.BLUE})):
+            if len(surface.cells):
+                axes.plot_trisurf(*surface.points.T, triangles=surface.cells, **look)  # type: ignore[attr-defined]
+    else:
+        is_plane = wall.points.shape[1] == 2
+        scene = PlaneScene(wall, levels, frames, keeps_units=True) if is_plane else SpaceScene(wall, levels, frames)
+        scene.draw_container(axes)
+        if isinstance(scene, PlaneScene) and levels is None and len(frames) > 1:
+            colours = style.time_colours(np.array([frame.time for frame in frames]))
+            for frame in frames[:-1]:
+                scene.draw_interface(axes, frame, colours(frame.time), 1.0)
+        scene.draw_frame(axes, frames[-1])
+    axes.set_aspect("equal")
+    return axes

@@ -1,0 +1,133 @@
+"""A result folder, read as arrays."""
+
+import csv
+import json
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from capillary_fem.arrays import Floats
+from capillary_fem.errors import InputError
+from capillary_fem.results.folder import (
+    CONTACT,
+    CONTAINER,
+    FINAL_INTERFACE,
+    HISTORY,
+    INTERFACES,
+    SUMMARY,
+    require_known_format,
+)
+from capillary_fem.results.surface import Surface
+from capillary_fem.results.vtk import read_collection
+
+_REMARKS = {
+    "vanished": "vanished by",
+    "filled": "filled the container by",
+    "steady": "at rest by",
+    "interrupted": "interrupted at",
+    "failed": "the solver failed after",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    time: float
+    interface: Surface
+    volume: float | None = None
+
+
+class Results:
+    """What a run has written so far. It may still be running, or have been killed before it wrote a summary."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        for name in (CONTAINER, INTERFACES, HISTORY):
+            if not (folder / name).is_file():
+                cause = f"it has no {name}" if folder.is_dir() else "there is no such folder"
+                raise InputError(f"{folder} is no result folder: {cause}. Give the --out folder of a run.")
+        self.summary = _read_summary(folder / SUMMARY)
+        require_known_format(self.summary.get("format_version", 1), folder / SUMMARY)
+        self.wall = Surface.read(folder / CONTAINER)
+        self.dimension = self.wall.points.shape[1]
+        self._files = [(time, path) for time, path in read_collection(folder / INTERFACES) if path.is_file()]
+        final, end = folder / FINAL_INTERFACE, self.summary.get("time")
+        if final.is_file() and isinstance(end, int | float) and all(time < end for time, _ in self._files):
+            self._files.append((end, final))
+        if not self._files:
+            raise InputError(f"{folder} holds no frame of the interface to draw.")
+
+    @cached_property
+    def history(self) -> dict[str, Floats]:
+        """The columns of history.csv, with NaN for empty cells."""
+        return _read_columns(self.folder / HISTORY, ("time", "volume"))
+
+    @cached_property
+    def contact(self) -> dict[str, Floats]:
+        """The columns of contact.csv."""
+        return _read_columns(self.folder / CONTACT, ("step", "x"))
+
+    @property
+    def times(self) -> Floats:
+        """Of the saved frames."""
+        return np.array([time for time, _ in self._files])
+
+    def interface(self, index: int = -1) -> Surface:
+        """Of a saved frame, counted as in a list."""
+        return Surface.read(self._files[index][1], self.dimension)
+
+    @property
+    def levels(self) -> Floats | None:
+        """The levels that a run of the function operator follows."""
+        levels = np.unique(self.history.get("level", []))
+        return levels if len(levels) else None
+
+    @property
+    def remark(self) -> str:
+        """How the run ended, unless it simply reached its end time."""
+        words = _REMARKS.get(str(self.summary.get("status")))
+        return f"{words} t = {self._files[-1][0]:.4g}" if words else ""
+
+    def _frame(self, time: float, path: Path) -> Frame:
+        rows = np.flatnonzero(np.isclose(self.history["time"], time, rtol=1e-6, atol=0))
+        return Frame(time, Surface.read(path, self.dimension), self.history["volume"][rows[-1]] if len(rows) else None)
+
+    def frames(self, most: int, *, end_visibly: bool = False) -> list[Frame]:
+        """The first and last frames, and others about evenly spaced in time.
+
+        With `end_visibly`, a last frame in which the interface is gone gives way to the one before it.
+        """
+        files = self._files
+        if end_visibly and len(files) > 1 and not len(Surface.read(files[-1][1], self.dimension).cells):
+            files = files[:-1]
+        if len(files) > most:
+            times = np.array([time for time, _ in files])
+            wanted = np.linspace(times[0], times[-1], most)
+            files = [files[index] for index in np.unique(np.abs(times - wanted[:, None]).argmin(axis=1))]
+        return [self._frame(time, path) for time, path in files]
+
+
+def open_results(folder: str | Path) -> Results:
+    """The results in a run's folder. This needs no Firedrake."""
+    return Results(Path(folder))
+
+
+def _read_summary(path: Path) -> dict[str, Any]:
+    try:
+        return dict(json.loads(path.read_text(encoding="utf-8-sig"))) if path.exists() else {}
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(f"cannot read the result file {path}: {error}") from None
+
+
+def _read_columns(path: Path, needed: tuple[str, str]) -> dict[str, Floats]:
+    try:
+        # A last line without its end was cut short by a kill.
+        names, *rows = csv.reader(path.read_text(encoding="utf-8-sig").split("\n")[:-1])
+        values = np.array([[float(cell or "nan") for cell in row] for row in rows if row]).reshape(-1, len(names))
+    except (OSError, ValueError, csv.Error) as error:
+        raise InputError(f"cannot read the result file {path}: {error}") from None
+    if not set(needed) <= set(names):
+        raise InputError(f"cannot read the result file {path}: it needs the columns {needed[0]} and {needed[1]}.")
+    return dict(zip(names, values.T, strict=True))

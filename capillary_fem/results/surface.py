@@ -1,0 +1,72 @@
+"""Saved interfaces and walls, and the Hausdorff distance between interfaces."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import igl
+import numpy as np
+
+from capillary_fem.arrays import Bools, Floats, Ints
+from capillary_fem.geometry.revolved import Revolved
+from capillary_fem.geometry.simplices import area_vectors, barycentric, dot, in_space, length, unit
+from capillary_fem.results.vtk import read_surface
+
+
+@dataclass(frozen=True, eq=False)
+class Surface:
+    """Lines in 2D or triangles in 3D, whose normals point out of what they bound."""
+
+    points: Floats
+    cells: Ints
+    normals: Floats | None = None  # at the points; a wall has none
+    levels: Floats | None = None  # at the points, in a run of the function operator
+
+    @classmethod
+    def read(cls, path: Path, dimension: int | None = None) -> "Surface":
+        points, cells, data = read_surface(path)
+        dimension = dimension or cells.shape[1]
+        normals = data["normal"][:, :dimension] if "normal" in data else None
+        return cls(points[:, :dimension], cells.reshape(-1, dimension), normals, data.get("level"))
+
+    def nearest(self, points: Floats) -> tuple[Ints, Floats]:
+        """The nearest cell to each point, and the nearest point in it."""
+        _, cells, feet = igl.point_mesh_squared_distance(in_space(points), in_space(self.points), self.cells)
+        return cells, feet[:, : points.shape[1]]
+
+    def cell_normals(self, cells: Ints) -> Floats:
+        return unit(area_vectors(self.points[self.cells[cells]]))
+
+    def encloses(self, points: Floats) -> Bools:
+        cells, feet = self.nearest(points)
+        return dot(points - feet, self.cell_normals(cells)) <= 0
+
+    def distance(self, points: Floats) -> Floats:
+        """To the curved surface that the normals define. The chords alone would add an error of κΔx²/8."""
+        assert self.normals is not None
+        cells, feet = self.nearest(points)
+        corners, normals = self.points[self.cells[cells]], self.normals[self.cells[cells]]
+        weights = barycentric(corners, feet)
+        bulge = 0.5 * dot(weights, dot(corners - feet[:, None], normals))
+        return length(points - feet - bulge[:, None] * unit(np.einsum("nk,nkd->nd", weights, normals)))
+
+
+def joined(parts: Sequence[Any], levels: Floats | None) -> Surface:
+    """The interfaces of several levels as one surface."""
+    counts = [len(part.points) for part in parts]
+    cells = np.concatenate([part.cells + start for part, start in zip(parts, np.cumsum([0, *counts]), strict=False)])
+    points, normals = (np.concatenate([getattr(part, name) for part in parts]) for name in ("points", "normals"))
+    return Surface(points, cells, normals, None if levels is None else np.repeat(levels, counts))
+
+
+def hausdorff(first: Surface, second: Surface) -> float:
+    """Sampled at the vertices of both."""
+    return float(max(first.distance(second.points).max(), second.distance(first.points).max()))
+
+
+def hausdorff_to_exact(computed: Surface, exact: Revolved, wall: Surface) -> float:
+    """Sampled at the computed vertices, and at thousands of points of the exact interface within the mesh."""
+    samples = exact.samples()
+    missed = computed.distance(samples[wall.encloses(samples)]).max(initial=0)
+    return float(max(np.abs(exact.distance(computed.points)).max(), missed))

@@ -1,0 +1,59 @@
+"""The energy that one step minimises, and its primal-dual linearisation, in UFL.
+
+    ∫ √(|∇w|² + ε²) + (1/2h) ∫ (w − g)² + a load on the wall, which `physics.wetting` gives
+
+The functions here are the densities of the first term. The second has lumped mass, so it needs no assembly.
+"""
+
+from itertools import combinations
+
+import numpy as np
+from ufl import Identity, Jacobian, JacobianInverse, Mesh, as_vector, dot, grad, max_value, min_value, outer, sqrt, sym
+from ufl.core.expr import Expr
+
+_SMOOTH_TURN = 0.3  # radians along an edge: a radius of curvature of three cells
+
+
+def total_variation(gradient: Expr, epsilon: Expr) -> Expr:
+    """r = √(|∇w|² + ε²)."""
+    return sqrt(dot(gradient, gradient) + epsilon**2)
+
+
+def normal(gradient: Expr, epsilon: Expr) -> Expr:
+    """n = ∇w / r."""
+    return gradient / total_variation(gradient, epsilon)
+
+
+def diffusion(gradient: Expr, dual: Expr, epsilon: Expr) -> Expr:
+    """(I − sym(z ⊗ n)) / r. It is the Hessian of r once the dual field z equals n, and positive definite for |z| ≤ 1.
+
+    Letting z lag behind n is the device of Chan, Golub and Mulet that lets Newton's method take full steps.
+    """
+    identity = Identity(dual.ufl_shape[0])
+    return (identity - sym(outer(dual, normal(gradient, epsilon)))) / total_variation(gradient, epsilon)
+
+
+def next_dual(gradient: Expr, change: Expr, dual: Expr, epsilon: Expr) -> Expr:
+    """Newton's update of z when ∇w changes by ∇δw: n + (∇δw − z (n·∇δw)) / r, projected on |z| ≤ 1."""
+    n = normal(gradient, epsilon)
+    updated = n + (change - dual * dot(n, change)) / total_variation(gradient, epsilon)
+    return updated / sqrt(max_value(dot(updated, updated), 1))
+
+
+def gradient_correction(normals: Expr, mesh: Mesh) -> Expr:
+    """What to add to a cell's linear gradient to get the mean gradient of a function whose gradient is `normals`.
+
+    The linear gradient is off by O(Δx). On a regular mesh that cancels between cells; near the wall and at a mesh's
+    defects it would shake the interface by O(Δx^1.5). The correction fades out where the normals jump.
+    """
+    dimension = normals.ufl_shape[0]
+    corners = np.vstack([np.zeros(dimension), np.eye(dimension)])
+    slopes = np.vstack([-np.ones(dimension), np.eye(dimension)])  # of the barycentric coordinates
+    correction, turning = 0 * normals, 0
+    for i, j in combinations(range(dimension + 1), 2):
+        edge = Jacobian(mesh) * as_vector(corners[j] - corners[i])
+        turn = grad(normals) * edge
+        correction -= dot(turn, edge) * dot(as_vector(slopes[i] + slopes[j]), JacobianInverse(mesh))
+        turning = max_value(turning, dot(turn, turn))
+    fade = min_value(max_value(2 - sqrt(turning) / _SMOOTH_TURN, 0), 1)
+    return fade * correction / (2 * (dimension + 1))
