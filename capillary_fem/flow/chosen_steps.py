@@ -13,15 +13,16 @@ from capillary_fem.scheme.front import Front
 from capillary_fem.scheme.step import Stepper
 from capillary_fem.solver.newton import NotConvergedError
 
-_SHORTEST = 0.25  # in squared cell sizes; it closes gaps below √(8h), which is 1.4 cells
-_TOLERANCE = 0.12  # in (cell size / set's size)²
+_SHORTEST = 0.15  # in squared cell sizes; below it, redistancing and the mesh set the error
+# In (cell size / set's size)². Fitted on the manual's cases, so that the errors in time and space are alike.
+_TOLERANCE = 0.2
 _TOLERANCE_TO_REST = 5  # a set forgets the errors on its way to rest
-_PEAK_WEIGHT = 0.1
+_PEAK_WEIGHT = 0.1  # so that the noise at one contact point does not set the step
 _LONGEST_MOVE = 2  # in cells, so that no feature of the wall is passed unseen
-_PART_OF_COLLAPSE = 0.6
-_GROWTH = 2  # BDF2 is stable up to 1 + √2
+_PART_OF_COLLAPSE = 0.6  # fitted on caps from 30° to 150°: longer steps move their pressure by more than 0.2%
+_GROWTH = 3.5  # more than BDF2 could bear for long, but the error soon sets the step
 _REJECTED = 3  # times the tolerance
-_RUNGS = 4  # for each doubling
+_RUNGS = 8  # for each doubling
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class Pace:
 
     step: float = 0.0  # the shortest, at first
     ceiling: float | None = None  # a quarter of a step that jumped
+    size: float = 0.0  # the set's largest so far, so that one that shrinks is followed no less closely
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,8 @@ class ChosenSteps:
     def take(self, front: Front, pace: Pace, end: float) -> tuple[Taken, Pace]:
         """One step towards the end, which may be infinite. Collective."""
         region, is_retaken = front.region, False
-        shortest, allowed = shortest_step(region), self._allowed_error(region)
+        pace = replace(pace, size=max(pace.size, region.size))
+        shortest, allowed = shortest_step(region), self._allowed_error(region, pace.size)
         longest = _longest(region, self.stepper.physics.wetting.cosines)
         while True:
             step = _on_rung(region, max(min(pace.step, pace.ceiling or math.inf, longest), shortest))
@@ -55,11 +58,11 @@ class ChosenSteps:
                 try:
                     taken = Taken(self.stepper.step(front, time), is_retaken)
                 except NotConvergedError:
-                    pace, is_retaken = Pace(step, step / 4), True
+                    pace, is_retaken = replace(pace, ceiling=step / 4), True
                     continue
             moved = taken.front
             if not is_shortest and has_jumped(front, moved):
-                pace = Pace(step, step / 4)
+                pace = replace(pace, ceiling=step / 4)
                 continue
             if not is_shortest and moved.energy_excess > 0:
                 pace, is_retaken = replace(pace, step=step / 2), True
@@ -73,15 +76,13 @@ class ChosenSteps:
             if is_shortest or growth >= 1 / math.sqrt(_REJECTED):
                 # A step jumps over a gap in proportion to its square root, and the gap may have grown by the move.
                 ceiling = pace.ceiling and (math.sqrt(pace.ceiling) + moved.speed * step) ** 2
-                return taken, Pace(float(step * growth), ceiling)
+                return taken, Pace(float(step * growth), ceiling, pace.size)
             pace = replace(pace, step=step * max(growth, 0.25))
 
-    def _allowed_error(self, region: Region) -> float:
+    def _allowed_error(self, region: Region, size: float) -> float:
         cell_size = float(np.median(region.contour.sizes))
-        size = max(region.size, cell_size)
-        return size * (
-            self.tolerance or (_TOLERANCE_TO_REST if self.seeks_rest else _TOLERANCE) * (cell_size / size) ** 2
-        )
+        by_mesh = (_TOLERANCE_TO_REST if self.seeks_rest else _TOLERANCE) * (cell_size / max(size, cell_size)) ** 2
+        return max(region.size, cell_size) * (self.tolerance or by_mesh)
 
 
 def shortest_step(region: Region) -> float:

@@ -29,13 +29,14 @@ class GivenSteps:
         """The step to that time. Collective.
 
         A start that misses the angle moves like √t, which BDF2 must not extrapolate from one long jump. So with order 2
-        its first step is taken in chosen parts.
+        its first two steps are taken in chosen parts.
         """
         if not front.region.has_interface:
             return Taken(replace(front, time=time))
-        if front.time > 0 or stepper.order == 1 or not _misses_the_angle(stepper, front):
+        is_rough = _misses_the_angle(stepper, front) if front.time == 0 else front.last_step < self.step / 4
+        if stepper.order == 1 or front.time > 1.5 * self.step or not is_rough:
             return take_step(stepper, front, time)
-        taken, pace = Taken(front), Pace()
+        taken, pace = Taken(front), Pace(front.last_step)
         while taken.front.time < time and taken.front.region.has_interface:
             later, pace = ChosenSteps(stepper, None).take(taken.front, pace, time)
             taken = taken.joined(later)

@@ -5,7 +5,8 @@ from collections.abc import Container
 
 import numpy as np
 
-from capillary_fem.errors import SolverError
+from capillary_fem.errors import SolverError, format_point
+from capillary_fem.geometry.point_tree import point_tree
 from capillary_fem.flow.chosen_steps import ChosenSteps, Pace, has_jumped
 from capillary_fem.flow.retries import Taken
 from capillary_fem.geometry.simplices import unit
@@ -36,6 +37,14 @@ def cautions_of_step(stepper: Stepper, front: Front, taken: Taken, known: Contai
             f"the step to t = {moved.time:.6g} raised the energy by {moved.energy_excess:.2g} more than the mesh "
             "explains, also when taken plain and shorter. The result may be wrong from here on; refine the mesh."
         )
+    wicking = stepper.physics.wetting.edges.wicking
+    if len(wicking) and len(new.contact.points) and "edge" not in known:
+        gaps, _ = point_tree(new.contact.points).query(wicking)
+        if gaps.min() < new.contour.sizes.max():
+            cautions["edge"] = (
+                f"the interface meets the edge at {format_point(wicking[gaps.argmin()])}, which breaks the Concus-Finn "
+                "condition. It runs along it at a speed that the mesh and the step set, however fine they are."
+            )
     move, cell_size = moved.speed * moved.last_step, float(np.median(old.contour.sizes))
     if move > max(_LONG_MOVE * old.size, 3 * cell_size) and new.boundary.topology == old.boundary.topology:
         cautions["move"] = (

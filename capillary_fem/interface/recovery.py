@@ -13,6 +13,9 @@ STENCIL_LAYERS = 2  # how far from a vertex values enter its gradient
 
 # The cell gradients around a vertex scatter by about 0.6 Δx κ of their size where the function is smooth.
 _SMOOTH_SCATTER, _KINK_SCATTER = 0.3, 0.6
+# The gradient at the smooth end is half spoilt by the kink, so 2 would undo all its pull on the interface. Some must
+# stay: with 2, slowly growing circles can stall, and with 1 they can merge more than two cells apart.
+_ONE_SIDED = 1.5
 
 
 @dataclass(frozen=True)
@@ -102,6 +105,6 @@ def interface_bulges(corners: Floats, values: Floats, recovery: Recovery, rows: 
     corners, values, trust = corners[beside], values[beside], trust[beside]
     beyond_secant = np.einsum("cid,cijd->cij", gradients, corners[:, None] - corners[:, :, None])
     beyond_secant -= values[:, None] - values[:, :, None]
-    one_sided = beyond_secant * np.maximum(trust[:, :, None] - trust[:, None], 0)
+    one_sided = beyond_secant * np.maximum(trust[:, :, None] - trust[:, None], 0) * _ONE_SIDED
     bulges[beside] += one_sided + one_sided.transpose(0, 2, 1)
     return bulges

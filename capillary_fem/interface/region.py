@@ -15,6 +15,8 @@ from capillary_fem.interface.distance import SignedDistance
 from capillary_fem.interface.measures import SetBoundary
 from capillary_fem.interface.recovery import recover_gradients
 
+_THIN_WEDGE = 2.3  # fitted: with more, a 16° wedge at Δx = 0.04 closes; with less, the flat levels at 20° lag
+
 
 class Region:
     """The set {values ≤ 0}. Making one is collective; every rank then knows its whole boundary.
@@ -55,7 +57,7 @@ class Region:
         if len(contact.points):  # a point of the contact line ends two of its segments in 3D
             count = min(self.container.dimension - 1, len(contact.points))
             _, nearest = point_tree(contact.points).query(boundary.points[boundary.on_wall], list(range(1, count + 1)))
-            curvatures[boundary.on_wall] = contact.interface_curvatures[nearest].mean(axis=1)
+            curvatures[boundary.on_wall] = (contact.interface_curvatures * _resolved(self))[nearest].mean(axis=1)
             # Beside a sharp edge, the recovered gradient mixes in values from beyond it.
             is_beside, _ = self.container.wall.beside_edges(boundary.points[boundary.on_wall])
             if is_beside.any():
@@ -69,3 +71,10 @@ class Region:
         if not self.has_interface:
             return np.where(self.values <= 0, -1.0, 1.0) * self.container.wall.diameter
         return self.distance.at(~self.container.no_vertices()).geodesic
+
+
+def _resolved(region: Region) -> Floats:
+    """0 where the interface turns by much more than its angle over the length in which its wedge is one cell thick."""
+    contact, sizes = region.contact, region.contour.sizes[region.boundary.contact_elements].mean(axis=1)
+    room = (_THIN_WEDGE * (1 - contact.cosines**2)) ** 4 + 1e-300
+    return room / (room + (contact.interface_curvatures * sizes) ** 4)

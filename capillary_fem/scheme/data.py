@@ -15,6 +15,7 @@ _LARGEST_FEEDBACK = 0.4  # of the turned angle on the contact line's position; i
 _LARGEST_CHANGE = 2  # times the last move, which leaves room for a smooth turn
 # These three are fitted on the flat levels of the manual's "Rough starts".
 _SMOOTH_MISS = 0.3  # of the last move
+_LOST_ANGLE, _KEPT_ANGLE = 0.75, 0.9  # of the prescribed one
 _TOLERATED_MISS = 0.1  # in cells
 _REDISTANCING_TIME = 0.15  # in squared cell sizes; fitted on the circle of the manual's "Small steps"
 
@@ -107,6 +108,9 @@ def _turned_angle_load(region: Region, band: Band, posed: StepData, facet_angles
     _, nearest = point_tree(contact.points).query(container.wall.midpoints[facets])
     angles = np.radians(facet_angles[facets])
     rates = (contact.interface_curvatures[nearest] * np.cos(angles) + contact.wall_curvatures[nearest]) / np.sin(angles)
+    # A wedge too thin for the mesh feeds its own curvature, and would close: fade out where it has lost its angle.
+    wedges = np.arccos(np.abs(contact.cosines[nearest])) / np.minimum(angles, np.pi - angles)
+    rates *= np.clip((wedges - _LOST_ANGLE) / (_KEPT_ANGLE - _LOST_ANGLE), 0, 1)
     fastest, room = _LARGEST_FEEDBACK / np.sqrt(posed.step), 0.5 * np.minimum(angles, np.pi - angles)
     turns = np.clip(np.clip(rates, -fastest, fastest) * posed.guess[corners].mean(axis=1), -room, room)
     return container.sum_at_corners(corners, (np.cos(angles + turns) - np.cos(angles))[:, None] * shares)
