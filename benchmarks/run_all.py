@@ -16,6 +16,7 @@ def main() -> None:
     benchmarks = {
         "baseline": speed.step_against_baseline,
         "time-to-error": speed.time_to_error,
+        "axisymmetric": speed.axisymmetric,
         "growth": speed.growth,
         "size": speed.size,
         "ranks": speed.ranks,

@@ -10,6 +10,7 @@ from cases import PROBLEMS, Problem, last
 from command import report, time_drop
 from split_bregman import SplitBregman
 
+import capillary_fem as cf
 from capillary_fem.arrays import Floats
 
 Solver = Callable[[Problem, float, int], tuple[float, Floats]]  # stepping time, and the final interface's points
@@ -37,6 +38,26 @@ def time_to_error() -> None:
     report("drop-60, stepping time to an error of 5e-3: baseline over ours", theirs / ours, least=100)
     ours, theirs = (_time_to(1e-2, PROBLEMS["soliton"], solver, ladder) for solver in (_product, _bregman))
     report("soliton, stepping time to an error of 1e-2: split Bregman over ours", theirs / ours, least=1)
+
+
+def axisymmetric() -> None:
+    """Each refines until the drop in the ball is within 1e-3. The times are those of that last run, with its set-up."""
+    problem, seconds = PROBLEMS["ball"], {}
+    for is_round in (True, False):
+        for cell_size in (0.1 * 2 ** (-k / 3) for k in range(-1, 9)):
+            for _ in range(1 + is_round):  # the first compiles
+                started = time.perf_counter()
+                mesh, _ = cf.shape_mesh("disk" if is_round else "ball", cell_size, axisymmetric=is_round)
+                flow = cf.Flow(mesh, 60, problem.end / round(1 / cell_size), order=2, axisymmetric=is_round)
+                in_space = (lambda points: np.insert(points, 1, 0, axis=1)) if is_round else np.asarray
+                meshed = time.perf_counter()
+                state = last(flow.run(lambda points, to=in_space: problem.level_set(to(points)), problem.end))
+                seconds[is_round] = time.perf_counter() - np.array([started, meshed])
+            if (error := problem.distance(in_space(state.interface.points)).max()) <= 1e-3:
+                break
+        print(f"  Δx = {cell_size:.3g}: error {error:.1e}, {seconds[is_round].round(2)} s with and without set-up")
+    for what, ratio in zip(("with set-up", "stepping"), seconds[False] / seconds[True], strict=True):
+        report(f"the drop in the ball to an error of 1e-3, {what}: 3D over axisymmetric", ratio, least=50)
 
 
 def growth() -> None:

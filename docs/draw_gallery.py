@@ -15,6 +15,8 @@ def draw(case: Path) -> None:
     command, picture = ("study", "study.png") if "study" in case.stem else ("run", "flow.png")
     folder = ROOT / "out" / case.stem
     subprocess.run(["capillary-fem", command, case, "--out", folder, "--overwrite"], check=True)
+    if case.stem == "pendant_drop":
+        picture = "view.png"
     with Image.open(folder / picture) as image:
         image.thumbnail((WIDTH, WIDTH), Image.Resampling.LANCZOS)
         image.convert("RGB").quantize(256).save(ROOT / "docs" / "images" / f"{case.stem}.png", optimize=True)

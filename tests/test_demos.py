@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from cases import PROBLEMS, meridian, soliton, wall_drop
 from jobs import ROOT, final_points, frames, history, run_python, summary, table
-from reference import front_tracking, young_laplace
+from reference import front_tracking, resting_shapes, young_laplace
 from scipy.integrate import solve_ivp
 
 DEMOS = ROOT / "demos"
@@ -118,3 +118,18 @@ def test_drop_in_a_notebook(tmp_path):
     status, product = notebook.cells[-1].outputs[-1].text.split()
     assert (status, float(product)) == ("steady", pytest.approx(1, abs=2e-3))
     assert any("image/png" in output.get("data", {}) for output in notebook.cells[3].outputs)
+
+
+def test_pendant_drop(demo):
+    assert summary(demo)["status"] == "steady"
+    assert -final_points(demo)[:, 1].min() == pytest.approx(
+        resting_shapes.sessile_drop(7.2, 60, 1, True).height, rel=2e-3
+    )
+    body = meshio.read(demo / "revolved_interface.vtu")
+    corners = body.points[body.cells_dict["triangle"]]
+    assert np.linalg.det(corners).sum() / 6 == pytest.approx(7.2, rel=3e-3)
+    assert (demo / "view.png").exists()
+
+
+def test_rise_in_a_tube(demo):
+    assert final_points(demo)[:, 1].min() == pytest.approx(resting_shapes.tube_meniscus(0.8, 40, 1).rise, rel=5e-4)

@@ -236,6 +236,7 @@ class _Run:
             "energy_rises": sum(each.energy_rises for each in sets_of(state)),
             "warnings": list(dict.fromkeys(message for each in sets_of(state) for message in each.warnings)),
             "dimension": container.dimension,
+            "axisymmetric": container.axisymmetric,
             "vertices": container.vertex_count,
             "cell_size": container.cell_size,
             "ranks": self._comm.size,

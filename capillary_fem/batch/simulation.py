@@ -51,6 +51,7 @@ def _flow(case: Case, mesh: firedrake.MeshGeometry, angle_rules: list[str | floa
     angle: Any = {marker: Expression(rule) for marker, rule in enumerate(angle_rules, start=1)}
     scheme, physics = case.scheme, case.physics
     solver: Any = {"epsilon": scheme.epsilon, "band": scheme.band, "petsc_options": passed_on(scheme.petsc_options)}
+    solver["axisymmetric"] = case.domain.axisymmetric
     if case.initial is not None and case.initial.levels is not None:
         assert case.time.step is not None
         return FunctionFlow(mesh, angle, case.time.step, levels=case.initial.levels, **solver)
@@ -78,7 +79,8 @@ def start_simulation(case: Case, comm: MPI.Comm) -> tuple[Simulation, AnyState]:
             rules = problem.angles.rules
             marked = {index + 1: np.flatnonzero(problem.angles.rule_of_facet == index) for index in range(len(rules))}
             patches = {}
-            for patch in problem.mesh.patches if len(problem.mesh.patches) > 1 else ():
+            on_wall = [patch for patch in problem.mesh.patches if len(patch.facets)]
+            for patch in on_wall if len(on_wall) > 1 else ():
                 patches[patch.name] = len(marked) + 1
                 marked[patches[patch.name]] = patch.facets
             inside = problem.initial_values() <= 0

@@ -6,10 +6,11 @@ from itertools import combinations
 
 import numpy as np
 
-from capillary_fem.arrays import Floats, Ints
+from capillary_fem.arrays import AngleFunction, Floats, Ints
 from capillary_fem.case.expressions import Expression
 from capillary_fem.case.schema import Case
 from capillary_fem.errors import CapillaryWarning, InputError, format_point, radians_caution
+from capillary_fem.geometry.axis import axis_facets, whole_section
 from capillary_fem.geometry.mesh_data import MeshData
 from capillary_fem.meshing.patches import find_patch
 
@@ -34,6 +35,14 @@ class WallAngles:
         return degrees
 
 
+def whole_container(mesh: MeshData, angles: AngleFunction) -> tuple[MeshData, AngleFunction]:
+    """Of an axisymmetric mesh, the whole section, in which the axis is no wall."""
+    if not mesh.axisymmetric:
+        return mesh, angles
+    whole, originals = whole_section(mesh)
+    return whole, lambda points, facets: angles(np.column_stack([abs(points[:, 0]), points[:, 1]]), originals[facets])
+
+
 def wall_angles(case: Case, mesh: MeshData) -> WallAngles:
     """Give each wall facet its one angle, which is checked to lie in (0°, 180°)."""
     rule_of_facet = np.full(len(mesh.wall), _NO_RULE, dtype=np.int32)
@@ -49,6 +58,8 @@ def wall_angles(case: Case, mesh: MeshData) -> WallAngles:
             rule_of_facet[fresh] = len(rules)
             rules[key] = rule
 
+    if mesh.axisymmetric:
+        cover(np.flatnonzero(axis_facets(mesh.points, mesh.wall)), "the axis", Expression("90"))
     by_key = case.wall.angles_by_key()
     default_key = "wall.angle" if "wall.angle" in by_key else "wall.angle.default"
     for key, rule in by_key.items():

@@ -41,6 +41,12 @@ def check_dimension(case: Case, dimension: int) -> None:
             raise InputError(f"{key.partition('.vertices')[0]}: a polygon needs a 2D container, and this one is 3D.")
         hint = "" if key.endswith("bounds") else comma_hint(entries, dimension)
         raise InputError(f"{key}: has {len(entries)} entries, but the container is {dimension}D.{hint}")
+    if case.domain.axisymmetric:
+        if case.physics.gravity_direction is not None and case.physics.gravity_direction[0] != 0:
+            raise InputError("physics.gravity_direction: must be along the axis, as in [0, -1], to be axisymmetric.")
+        if case.exact is not None and case.exact.center is not None and case.exact.center[0] != 0:
+            raise InputError("exact.center: must be on the axis, x = 0, to be axisymmetric.")
+        dimension = 3
     if case.exact is not None and _SOLUTION_DIMENSIONS.get(case.exact.solution, dimension) != dimension:
         raise InputError(
             f'exact.solution: "{case.exact.solution}" does not exist in a {dimension}D container; '

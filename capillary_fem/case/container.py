@@ -1,10 +1,12 @@
 """The mesh that a case asks for."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from capillary_fem.case.checks import check_cell_count, check_dimension
 from capillary_fem.case.schema import Case
 from capillary_fem.errors import InputError
+from capillary_fem.geometry.axis import as_section
 from capillary_fem.geometry.mesh_data import MeshData
 from capillary_fem.meshing.reading import read_mesh
 from capillary_fem.meshing.refine import refine
@@ -16,10 +18,11 @@ def build_mesh(case: Case) -> MeshData:
     domain = case.domain
     if domain.mesh is None:
         assert domain.shape is not None and domain.cell_size is not None
-        return shape_mesh(domain.shape, domain.cell_size, **domain.parameters)
+        return shape_mesh(domain.shape, domain.cell_size, domain.axisymmetric, **domain.parameters)
 
     try:
         mesh = read_mesh(Path(domain.mesh))
+        mesh = as_section(mesh) if domain.axisymmetric else replace(mesh, axisymmetric=False)
     except InputError as error:
         raise InputError(f"domain.mesh: {error}") from None
     check_dimension(case, mesh.dimension)

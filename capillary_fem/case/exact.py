@@ -6,6 +6,7 @@ from capillary_fem.case.schema import Case
 from capillary_fem.errors import InputError
 from capillary_fem.geometry.revolved import PROFILE_POINTS
 from capillary_fem.interface.solutions import Sphere, Translator, bowl, soliton
+from capillary_fem.meshing.shapes import SHAPES
 
 
 def moving_solution(case: Case) -> Sphere | Translator:
@@ -13,29 +14,44 @@ def moving_solution(case: Case) -> Sphere | Translator:
     exact, domain, physics = case.exact, case.domain, case.physics
     assert exact is not None and exact.solution != "cap"
     if exact.solution == "sphere":
-        assert exact.radius is not None
-        return Sphere(np.array(exact.center), exact.radius)
+        assert exact.radius is not None and exact.center is not None
+        return Sphere(np.array(exact.center), exact.radius, len(exact.center) + domain.axisymmetric)
     shape, patches = ("rectangle", ("left", "right")) if exact.solution == "soliton" else ("cylinder", ("side",))
+    if domain.axisymmetric:
+        shape, patches = "rectangle", ("right",)
     if domain.shape != shape or physics.preserve_volume:
         raise InputError(f'exact.solution: "{exact.solution}" needs shape = "{shape}" and a volume that is free.')
     beta = np.cos(np.radians(constant_angle(case, patches)))
     if domain.bounds is not None:
         (left, right), (floor, _) = domain.bounds
         apex, width = [(left + right) / 2, exact.height], (right - left) / 2
+        if domain.axisymmetric:
+            if left > 0:
+                raise InputError('exact.solution: "bowl" needs bounds that reach the axis, x = 0.')
+            apex, width = [0, exact.height], right
     else:
         assert domain.radius is not None and domain.height is not None
         apex, width, floor = [0, 0, exact.height], domain.radius, -domain.height / 2
     radii = np.linspace(0, 1, PROFILE_POINTS)
-    heights, speed = soliton(radii, beta) if shape == "rectangle" else bowl(radii, beta)
+    heights, speed = soliton(radii, beta) if exact.solution == "soliton" else bowl(radii, beta)
     ceiling = -floor if domain.bounds is None else domain.bounds[1][1]
-    return Translator(np.array(apex, dtype=float), width * radii, width * heights, speed / width, floor, ceiling)
+    return Translator(
+        np.array(apex, dtype=float),
+        width * radii,
+        width * heights,
+        speed / width,
+        floor,
+        ceiling,
+        exact.solution == "bowl",
+    )
 
 
 def constant_angle(case: Case, patches: tuple[str, ...]) -> float:
-    """The one angle of a built-in shape's first patches, which are numbered from 1."""
+    """The one angle of some of a built-in shape's patches."""
     given = case.wall.angle
     if isinstance(given, dict):
-        rules = [given.get(name, given.get(str(k), given.get("default"))) for k, name in enumerate(patches, start=1)]
+        numbers = {name: str(k) for k, name in enumerate(SHAPES[str(case.domain.shape)].patches, start=1)}
+        rules = [given.get(name, given.get(numbers[name], given.get("default"))) for name in patches]
     else:
         rules = [given]
     angles = {rule.constant if rule is not None else None for rule in rules}

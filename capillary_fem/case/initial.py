@@ -3,7 +3,7 @@
 import numpy as np
 
 from capillary_fem.arrays import Floats, PointFunction
-from capillary_fem.case.angles import WallAngles
+from capillary_fem.case.angles import WallAngles, whole_container
 from capillary_fem.case.schema import Case
 from capillary_fem.case.set_tables import SetTable
 from capillary_fem.case.wording import nearest, quoted
@@ -92,7 +92,9 @@ def _build_set(table: SetTable, key: str, mesh: MeshData, angles: WallAngles, ma
         removed = tuple(build("difference", index, 3 * margin) for index in range(1, len(table.difference)))
         return sets.Difference(build("difference", 0, margin), sets.Union(removed))
     if table.cap:
-        return fit_cap(mesh, angles, np.array(table.cap.at), table.cap.volume, f"{key}.cap")
+        return fit_cap(
+            *whole_container(mesh, angles), np.array(table.cap.at), table.cap.volume, f"{key}.cap", mesh.axisymmetric
+        )
     return sets.Grown(_simple_set(table), margin)
 
 

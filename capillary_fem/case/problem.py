@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from capillary_fem.arrays import Floats, PointFunction
-from capillary_fem.case.angles import WallAngles, wall_angles
+from capillary_fem.case.angles import WallAngles, wall_angles, whole_container
 from capillary_fem.case.container import build_mesh
 from capillary_fem.case.exact import moving_solution
 from capillary_fem.case.initial import check_interface, initial_level_set
@@ -41,7 +41,7 @@ class Problem:
             check_interface("exact", initial(mesh.points), mesh)
         else:
             initial = initial_level_set(case, mesh, angles)
-        problem = cls(case, mesh, angles, initial, assess_theorem(mesh, angles))
+        problem = cls(case, mesh, angles, initial, assess_theorem(*whole_container(mesh, angles), mesh.axisymmetric))
         if case.physics.forcing.constant is None:
             problem._check_forcing()
         return problem

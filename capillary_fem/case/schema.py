@@ -69,6 +69,7 @@ class Domain(_VariantTable):
     bounds: Bounds | None = None
     mesh: str | None = None  # an absolute path, once loaded
     refine: Count | None = None
+    axisymmetric: bool = False
 
     @classmethod
     def _defaults(cls, data: dict[str, Any]) -> _Keys:
@@ -79,10 +80,14 @@ class Domain(_VariantTable):
         if (self.shape is None) == (self.mesh is None):
             raise ValueError(f"needs either shape ({', '.join(SHAPES)}) or mesh (a file), and not both.")
         if self.shape is None:
-            self._require_only(["mesh", "refine"], "a mesh file")
+            self._require_only(["mesh", "refine", "axisymmetric"], "a mesh file")
             return self
-        self._require_only(["shape", "cell_size", *SHAPES[self.shape].keys], f'shape = "{self.shape}"')
+        self._require_only(["shape", "cell_size", *SHAPES[self.shape].keys, "axisymmetric"], f'shape = "{self.shape}"')
         wanted = SHAPES[self.shape].dimension
+        if self.axisymmetric and wanted == 3:
+            raise EntryError(
+                "axisymmetric", f"needs a 2D shape as its section, such as a disk or a rectangle, not a {self.shape}."
+            )
         for key in self.given("semi_axes", "bounds"):
             entries = getattr(self, key)
             if len(entries) != wanted:

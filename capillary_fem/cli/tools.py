@@ -12,6 +12,7 @@ from capillary_fem.case.problem import Problem, beyond_the_paper
 from capillary_fem.cli.console import Console
 from capillary_fem.errors import InputError
 from capillary_fem.geometry import topology
+from capillary_fem.geometry.axis import circumferences
 from capillary_fem.results.files import writing
 
 
@@ -27,12 +28,14 @@ def new(arguments: Namespace, console: Console) -> None:
 def check(arguments: Namespace, console: Console) -> None:
     problem = Problem.of(load_case(arguments.case, arguments.set))
     mesh, extensions = problem.mesh, beyond_the_paper(problem.case)
-    measures = topology.facet_measures(mesh)
+    weights = circumferences(mesh.points, mesh.axisymmetric)
+    measures = topology.facet_measures(mesh) * weights[mesh.wall].mean(axis=1)
     report: dict[str, Any] = {
         "dimension": mesh.dimension,
+        "axisymmetric": mesh.axisymmetric,
         "vertices": len(mesh.points),
         "cells": len(mesh.cells),
-        "volume": topology.volume(mesh),
+        "volume": float(topology.cell_volumes(mesh) @ weights[mesh.cells].mean(axis=1)),
         "wall": float(measures.sum()),
         "patches": {patch.name: float(measures[patch.facets].sum()) for patch in mesh.patches},
         "patch_numbers": {patch.name: patch.number for patch in mesh.patches},
@@ -45,10 +48,11 @@ def check(arguments: Namespace, console: Console) -> None:
     if arguments.json:
         console.say(json.dumps(report, indent=2))
         return
-    volume, measure = ("area", "length") if mesh.dimension == 2 else ("volume", "area")
+    volume, measure = ("area", "length") if mesh.dimension + mesh.axisymmetric == 2 else ("volume", "area")
     console.say(f"{arguments.case} is valid.")
     console.say(
-        f"Mesh: {mesh.dimension}D, {len(mesh.points):,} vertices, {len(mesh.cells):,} cells, "
+        f"Mesh: {mesh.dimension}D{', axisymmetric' * mesh.axisymmetric}, "
+        f"{len(mesh.points):,} vertices, {len(mesh.cells):,} cells, "
         f"mean edge {topology.mean_cell_size(mesh):.4g}, {volume} {report['volume']:.8g}."
     )
     for note in mesh.notes:

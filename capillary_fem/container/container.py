@@ -13,6 +13,7 @@ from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.container.parallel import Halo, any_rank, count_before, gather_rows
 from capillary_fem.container.wall import Wall
 from capillary_fem.errors import InputError
+from capillary_fem.geometry.axis import circumferences
 from capillary_fem.geometry.simplices import area_vectors, basis_gradients, dot, length, pick, sum_at
 
 _SHORTEST_SIZE = 0.6  # of the longest edges; the size by volume is above this on grids and Delaunay meshes
@@ -26,9 +27,9 @@ class Container:
     whatever is summed over cells goes through `halo`, and nothing depends on the mesh's overlap.
     """
 
-    def __init__(self, mesh: firedrake.MeshGeometry) -> None:
+    def __init__(self, mesh: firedrake.MeshGeometry, axisymmetric: bool = False) -> None:
         _require_straight_simplices(mesh)
-        self.mesh = mesh
+        self.mesh, self.axisymmetric = mesh, axisymmetric
         self.comm = mesh.comm
         self.space = firedrake.FunctionSpace(mesh, "CG", 1)
         self.points: Floats = mesh.coordinates.dat.data_ro_with_halos.copy()
@@ -40,7 +41,7 @@ class Container:
 
         corners = self.points[self.cells]
         self.basis_gradients, self.cell_volumes = basis_gradients(corners)
-        self.volume: float = self.comm.allreduce(float(self.cell_volumes.sum()), MPI.SUM)
+        self._meshed_volume: float = self.comm.allreduce(float(self.cell_volumes.sum()), MPI.SUM)
         self.vertex_count: int = self.space.dim()
         longest = np.max(
             [length(corners[:, i] - corners[:, j]) for i, j in combinations(range(corners.shape[1]), 2)], 0
@@ -48,15 +49,28 @@ class Container:
         sums = np.column_stack([np.ones(len(corners)), self.cell_volumes, longest, corners.mean(axis=1)])
         sums = self.halo.sum(sum_at(self.cells, sums, len(self.points)))
         self.lumped_mass: Floats = sums[:, 1] / (self.dimension + 1)
+        # Integrals over the body itself. Its masses are the row sums of the weighted mass matrix, or the axis had none.
+        self.body_dimension = self.dimension + axisymmetric
+        self.body_volumes, self.body_mass = self.cell_volumes, self.lumped_mass
+        if axisymmetric:
+            weights = circumferences(corners, True)
+            self.body_volumes = self.cell_volumes * weights.mean(axis=1)
+            shares = self.cell_volumes[:, None] * (weights + weights.sum(axis=1, keepdims=True)) / 12
+            self.body_mass = self.sum_at_corners(self.cells, shares)
+        self.volume: float = self.comm.allreduce(float(self.body_volumes.sum()), MPI.SUM)
         # A stretched cell resolves no more than its long side does.
         by_volume = _edge_of_regular_simplex(sums[:, 1] / sums[:, 0], self.dimension)
         self.vertex_sizes: Floats = np.maximum(by_volume, _SHORTEST_SIZE * sums[:, 2] / sums[:, 0])
         stretches = longest * length(self.basis_gradients).max(axis=1)
         self.regularity: Floats = np.clip(2 - stretches / _STRETCHED, 0, 1)  # of each cell; 0 in a thin one
         cell_count = self.comm.allreduce(len(self.cells), MPI.SUM)
-        self.cell_size = float(_edge_of_regular_simplex(np.array(self.volume / cell_count), self.dimension))
+        self.cell_size = float(_edge_of_regular_simplex(np.array(self._meshed_volume / cell_count), self.dimension))
         self.inward: Floats = sums[:, 3:] / sums[:, :1] - self.points  # to the middle of the cells around a vertex
         self.wall = self._gather_wall()
+        self.on_axis = self.no_vertices()
+        self.on_axis[self.own_wall_vertices[self.wall.is_axis[self.own_wall_facets]]] = True
+        self.halo.any(self.on_axis)
+        self.weight = 2 * np.pi * firedrake.SpatialCoordinate(mesh)[0] if axisymmetric else 1  # for forms
 
         incidence = csr_array(
             (np.ones(self.cells.size, bool), self.cells.ravel(), np.arange(0, self.cells.size + 1, corners.shape[1])),
@@ -138,7 +152,7 @@ class Container:
 
     @cached_property
     def is_convex(self) -> bool:
-        return self.wall.is_hull(self.volume)
+        return self.wall.is_hull(self._meshed_volume)
 
     def _gather_wall(self) -> Wall:
         cell_nodes = self.space.exterior_facet_node_map().values
@@ -157,7 +171,9 @@ class Container:
         self.own_wall_facets = slice(first, first + len(facets))
         ids = self.wall_values(self.global_ids)
         all_facets = np.searchsorted(ids, gather_rows(self.comm, self.global_ids[facets]))
-        return Wall(self.wall_values(self.points), all_facets, ids, self.wall_values(self.vertex_sizes))
+        return Wall(
+            self.wall_values(self.points), all_facets, ids, self.wall_values(self.vertex_sizes), self.axisymmetric
+        )
 
 
 def _rows(matrix: csr_array, rows: Ints) -> Ints:

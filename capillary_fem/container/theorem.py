@@ -13,7 +13,7 @@ from capillary_fem.arrays import AngleFunction, Floats
 from capillary_fem.container.concus_finn import ConcusFinnCorner, concus_finn_corners
 from capillary_fem.errors import InputError, format_point
 from capillary_fem.geometry.mesh_data import MeshData
-from capillary_fem.geometry.topology import count_pieces
+from capillary_fem.geometry.topology import count_pieces, facet_normals
 from capillary_fem.geometry.wall_geometry import Ridges, find_ridges, is_convex, least_curvatures, sharp_features
 
 _JUMP_TOLERANCE = 1e-9
@@ -63,7 +63,8 @@ class TheoremReport:
         return lines
 
 
-def assess_theorem(mesh: MeshData, angle: AngleFunction) -> TheoremReport:
+def assess_theorem(mesh: MeshData, angle: AngleFunction, revolved: bool = False) -> TheoremReport:
+    """If `revolved`, the mesh is the whole section of a body of revolution."""
     corners = mesh.points[mesh.wall]
     centres = corners.mean(axis=1)
     degrees = _sample(angle, np.concatenate([corners, centres[:, None]], axis=1))
@@ -78,6 +79,9 @@ def assess_theorem(mesh: MeshData, angle: AngleFunction) -> TheoremReport:
     gradients = _gradient_norms(corners, beta[:, :-1])
     gradients[gradients < rounding] = 0
     curvatures = least_curvatures(mesh, ridges)
+    if revolved:
+        curvatures = np.minimum(curvatures, facet_normals(mesh)[:, :1] / centres[:, :1])
+        ridges = replace(ridges, sharp=ridges.sharp & (mesh.points[ridges.vertices[:, 0], 0] >= 0))
     # On a convex wall a negative value is the fit's own error, as along a cylinder.
     curvatures[(curvatures if convex else np.abs(curvatures)) < rounding] = 0
     margins = curvatures.mean(axis=1) - gradients
@@ -97,7 +101,7 @@ def assess_theorem(mesh: MeshData, angle: AngleFunction) -> TheoremReport:
         reasons=(),
         concus_finn_corners=concus_finn_corners(mesh, ridges, ridge_angles),
     )
-    reasons = _reasons(report, mesh)
+    reasons = _reasons(report, mesh, revolved)
     return replace(report, applies=not reasons, reasons=reasons)
 
 
@@ -124,13 +128,15 @@ def _gradient_norms(corners: Floats, values: Floats) -> Floats:
     return np.linalg.norm((weights * sides).sum(axis=1), axis=1)
 
 
-def _reasons(report: TheoremReport, mesh: MeshData) -> tuple[str, ...]:
+def _reasons(report: TheoremReport, mesh: MeshData, revolved: bool) -> tuple[str, ...]:
     reasons = []
     if not report.convex:
         pieces = count_pieces(mesh)
-        reasons.append("the container is not convex" + (f" (it has {pieces} pieces)" if pieces > 1 else ""))
+        reasons.append(
+            "the container is not convex" + (f" (it has {pieces} pieces)" if pieces > 1 and not revolved else "")
+        )
     if not report.smooth:
-        kind = ("corner" if mesh.dimension == 2 else "edge") + ("" if report.corners == 1 else "s")
+        kind = ("corner" if mesh.dimension + revolved == 2 else "edge") + ("" if report.corners == 1 else "s")
         reasons.append(f"the wall has {report.corners} sharp {kind}" if report.corners else "the wall touches itself")
     if report.max_abs_beta >= 1:
         reasons.append("|β| reaches 1")

@@ -8,6 +8,7 @@ from scipy.sparse import csr_array
 from scipy.spatial import ConvexHull, KDTree
 
 from capillary_fem.arrays import Bools, Floats, Ints
+from capillary_fem.geometry.axis import axis_facets, circumferences, require_section
 from capillary_fem.geometry.point_tree import point_tree
 from capillary_fem.geometry.simplices import area_vectors, dot, in_space, length, sum_at, unit
 
@@ -18,11 +19,18 @@ _BESIDE_AN_EDGE = 1.5  # cells
 class Wall:
     """Lines or triangles whose normals point out of the container."""
 
-    def __init__(self, points: Floats, facets: Ints, global_ids: Ints, vertex_sizes: Floats) -> None:
+    def __init__(
+        self, points: Floats, facets: Ints, global_ids: Ints, vertex_sizes: Floats, axisymmetric: bool
+    ) -> None:
+        if axisymmetric:
+            require_section(points)
         self.points, self.facets, self.global_ids, self.vertex_sizes = points, facets, global_ids, vertex_sizes
         vectors = area_vectors(points[facets])
         self.measures, self.normals = length(vectors), unit(vectors)
-        self.shares = np.repeat(self.measures[:, None], points.shape[1], axis=1) / points.shape[1]
+        self.is_axis = axis_facets(points, facets) & axisymmetric  # these close the section, but are no wall
+        weights, count = circumferences(points[facets], axisymmetric) * ~self.is_axis[:, None], points.shape[1]
+        # The integral of each corner's hat function over its facet.
+        self.shares = self.measures[:, None] * (weights + weights.sum(axis=1, keepdims=True)) / (count**2 + count)
         self.midpoints = points[facets].mean(axis=1)
         self.centre = (points.min(axis=0) + points.max(axis=0)) / 2
         self.diameter = float(length(np.ptp(points, axis=0)))

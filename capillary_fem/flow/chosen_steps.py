@@ -20,6 +20,7 @@ _TOLERANCE_TO_REST = 5  # a set forgets the errors on its way to rest
 _PEAK_WEIGHT = 0.1  # so that the noise at one contact point does not set the step
 _LONGEST_MOVE = 2  # in cells, so that no feature of the wall is passed unseen
 _PART_OF_COLLAPSE = 0.6  # fitted on caps from 30° to 150°: longer steps move their pressure by more than 0.2%
+_FLATTENING = 0.15  # likewise, on a bridge between plates
 _GROWTH = 3.5  # more than BDF2 could bear for long, but the error soon sets the step
 _REJECTED = 3  # times the tolerance
 _RUNGS = 8  # for each doubling
@@ -73,6 +74,9 @@ class ChosenSteps:
             excess = max(error or 0, unseen) / allowed
             cells = moved.speed * step / np.median(moved.region.contour.sizes)
             growth = 1 / max(math.sqrt(excess), cells / _LONGEST_MOVE, 1 if error is None else 1 / _GROWTH)
+            # w's slope is about 1 − hκ², and falls to 0 where a part of the set is near its collapse.
+            flattening = float(np.quantile(np.abs(moved.region.contour.slopes - 1), 0.8))
+            growth = min(growth, max(_FLATTENING / max(flattening, 1e-9), 1))
             if is_shortest or growth >= 1 / math.sqrt(_REJECTED):
                 # A step jumps over a gap in proportion to its square root, and the gap may have grown by the move.
                 ceiling = pace.ceiling and (math.sqrt(pace.ceiling) + moved.speed * step) ** 2
@@ -110,8 +114,8 @@ def _longest(region: Region, cosines: Floats) -> float:
     container, boundary = region.container, region.boundary
     area, wetting = boundary.interface_area, boundary.wetted_integral(cosines)
     volumes = np.array([boundary.volume, container.volume - boundary.volume])
-    energies = np.maximum([area - wetting, area - wetting + container.wall.measures @ cosines], 0.1 * area)
-    return _PART_OF_COLLAPSE * float((container.dimension * volumes**2 / (2 * area * energies)).min())
+    energies = np.maximum([area - wetting, area - wetting + container.wall.shares.sum(axis=1) @ cosines], 0.1 * area)
+    return _PART_OF_COLLAPSE * float((container.body_dimension * volumes**2 / (2 * area * energies)).min())
 
 
 def has_jumped(front: Front, moved: Front) -> bool:

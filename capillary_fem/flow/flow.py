@@ -40,6 +40,7 @@ class Flow:
         forcing: a number, a UFL expression, or a function of an array of points and the time.
         time: a Constant in a UFL `forcing`, to which the flow assigns the time.
         gravity: a vector that points down, of length 1 / (capillary length)².
+        axisymmetric: the 2D mesh is the section of a body of revolution, with x as the radius.
         epsilon: the regularisation of |∇w|. It has no unit, and moves the answer by about ε²/2, relatively.
         band: solve near the interface only. False solves on the whole mesh, as a reference.
         petsc_options: SNES and KSP options, which override the defaults.
@@ -57,6 +58,7 @@ class Flow:
         forcing: ForcingTerm = 0.0,
         time: firedrake.Constant | None = None,
         gravity: Sequence[float] | None = None,
+        axisymmetric: bool = False,
         epsilon: float = DEFAULT_EPSILON,
         band: bool = True,
         petsc_options: PetscOptions | None = None,
@@ -71,7 +73,7 @@ class Flow:
         tolerance = None if tolerance is None else positive("tolerance", tolerance)
         epsilon = positive("epsilon", epsilon)
         self._preserve_volume, band = flag("preserve_volume", preserve_volume), flag("band", band)
-        self.container = container = Container(mesh)
+        self.container = container = Container(mesh, flag("axisymmetric", axisymmetric))
         physics = Physics(Wetting(container, angle), Gravity(container, gravity), Forcing(container, forcing, time))
         solver = NewtonSolver(container, physics.wetting.load, epsilon, petsc_options or {})
         self._stepper = Stepper(solver, physics, order, band)

@@ -85,6 +85,7 @@ class FunctionFlow:
         step: float,
         *,
         levels: int | Sequence[float] = 16,
+        axisymmetric: bool = False,
         epsilon: float = DEFAULT_EPSILON,
         band: bool = True,
         petsc_options: PetscOptions | None = None,
@@ -96,7 +97,9 @@ class FunctionFlow:
         if step is None:
             raise InputError("step must be given: S_h moves all levels by the same step")
         self._levels, self._steps = listed, GivenSteps(positive("step", step))
-        self.flow = Flow(mesh, angle, step, epsilon=epsilon, band=band, petsc_options=petsc_options)
+        self.flow = Flow(
+            mesh, angle, step, axisymmetric=axisymmetric, epsilon=epsilon, band=band, petsc_options=petsc_options
+        )
 
     def start(self, function: Field) -> FunctionState:
         container = self.flow.container

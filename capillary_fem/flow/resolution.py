@@ -6,9 +6,9 @@ from collections.abc import Container
 import numpy as np
 
 from capillary_fem.errors import SolverError, format_point
-from capillary_fem.geometry.point_tree import point_tree
 from capillary_fem.flow.chosen_steps import ChosenSteps, Pace, has_jumped
 from capillary_fem.flow.retries import Taken
+from capillary_fem.geometry.point_tree import point_tree
 from capillary_fem.geometry.simplices import unit
 from capillary_fem.interface.resolution import Outline, mesh_cautions, start_cautions
 from capillary_fem.scheme.front import Front
@@ -65,8 +65,8 @@ def cautions_of_step(stepper: Stepper, front: Front, taken: Taken, known: Contai
             f"3 √step = {3 * math.sqrt(step):.3g}. With shorter steps that is still there {_EARLY} steps later. Leave "
             f"the step out, so that it is chosen, or make it at most {cell_size**2 / 2:.2g}."
         )
-    if new.has_interface and (len(new.contact.points) == 0) != (len(old.contact.points) == 0):
-        cautions |= mesh_cautions(_outline(stepper, moved if len(new.contact.points) else front), np.zeros(1))
+    if new.has_interface and new.boundary.is_on_axis.all() != old.boundary.is_on_axis.all():
+        cautions |= mesh_cautions(_outline(stepper, front if new.boundary.is_on_axis.all() else moved), np.zeros(1))
     return cautions
 
 
@@ -96,8 +96,9 @@ def _outline(stepper: Stepper, front: Front) -> Outline:
         float(np.median(region.contour.sizes)),
         boundary.volume,
         container.volume,
-        boundary.contact_facets,
+        container.body_dimension,
+        boundary.contact_facets[~boundary.is_on_axis],
         container.wall.midpoints,
         container.wall.normals,
-        stepper.physics.wetting.angles,
+        np.where(container.wall.is_axis, np.nan, stepper.physics.wetting.angles),
     )

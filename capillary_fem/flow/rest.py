@@ -66,7 +66,7 @@ def _part_along(columns: Floats, values: Floats) -> Floats:
 def _free_motions(stepper: Stepper, front: Front, centre: Floats, extent: float, rigid: Floats) -> Floats:
     """Columns that span the rigid motions which change no energy: along the wall and across gravity."""
     boundary, wall = front.region.boundary, front.region.container.wall
-    angles = stepper.physics.wetting.angles[boundary.contact_facets]
+    angles = stepper.physics.wetting.angles[boundary.contact_facets[~boundary.is_on_axis]]
     none = np.empty((rigid.shape[1], 0))
     if stepper.physics.forcing.varies or (angles != angles[:1]).any():
         return none
@@ -79,6 +79,8 @@ def _free_motions(stepper: Stepper, front: Front, centre: Floats, extent: float,
     corners = (wall.points[wall.facets[near]].reshape(-1, len(centre)) - centre) / extent
     through_wall = _rigid_speeds(corners, wall.corner_normals[near].reshape(corners.shape))
     conditions = [through_wall / math.sqrt(max(len(corners), 1)), np.zeros((len(none), len(none)))]
+    if front.region.container.axisymmetric:
+        conditions.append(np.diag([1, 0, 1]))
     if front.fixed_volume is None:  # then the motion must keep the volume, as far as the vertices can tell
         conditions.append(rigid.mean(axis=0, keepdims=True) * _SYMMETRY / (5 * _NOISE))
     if stepper.physics.gravity.vector.any():

@@ -6,7 +6,7 @@ from capillary_fem.arrays import Floats, Ints
 
 AXISYMMETRIC_NOTE = (
     "The file's elements are axisymmetric, but the mesh is used as a plane 2D container, with the axis as a wall. "
-    "The results are not those of the body of revolution: for that, revolve the mesh into a 3D one."
+    "For the body of revolution, set axisymmetric = true."
 )
 
 
@@ -29,7 +29,7 @@ class MeshData:
     patches: tuple[Patch, ...] = ()
     fields: dict[str, Floats] = field(default_factory=dict)  # scalar values at the points
     notes: tuple[str, ...] = ()  # what was changed on the way in, for the user
-    axisymmetric: bool = False  # the file means the section of a body of revolution, with x as the radius
+    axisymmetric: bool = False  # it means the section of a body of revolution, with x as the radius
 
     @property
     def dimension(self) -> int:

@@ -22,7 +22,7 @@ class Contact:
     points: Floats
     angles: Floats  # measured inside the set, in degrees
     prescribed_angles: Floats
-    weights: Floats  # the segments' lengths in 3D, and 1 in 2D
+    weights: Floats  # the segments' lengths in 3D, 1 in 2D, and 2πx about an axis
     pinned: Bools  # on an edge or a jump of the angle; both angles are then those of the wetted side
 
 

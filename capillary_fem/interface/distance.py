@@ -46,6 +46,14 @@ class Distances:
     normals: Floats  # the gradient of `continued` along straight paths; short at a kink, and zero behind a wall
     # Beyond an edge of the wall, the continuation may come back into the container.
     overhang: Floats  # there, what `continued` leaves out to keep a clear sign
+    bend: Floats  # the parts of `continued` and `normals`, side by side, that are due to the continuation's curvature
+
+    def unbent(self, part: float) -> "Distances":
+        if part == 0:
+            return self
+        return replace(
+            self, continued=self.continued - part * self.bend[:, 0], normals=self.normals - part * self.bend[:, 1:]
+        )
 
     def straight_on(self) -> "Distances":
         return replace(self, continued=self.continued + self.overhang)
@@ -71,12 +79,12 @@ class SignedDistance:
         self._tree = igl.AABB()
         self._tree.init(self._tree_points, contour.elements)
         # Results along straight paths are kept: order 2 and a widened band ask for most of them again.
-        # Each vertex is measured by its owner. The columns: is hidden, geodesic, continued, overhang, and the normal.
+        # Each vertex is measured by its owner. The columns: is hidden, geodesic, continued, overhang, normal, bend.
         self._known = container.no_vertices()
         self._last: tuple[Bools, Distances] | None = None
-        self._table = np.zeros((len(values), 4 + container.dimension))
+        self._table = np.zeros((len(values), 5 + 2 * container.dimension))
         self._hidden, self._geodesic, self._continued, self._overhang = self._table.T[:4]
-        self._normals = self._table[:, 4:]
+        self._normals, self._bend = np.split(self._table[:, 4:], [container.dimension], axis=1)
 
     def at(self, vertices: Bools) -> Distances:
         """Paths around the wall are sought through the given vertices only. Collective."""
@@ -92,7 +100,7 @@ class SignedDistance:
             around = np.where(np.isfinite(around), around, container.wall.diameter)
             around = np.where(self._values <= 0, -around, around)
             geodesic, continued = np.where(hidden, around, geodesic), np.where(hidden, around, continued)
-        self._last = vertices, Distances(geodesic, continued, self._normals, self._overhang)
+        self._last = vertices, Distances(geodesic, continued, self._normals, self._overhang, self._bend)
         return self._last[1]
 
     def straight_at(self, owned_vertices: Ints) -> Floats:
@@ -137,7 +145,10 @@ class SignedDistance:
         through_wall = np.minimum(radius - sign * bent, _WALL_SHORTFALL * trust * radius)
         self._geodesic[vertices] = sign * (radius - np.where(at_contact, 0, interior)) + bulge
         self._continued[vertices] = sign * (radius - np.where(at_contact, through_wall, interior)) + bulge
-        self._normals[vertices] = unit(nearest.normals + curvature[:, None] * nearest.offsets) * trust[:, None]
+        normals = unit(nearest.normals + curvature[:, None] * nearest.offsets) * trust[:, None]
+        straight = np.minimum(radius - sign * height, _WALL_SHORTFALL * trust * radius)
+        bend = np.column_stack([sign * (straight - through_wall), normals - nearest.normals * trust[:, None]])
+        self._normals[vertices], self._bend[vertices] = normals, bend * (at_contact & (turn == _LARGEST_TURN))[:, None]
         self._known[vertices] = True
         if not container.is_convex:
             clear = sign[fan] * np.maximum(sign[fan] * bent[fan], _CLEAR_SLOPE * radius[fan])
@@ -154,7 +165,7 @@ class SignedDistance:
         container = self._container
         starts = container.points[vertices] + 0.5 * container.inward[vertices] * container.on_wall[vertices, None]
         hidden = vertices[container.wall.blocks(starts, targets)]
-        self._hidden[hidden], self._normals[hidden], self._overhang[hidden] = True, 0, 0
+        self._hidden[hidden], self._normals[hidden], self._overhang[hidden], self._bend[hidden] = True, 0, 0, 0
         # A corner of a cut cell has an interface at hand, even if one behind the wall is nearer.
         touching = hidden[np.isin(hidden, self._recovery.vertices)]
         self._hidden[touching] = False

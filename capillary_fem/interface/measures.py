@@ -7,6 +7,7 @@ from scipy.spatial import KDTree
 
 from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.container.container import Container
+from capillary_fem.geometry.axis import circumferences
 from capillary_fem.geometry.point_tree import point_tree
 from capillary_fem.geometry.simplices import area_vectors, dot, length, pick
 from capillary_fem.geometry.topology import label_components
@@ -20,7 +21,8 @@ class SetBoundary:
 
     def __init__(self, container: Container, contour: Contour, wet_vertices: Bools) -> None:
         self.wall, self.contour, self.wet_vertices = container.wall, contour, wet_vertices
-        self._dimension = container.dimension
+        self._dimension, self._axisymmetric = container.dimension, container.axisymmetric
+        self._apex = self.wall.centre * [0, 1] if container.axisymmetric else self.wall.centre
         wet_corners = wet_vertices[self.wall.facets]
         wet_count = np.einsum("fk->f", wet_corners.view(np.uint8))
 
@@ -37,6 +39,8 @@ class SetBoundary:
         dry_ends = np.where(self._tip_is_wet[:, None], others, tips)
         keys = edge_key(container, self.wall.global_ids[self._wet_ends], self.wall.global_ids[dry_ends])
         self.contact_elements: Ints = np.searchsorted(contour.edge_keys, keys)  # points in 2D, lines in 3D
+
+        self.is_on_axis: Bools = self.wall.is_axis[self.contact_facets]  # these are ends, but no contact points
 
     @cached_property
     def on_wall(self) -> Bools:
@@ -67,15 +71,22 @@ class SetBoundary:
     def moment(self) -> Floats:
         """The integral of x over the set."""
         volumes, centres = self._cones
-        return volumes @ centres + self.volume * self.wall.centre
+        return volumes @ centres + self.volume * self._apex
 
     @cached_property
     def interface_area(self) -> float:
-        return float(length(area_vectors(pick(self.points, self.contour.elements))).sum())
+        return float(self.areas.sum())
+
+    @cached_property
+    def areas(self) -> Floats:
+        """Of the interface's elements."""
+        corners = pick(self.points, self.contour.elements)
+        return length(area_vectors(corners)) * circumferences(corners, self._axisymmetric).mean(axis=1)
 
     def wetted_integral(self, facet_values: Floats | None = None) -> float:
         """The integral over the wetted wall of a value on each facet; without one, the wetted area."""
-        facets, areas, _ = self._wetted_pieces(self.points)
+        facets, areas, centres = self._wetted_pieces(self.points)
+        areas = areas * circumferences(centres, self._axisymmetric)
         return float(areas.sum() if facet_values is None else areas @ facet_values[facets])
 
     @cached_property
@@ -101,7 +112,7 @@ class SetBoundary:
         """Numbers of which one changes at a split, a merge, a new hole or a new contact with the wall."""
         elements, count, sheets = self.contour.elements, len(self.points), self._sheets[0]
         if self._dimension == 2:
-            return self.components, sheets, count - len(elements)
+            return self.components, sheets, count - len(elements) + len(self.wall.facets) * int(self.is_on_axis.sum())
         edges = (3 * len(elements) + len(self.contact_elements)) // 2
         return self.components, sheets, count - edges + len(elements)
 
@@ -113,27 +124,36 @@ class SetBoundary:
 
     @cached_property
     def _cones(self) -> tuple[Floats, Floats]:
-        """Signed volumes that sum to the set, and their centroids relative to the container's centre.
+        """Signed volumes that sum to the set, and their centroids relative to a centre of the container.
 
         They are cones from that centre over the straight contour, the slivers between it and the curved interface,
         and cones over the wetted wall. The sum is continuous in the nodal values, as a volume constraint needs.
         """
         contour, dimension = self.contour, self._dimension
         straight = contour.points_at(contour.fractions)
-        corners = pick(straight, contour.elements) - self.wall.centre
+        corners = pick(straight, contour.elements) - self._apex
         vectors, centres = area_vectors(corners), np.einsum("ekd->ed", corners) / dimension
         mean_bulge = (np.einsum("eij->e", contour.bulges) + np.einsum("eii->e", contour.bulges)) / (
             dimension**2 + dimension
         )
         slivers = -length(vectors) * mean_bulge / (np.einsum("ek->e", contour.slopes[contour.elements]) / dimension)
         facets, areas, wet_centres = self._wetted_pieces(straight)
-        wet_centres -= self.wall.centre
+        wet_centres -= self._apex
         wet_cones = areas * dot(wet_centres, pick(self.wall.normals, facets)) / dimension
         to_centroid = dimension / (dimension + 1)
-        return (
-            np.concatenate([dot(vectors, centres) / dimension, slivers, wet_cones]),
-            np.concatenate([to_centroid * centres, centres, to_centroid * wet_centres]),
+        volumes = np.concatenate([dot(vectors, centres) / dimension, slivers, wet_cones])
+        centroids = np.concatenate([to_centroid * centres, centres, to_centroid * wet_centres])
+        if not self._axisymmetric:
+            return volumes, centroids
+        # Pappus's rule. Over a triangle with a corner at 0, the mean of x y is (Σx Σy + Σxy) / 12.
+        wet_sides = np.abs(areas[:, None]) * pick(self.wall.normals, facets)[:, ::-1] * [1, -1]
+        spreads = [np.diff(corners, axis=1)[:, 0].prod(axis=1), 0 * slivers, wet_sides.prod(axis=1)]
+        means = (
+            centroids.prod(axis=1) * np.repeat([9 / 8, 1, 9 / 8], list(map(len, spreads)))
+            + np.concatenate(spreads) / 24
         )
+        heights = np.divide(means, centroids[:, 0], out=0 * means, where=centroids[:, 0] != 0)
+        return 2 * np.pi * centroids[:, 0] * volumes, np.column_stack([0 * heights, heights])
 
     def _wetted_pieces(self, points: Floats) -> tuple[Ints, Floats, Floats]:
         """The facet, signed area and centre of each whole wet facet, then of each tip."""

@@ -61,6 +61,7 @@ def recover_gradients(container: Container, values: Floats, wanted: Bools) -> Re
     terms = (volumes[:, :, None] * bulges @ pick(container.basis_gradients, cells)).reshape(-1, container.dimension)
     change = average(sum_at(rows.reshape(-1, 1), terms, len(vertices) + 1))
     gradient = plain + change * (1 + container.on_wall[vertices, None])
+    gradient[container.on_axis[vertices], 0] = 0
     around, at_corners = np.ones(len(region)), (trust * ~_bare_wall(container, values, region)[vertices])[rows]
     rough = np.flatnonzero(at_corners.min(axis=1) < 1)
     np.minimum.at(around, vertices[rows[rough]], at_corners[rough].min(axis=1, keepdims=True))

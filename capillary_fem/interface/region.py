@@ -43,7 +43,7 @@ class Region:
     def size(self) -> float:
         """The radius of a ball with the smaller phase's volume."""
         volume = self.boundary.volume
-        return ball_radius(min(volume, self.container.volume - volume), self.container.dimension)
+        return ball_radius(min(volume, self.container.volume - volume), self.container.body_dimension)
 
     @cached_property
     def contact(self) -> ContactGeometry:

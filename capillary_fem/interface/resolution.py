@@ -8,6 +8,7 @@ import numpy as np
 from capillary_fem.arrays import AngleFunction, Bools, Floats, Ints
 from capillary_fem.errors import format_point
 from capillary_fem.geometry import topology
+from capillary_fem.geometry.axis import axis_facets, circumferences
 from capillary_fem.geometry.mesh_data import MeshData
 from capillary_fem.geometry.point_tree import point_tree
 from capillary_fem.geometry.simplices import ball_radius, basis_gradients, dot, length, part_inside, unit
@@ -28,10 +29,11 @@ class Outline:
     cell_size: float  # near the interface
     volume: float
     container_volume: float
+    dimension: int  # of the body
     contact_facets: Ints
     wall_midpoints: Floats
     wall_normals: Floats
-    wall_angles: Floats  # in degrees
+    wall_angles: Floats  # in degrees; NaN on an axis, behind which the interface faces itself
 
 
 def outline_on(mesh: MeshData, values: Floats, angles: AngleFunction) -> Outline:
@@ -41,6 +43,8 @@ def outline_on(mesh: MeshData, values: Floats, angles: AngleFunction) -> Outline
     gradients = np.einsum("ck,ckd->cd", at_corners, basis_gradients(corners)[0])
     points = corners.mean(axis=1) - (at_corners.mean(axis=1) / length(gradients))[:, None] * unit(gradients)
     volumes, is_wet = topology.cell_volumes(mesh), values[mesh.wall] <= 0
+    volumes = volumes * circumferences(mesh.points, mesh.axisymmetric)[mesh.cells].mean(axis=1)
+    is_axis = axis_facets(mesh.points, mesh.wall) & mesh.axisymmetric
     midpoints = mesh.points[mesh.wall].mean(axis=1)
     return Outline(
         points,
@@ -48,10 +52,11 @@ def outline_on(mesh: MeshData, values: Floats, angles: AngleFunction) -> Outline
         float(np.median(length(corners - np.roll(corners, 1, axis=1)).mean(axis=1))),
         float(volumes @ part_inside(values[mesh.cells])),
         float(volumes.sum()),
-        np.flatnonzero(is_wet.any(axis=1) & ~is_wet.all(axis=1)),
+        mesh.dimension + mesh.axisymmetric,
+        np.flatnonzero(is_wet.any(axis=1) & ~is_wet.all(axis=1) & ~is_axis),
         midpoints,
         topology.facet_normals(mesh),
-        angles(midpoints, np.arange(len(midpoints))),
+        np.where(is_axis, np.nan, angles(midpoints, np.arange(len(midpoints)))),
     )
 
 
@@ -63,7 +68,7 @@ def start_cautions(outline: Outline, gravity: Floats, step: float | None) -> dic
 def mesh_cautions(outline: Outline, gravity: Floats) -> dict[str, str]:
     is_drop = 2 * outline.volume <= outline.container_volume
     volume = min(outline.volume, outline.container_volume - outline.volume)
-    radius, name = ball_radius(volume, outline.points.shape[1]), "set" if is_drop else "set's complement"
+    radius, name = ball_radius(volume, outline.dimension), "set" if is_drop else "set's complement"
     lengths = [("size", f"the {name} has the volume of a ball whose radius is", radius, _CELLS_PER_RADIUS)]
     if len(outline.contact_facets) and radius >= _CELLS_PER_RADIUS * outline.cell_size:
         angles = outline.wall_angles[outline.contact_facets]
@@ -127,8 +132,9 @@ def _gaps(outline: Outline, widest: float) -> tuple[Floats, Floats, Floats]:
         is_wedge = is_wall & _is_near_contact(outline, facets, widths)
         stays = (sides[rows] * cosines[facets] < -0.8) | (widths < 0.75 * outline.cell_size)
         is_gap = (facing < _FACING) & (widths > 0) & ~(is_wedge & stays)
-        gaps[rows[is_gap]] = widths[is_gap]
-        gains[rows[is_gap]] = np.where(is_wall, 2 + 2 * sides[rows] * cosines[facets], 8)[is_gap]
+        is_axis = is_wall & np.isnan(cosines[facets])
+        gaps[rows[is_gap]] = (widths * (1 + is_axis))[is_gap]
+        gains[rows[is_gap]] = np.where(is_wall & ~is_axis, 2 + 2 * sides[rows] * cosines[facets], 8)[is_gap]
         is_open[rows[is_gap | (is_wall & (facing < -0.5))]] = False
     found = np.isfinite(gaps)
     return gaps[found], gains[found], starts[found]

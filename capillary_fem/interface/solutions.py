@@ -19,6 +19,7 @@ class Sphere:
 
     centre: Floats
     radius: float
+    dimension: int  # of the body, which is 3 about an axis
 
     def level_set(self, points: Floats) -> Floats:
         return Ball(self.centre, self.radius)(points)
@@ -28,7 +29,7 @@ class Sphere:
         return Revolved.spherical(self.centre + radius * axis, axis, 1 / radius, pi * radius)
 
     def volume(self, time: float, measured_at_start: float) -> float:
-        dimension = len(self.centre)
+        dimension = self.dimension
         unit_ball = pi if dimension == 2 else 4 * pi / 3
         parts = unit_ball * self.radius**dimension / measured_at_start
         # A half, a quarter or an eighth is known exactly; of any other wedge only the measured share is.
@@ -36,7 +37,7 @@ class Sphere:
         return unit_ball * self._radius_at(time) ** dimension / parts
 
     def _radius_at(self, time: float) -> float:
-        square = self.radius**2 - 2 * (len(self.centre) - 1) * time
+        square = self.radius**2 - 2 * (self.dimension - 1) * time
         if square <= 0:
             raise InputError(f"time.end: the exact sphere has vanished by t = {time:.6g}; end earlier.")
         return float(np.sqrt(square))
@@ -52,6 +53,7 @@ class Translator:
     speed: float
     floor: float
     ceiling: float
+    is_round: bool
 
     def level_set(self, points: Floats) -> Floats:
         radius = np.linalg.norm((points - self.apex)[:, :-1], axis=1)
@@ -68,7 +70,7 @@ class Translator:
 
     def volume(self, time: float, measured_at_start: float) -> float:
         depth = self.apex[-1] + self.speed * time + self.heights - self.floor
-        return float(simpson(depth * (2 if len(self.apex) == 2 else 2 * pi * self.radii), x=self.radii))
+        return float(simpson(depth * (2 * pi * self.radii if self.is_round else 2), x=self.radii))
 
 
 def soliton(x: Floats, beta: float) -> tuple[Floats, float]:

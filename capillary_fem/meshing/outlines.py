@@ -39,6 +39,22 @@ def stadium_outline(radius: float, length: float) -> list[Arc]:
     return [cap(1), _segment(corner, corner * [-1, 1]), cap(-1), _segment(-corner, corner * [1, -1])]
 
 
+def right_half(outline: Sequence[Arc]) -> list[Arc]:
+    """The part in x ≥ 0 of an outline that is symmetric about x = 0, where only straight arcs cross."""
+    halves = []
+    for arc in outline:
+        start, middle, end = arc(np.array([0, 0.5, 1]))
+        if min(start[0], end[0]) > -1e-12:
+            halves.append(arc)
+        elif max(start[0], end[0]) > 1e-12:
+            halves.append(_segment(start, middle) if start[0] > 0 else _segment(middle, end))
+        else:
+            continue
+        if abs((last := halves[-1](np.ones(1))[0])[0]) < 1e-12:
+            halves.append(_segment(last * [0, 1], last * [0, -1]))
+    return halves
+
+
 def count_segments(outline: Sequence[Arc], spacing: float) -> list[int]:
     """How many segments of about `spacing` each arc takes: at least one for every 45° that it turns."""
     counts = []

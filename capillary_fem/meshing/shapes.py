@@ -8,10 +8,11 @@ import numpy as np
 
 from capillary_fem.arrays import Floats
 from capillary_fem.errors import InputError
+from capillary_fem.geometry.axis import as_section
 from capillary_fem.geometry.mesh_data import MeshData, Patch
 from capillary_fem.geometry.topology import facet_normals
 from capillary_fem.meshing.generation import mesh_outline, mesh_solid
-from capillary_fem.meshing.outlines import Arc, rectangle_outline, stadium_outline, superellipse_outline
+from capillary_fem.meshing.outlines import Arc, rectangle_outline, right_half, stadium_outline, superellipse_outline
 
 
 @dataclass(frozen=True)
@@ -40,13 +41,19 @@ _CELL_VOLUMES = {2: sqrt(3) / 4, 3: 0.25}
 _MOST_GMSH_TRIANGLES = 250_000
 
 
-def shape_mesh(shape: str, cell_size: float, **keys: Any) -> MeshData:
+def shape_mesh(shape: str, cell_size: float, axisymmetric: bool = False, **keys: Any) -> MeshData:
     """A uniform unstructured mesh of `shape`, given by the keys that `SHAPES` lists for it.
 
     The same input gives the same mesh, and so does the same container in another unit of length.
+    An axisymmetric shape is cut at x = 0.
     """
     keys = SHAPE_DEFAULTS.get(shape, {}) | keys
     centre, half_sides = _bounding_box(shape, keys)
+    if axisymmetric and shape == "rectangle":
+        left, right = max(centre[0] - half_sides[0], 0), centre[0] + half_sides[0]
+        if right <= 0:
+            raise InputError(f"axisymmetric needs bounds that reach x > 0, as x is the radius, not {keys['bounds']!r}.")
+        centre[0], half_sides[0] = (left + right) / 2, (right - left) / 2
     cell_size = float(_positive("cell_size", cell_size))
     scale = half_sides.max()
     unit_sides = np.array([_rounded(side / scale) for side in half_sides])
@@ -57,10 +64,14 @@ def shape_mesh(shape: str, cell_size: float, **keys: Any) -> MeshData:
         refinements = 0
         while cells > _MOST_GMSH_TRIANGLES * 4**refinements:
             refinements += 1
-        mesh = mesh_outline(_outline(shape, unit_sides, keys.get("exponent", 2)), unit_size, refinements)
+        outline = _outline(shape, unit_sides, keys.get("exponent", 2))
+        mesh = mesh_outline(
+            right_half(outline) if axisymmetric and shape != "rectangle" else outline, unit_size, refinements
+        )
     else:
         mesh = mesh_solid(shape, unit_sides, unit_size)
-    return replace(mesh, points=centre + mesh.points / unit_sides * half_sides, patches=_patches(shape, mesh))
+    mesh = replace(mesh, points=centre + mesh.points / unit_sides * half_sides, patches=_patches(shape, mesh))
+    return as_section(mesh) if axisymmetric else mesh
 
 
 def shape_volume(shape: str, **keys: Any) -> float:

@@ -78,7 +78,7 @@ class Forcing:
         if self.is_zero:
             return 0.0
         container, corners = self._container, pick(self._container.cells, cells)
-        changes = container.cell_volumes[cells] * (part_inside(new.values[corners]) - part_inside(old.values[corners]))
+        changes = container.body_volumes[cells] * (part_inside(new.values[corners]) - part_inside(old.values[corners]))
         corners, changes = corners[changes != 0], changes[changes != 0]
         values, weights = speeds(corners.ravel()).reshape(corners.shape).mean(axis=1), np.abs(changes)
         swept, total = container.comm.allreduce(np.array([weights.sum(), weights @ values]))

@@ -19,6 +19,8 @@ class Gravity:
         self.vector = np.zeros(container.dimension) if vector is None else numbers(vector)
         if self.vector.shape != (container.dimension,) or not np.isfinite(self.vector).all():
             raise InputError(f"gravity must be {container.dimension} finite numbers, not {vector!r}")
+        if container.axisymmetric and self.vector[0] != 0:
+            raise InputError(f"gravity must point along the axis, as in (0, -1), to be axisymmetric; it is {vector!r}")
 
     def speeds(self, vertices: Ints) -> Floats:
         return self._points[vertices] @ self.vector

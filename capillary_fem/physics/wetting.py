@@ -14,6 +14,7 @@ from capillary_fem.container.container import Container
 from capillary_fem.container.fields import Field, require_scalar_on_mesh, values_at
 from capillary_fem.container.parallel import gather_rows, largest, shared_errors
 from capillary_fem.errors import CapillaryWarning, InputError, format_point, radians_caution
+from capillary_fem.geometry.axis import circumferences
 from capillary_fem.geometry.point_tree import point_tree
 from capillary_fem.geometry.simplices import dot, length, unit
 from capillary_fem.interface.contact import Contact
@@ -34,16 +35,19 @@ class Wetting:
         self._nodes = np.take_along_axis(self._space.exterior_facet_node_map().values, local_facets, axis=1).ravel()
         self._midpoints = container.wall.midpoints[container.own_wall_facets]
         self._corners = container.own_wall_vertices
+        self._is_wall = ~container.wall.is_axis[container.own_wall_facets]
 
-        own_angles = (
-            self._by_marker(angle) if isinstance(angle, Mapping) else self._on(angle, self._nodes >= 0, "angle")
-        )
+        own_angles = np.full(len(self._nodes), 90.0)  # on the axis, which has no wall term
+        if isinstance(angle, Mapping):
+            own_angles = self._by_marker(angle)
+        else:
+            own_angles[self._is_wall] = self._on(angle, self._is_wall, "angle")
         self.angles: Floats = gather_rows(container.comm, own_angles)  # on the whole wall
         self.cosines: Floats = np.sin(np.radians(90 - self.angles))  # exactly zero at 90°
         beta = firedrake.Function(self._space)
         beta.dat.data_wo[self._nodes] = self.cosines[container.own_wall_facets]
         self.load: Floats = firedrake.assemble(
-            beta * firedrake.TestFunction(container.space) * ufl.ds
+            container.weight * beta * firedrake.TestFunction(container.space) * ufl.ds
         ).dat.data_ro.copy()
         self.edges = Edges(container, self.angles)
 
@@ -59,12 +63,12 @@ class Wetting:
         """
         container, wall = region.container, region.container.wall
         facets = np.arange(len(wall.facets))[container.comm.rank :: container.comm.size]
-        sharing = 2 * container.dimension * step
+        sharing = 2 * container.body_dimension * step
 
         def is_within_reach(facets: Ints, offsets: Floats, normals: Floats, slack: float) -> Bools:
             gain = np.sign(dot(offsets, normals)) * (self.cosines[facets] + dot(normals, wall.normals[facets]))
             gain = np.maximum(gain + slack, 0)
-            pull = 2 * (container.dimension - 1) * step * gain / wall.depths[facets]
+            pull = 2 * (container.body_dimension - 1) * step * gain / wall.depths[facets]
             return length(offsets) < (1 + slack) * (np.maximum(np.sqrt(sharing * gain), pull) + drift)
 
         # The samples rule out most facets at a fraction of the cost of the exact distance.
@@ -88,13 +92,17 @@ class Wetting:
         sines, cosines = -dot(normals, pinned.across), -dot(normals, self._container.wall.normals[pinned.facets])
         angles[pinned.rows] = np.arctan2(sines, cosines) % (2 * np.pi)
         is_pinned = np.isin(np.arange(len(facets)), pinned.rows)
-        return Contact(geometry.points, np.degrees(angles), self.angles[facets], geometry.weights, is_pinned), facets
+        weights = geometry.weights * circumferences(geometry.points, self._container.axisymmetric)
+        columns = geometry.points, np.degrees(angles), self.angles[facets], weights, is_pinned
+        return Contact(*(each[~region.boundary.is_on_axis] for each in columns)), facets[~region.boundary.is_on_axis]
 
     def _by_marker(self, angles: Mapping[int | str, Field]) -> Floats:
         container = self._container
         on_wall = {int(key): container.marked_facets(int(key)) for key in container.mesh.exterior_facets.unique_markers}
-        marked = {marker: rows[container.own_wall_facets] for marker, rows in on_wall.items() if rows.any()}
-        values = np.full(len(self._nodes), np.nan)
+        marked = {
+            marker: rows[container.own_wall_facets] & self._is_wall for marker, rows in on_wall.items() if rows.any()
+        }
+        values = np.where(self._is_wall, np.nan, 90)
         for marker in (key for key in angles if key != "default"):
             if marker not in marked:
                 raise InputError(f"angle names the marker {marker!r}, but the wall's markers are {sorted(marked)}")

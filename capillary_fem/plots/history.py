@@ -23,7 +23,7 @@ class _Panel:
 
 
 def _panels(run: Results) -> list[_Panel]:
-    volume, area = ("area", "length") if run.dimension == 2 else ("volume", "area")
+    volume, area = ("area", "length") if run.dimension + run.is_axisymmetric == 2 else ("volume", "area")
     panels = [
         _Panel(volume, {"volume": ""}),
         _Panel("energy", {"energy": ""}),

@@ -1,5 +1,6 @@
 """Drawing on a user's own axes."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from matplotlib.axes import Axes
 from capillary_fem.errors import InputError
 from capillary_fem.plots import style
 from capillary_fem.plots.plane import PlaneScene
+from capillary_fem.plots.round_runs import for_drawing
 from capillary_fem.plots.space import SpaceScene
 from capillary_fem.results.opened import Frame, Results
 from capillary_fem.results.surface import Surface, joined
@@ -30,10 +32,22 @@ def plot(subject: Any, ax: Axes | None = None) -> Axes:
             np.array(subject.levels) if hasattr(subject, "sets") else None,
         )
         wall = Surface(sets[0].region.container.wall.points, sets[0].region.container.wall.facets)
-        frames = [Frame(subject.time, joined([each.interface for each in sets], levels), sets[0].volume)]
+        frames = [
+            Frame(
+                subject.time,
+                joined([each.interface for each in sets], levels),
+                sets[0].volume,
+                sets[0].region.container.axisymmetric,
+            )
+        ]
     else:
         raise InputError(f"plot needs a state or the results of a run, not {type(subject).__name__}")
-    axes, last = ax or pyplot.gca(), frames[-1].interface
+    axes = ax or pyplot.gca()
+    if frames[0].is_revolved:
+        dimension = 3 if axes.name == "3d" else 2
+        frames = [replace(frame, interface=for_drawing(frame.interface, wall, dimension)) for frame in frames]
+        wall = for_drawing(wall, wall, dimension)
+    last = frames[-1].interface
     if axes.name == "3d":
         if wall.points.shape[1] == 2:
             raise InputError("ax has a 3D projection, but the container is 2D")

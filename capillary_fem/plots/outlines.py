@@ -24,7 +24,7 @@ def chains(lines: Ints) -> list[Ints]:
     return found
 
 
-def set_outline(interface: Surface, wall_loops: list[Floats], volume: float) -> list[Floats]:
+def set_outline(interface: Surface, wall_loops: list[Floats], volume: float, is_revolved: bool = False) -> list[Floats]:
     """Closed curves with the set to their left.
 
     The interface does not tell whether a piece of the container that it misses is full or empty. So the outline
@@ -43,7 +43,7 @@ def set_outline(interface: Surface, wall_loops: list[Floats], volume: float) -> 
             wetted = sum(_winding(loop, wall[0]) for loop in loops) > 0
         if wetted:
             loops.append(wall)
-    return loops if abs(sum(map(_area, loops)) - volume) <= 0.05 * volume else []
+    return loops if abs(sum(map(_revolved_volume if is_revolved else _area, loops)) - volume) <= 0.05 * volume else []
 
 
 def _close_along_wall(arcs: list[Floats], wall_loops: list[Floats]) -> tuple[list[Floats], list[Floats]]:
@@ -81,6 +81,12 @@ def _locate(point: Floats, wall_loops: list[Floats]) -> tuple[int, float]:
 def _area(loop: Floats) -> float:
     x, y = (loop - loop[0]).T
     return float(x[:-1] @ y[1:] - x[1:] @ y[:-1]) / 2
+
+
+def _revolved_volume(loop: Floats) -> float:
+    """∫ π|x| over the inside, so that the two halves of a section add up to the body."""
+    x = (loop[:-1, 0] + loop[1:, 0]) / 2
+    return float(np.pi / 2 * (x * np.abs(x)) @ np.diff(loop[:, 1]))
 
 
 def _winding(loop: Floats, point: Floats) -> int:

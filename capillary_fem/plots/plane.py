@@ -58,7 +58,7 @@ class PlaneScene:
 
     def fill_set(self, axes: Axes, frame: Frame) -> list[Artist]:
         volume = frame.volume if self.colours is None else None
-        loops = set_outline(frame.interface, self._wall_loops, volume) if volume else []
+        loops = set_outline(frame.interface, self._wall_loops, volume, frame.is_revolved) if volume else []
         return [axes.add_artist(self._patch(loops, style.PALE_BLUE))] if loops else []
 
     def _lines(self, curves: list[Floats], colour: str | Floats, width: float, zorder: int) -> LineCollection:

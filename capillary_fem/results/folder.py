@@ -15,7 +15,7 @@ from capillary_fem.results.files import PARTIAL_SUFFIX, remove_files, writing
 FORMAT_VERSION = 1
 
 SUMMARY, HISTORY, CONTACT = "summary.json", "history.csv", "contact.csv"
-FINAL_INTERFACE, CONTAINER = "final_interface.vtu", "container.vtu"
+FINAL_INTERFACE, REVOLVED, CONTAINER = "final_interface.vtu", "revolved_interface.vtu", "container.vtu"
 INTERFACES, FIELDS, FRAMES = "interface.pvd", "field.pvd", "frames"
 CHECKPOINT, PREVIOUS_CHECKPOINT = "checkpoint.h5", "checkpoint.previous.h5"
 PICTURES = ("flow.png", "flow.pdf", "flow.gif", "history.png", "history.pdf", "view.png")
@@ -28,6 +28,7 @@ _FILES = (
     HISTORY,
     CONTACT,
     FINAL_INTERFACE,
+    REVOLVED,
     CONTAINER,
     INTERFACES,
     FIELDS,

@@ -37,6 +37,7 @@ class Frame:
     time: float
     interface: Surface
     volume: float | None = None
+    is_revolved: bool = False  # whether that is the volume of a body of revolution
 
 
 class Results:
@@ -50,6 +51,7 @@ class Results:
                 raise InputError(f"{folder} is no result folder: {cause}. Give the --out folder of a run.")
         self.summary = _read_summary(folder / SUMMARY)
         require_known_format(self.summary.get("format_version", 1), folder / SUMMARY)
+        self.is_axisymmetric = bool(self.summary.get("axisymmetric"))
         self.wall = Surface.read(folder / CONTAINER)
         self.dimension = self.wall.points.shape[1]
         self._files = [(time, path) for time, path in read_collection(folder / INTERFACES) if path.is_file()]
@@ -92,7 +94,12 @@ class Results:
 
     def _frame(self, time: float, path: Path) -> Frame:
         rows = np.flatnonzero(np.isclose(self.history["time"], time, rtol=1e-6, atol=0))
-        return Frame(time, Surface.read(path, self.dimension), self.history["volume"][rows[-1]] if len(rows) else None)
+        return Frame(
+            time,
+            Surface.read(path, self.dimension),
+            self.history["volume"][rows[-1]] if len(rows) else None,
+            self.is_axisymmetric,
+        )
 
     def frames(self, most: int, *, end_visibly: bool = False) -> list[Frame]:
         """The first and last frames, and others about evenly spaced in time.

@@ -14,8 +14,8 @@ from capillary_fem.flow.state import State
 from capillary_fem.geometry.simplices import in_space, pick
 from capillary_fem.results import folder as names
 from capillary_fem.results import vtk
-from capillary_fem.results.files import flush_to_disk, writing
-from capillary_fem.results.surface import joined
+from capillary_fem.results.files import flush_to_disk, remove_files, writing
+from capillary_fem.results.surface import Surface, joined
 from capillary_fem.results.tables import append_rows, append_text, cut_table, write_table
 
 _MEASURES = ("step", "time", "volume", "interface_area", "wetted_area", "energy", "components", "newton_iterations")
@@ -75,7 +75,7 @@ class Recorder:
                 vtk.write_collection(path, frames)
             with writing(self._folder):
                 names.remove_frames(self._folder, state.step)
-                (self._folder / names.FINAL_INTERFACE).unlink(missing_ok=True)  # it would pass for a later one
+            remove_files(self._folder, (names.FINAL_INTERFACE, names.REVOLVED))  # they would pass for later ones
             return names.frame_step(frames[-1][1]) if frames else -1
 
         self._last_frame = on_root(self._comm, cut_back)
@@ -115,6 +115,8 @@ class Recorder:
 
     def write_final_interface(self, state: State | FunctionState) -> None:
         on_root(self._comm, lambda: self._write_interface(self._folder / names.FINAL_INTERFACE, state))
+        if self._container.axisymmetric:
+            on_root(self._comm, lambda: self._write_interface(self._folder / names.REVOLVED, state, revolved=True))
 
     def flush(self) -> None:
         """A checkpoint must not reach the disk before the rows that lead up to it."""
@@ -131,8 +133,10 @@ class Recorder:
             (self._folder / names.FRAMES).mkdir(exist_ok=True)
         vtk.write_surface(self._folder / names.CONTAINER, self._container.wall.points, self._container.wall.facets)
 
-    def _write_interface(self, path: Path, state: State | FunctionState) -> None:
+    def _write_interface(self, path: Path, state: State | FunctionState, revolved: bool = False) -> None:
         surface = joined([each.interface for each in sets_of(state)], getattr(state, "levels", None))
+        if revolved:
+            surface = surface.revolved(Surface(self._container.wall.points, self._container.wall.facets))
         assert surface.normals is not None
         data = {"normal": in_space(surface.normals)} | ({} if surface.levels is None else {"level": surface.levels})
         vtk.write_surface(path, surface.points, surface.cells, data)

@@ -9,6 +9,7 @@ import igl
 import numpy as np
 
 from capillary_fem.arrays import Bools, Floats, Ints
+from capillary_fem.geometry.axis import axis_facets, mirrored, swept, turned
 from capillary_fem.geometry.revolved import Revolved
 from capillary_fem.geometry.simplices import area_vectors, barycentric, dot, in_space, length, unit
 from capillary_fem.results.vtk import read_surface
@@ -30,6 +31,25 @@ class Surface:
         normals = data["normal"][:, :dimension] if "normal" in data else None
         return cls(points[:, :dimension], cells.reshape(-1, dimension), normals, data.get("level"))
 
+    def whole_section(self, wall: "Surface") -> "Surface":
+        """Of an axisymmetric run: with the mirror image, and without lines on the axis."""
+        lines = self._lines_off_axis(wall)
+        points, originals, images = mirrored(self.points, lines, wall.points[:, 0].max())
+        return Surface(
+            points, np.concatenate([lines, images]), levels=None if self.levels is None else self.levels[originals]
+        )
+
+    def revolved(self, wall: "Surface") -> "Surface":
+        """Of an axisymmetric run: turned about the y axis."""
+        triangles, points = swept(self.points, self._lines_off_axis(wall), wall.points[:, 0].max()), turned(self.points)
+        used, cells = np.unique(triangles, return_inverse=True)
+        normals = None if self.normals is None else turned(self.normals)[used]
+        levels = None if self.levels is None else self.levels[used % max(len(self.points), 1)]
+        return Surface(points[used], cells.reshape(-1, 3), normals, levels)
+
+    def _lines_off_axis(self, wall: "Surface") -> Ints:
+        return self.cells[~axis_facets(self.points, self.cells)] if self is wall else self.cells
+
     def nearest(self, points: Floats) -> tuple[Ints, Floats]:
         """The nearest cell to each point, and the nearest point in it."""
         _, cells, feet = igl.point_mesh_squared_distance(in_space(points), in_space(self.points), self.cells)
@@ -40,7 +60,8 @@ class Surface:
 
     def encloses(self, points: Floats) -> Bools:
         cells, feet = self.nearest(points)
-        return dot(points - feet, self.cell_normals(cells)) <= 0
+        # Beyond a corner, the way to the nearest point may run along the nearest cell.
+        return dot(unit(points - feet), self.cell_normals(cells)) < -0.1
 
     def distance(self, points: Floats) -> Floats:
         """To the curved surface that the normals define. The chords alone would add an error of κΔx²/8."""

@@ -29,10 +29,11 @@ class BareWall:
         container, wall = region.container, region.container.wall
         facets, corners, shares = container.wall_facets_among(support)
         gaps = np.full(len(facets), np.inf)
-        if len(region.contact.points):
+        ends = ~region.boundary.is_on_axis
+        if ends.any():
             # A face that points another way is as good as far, however near its corner is.
             turns = _TURN * clearance * wall.normals
-            contacts = np.column_stack([region.contact.points, turns[region.boundary.contact_facets]])
+            contacts = np.column_stack([region.contact.points, turns[region.boundary.contact_facets]])[ends]
             gaps, _ = point_tree(contacts).query(np.column_stack([wall.midpoints[facets], turns[facets]]))
         means = normals[corners].mean(axis=1)  # short at a kink, and behind the wall
         weights = np.clip(2 * gaps / clearance - 2, 0, 1) * dot(means, means)

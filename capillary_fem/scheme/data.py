@@ -6,6 +6,7 @@ import numpy as np
 
 from capillary_fem.arrays import Floats, Ints
 from capillary_fem.geometry.point_tree import point_tree
+from capillary_fem.interface.contact import ContactGeometry
 from capillary_fem.interface.distance import Distances
 from capillary_fem.interface.region import Region
 from capillary_fem.scheme.front import Front
@@ -17,6 +18,7 @@ _LARGEST_CHANGE = 2  # times the last move, which leaves room for a smooth turn
 _SMOOTH_MISS = 0.3  # of the last move
 _LOST_ANGLE, _KEPT_ANGLE = 0.75, 0.9  # of the prescribed one
 _TOLERATED_MISS = 0.1  # in cells
+_STILL = 0.2  # cells in a step; it and the fades of `_near_rest` are fitted on a tube at 30° and a cap at 165°
 _REDISTANCING_TIME = 0.15  # in squared cell sizes; fitted on the circle of the manual's "Small steps"
 
 
@@ -67,6 +69,8 @@ def smooth_data(
 ) -> StepData:
     """The distance to the interface continued through the wall; for order 2, its BDF2 combination."""
     support = np.flatnonzero(band.support)
+    unturned, unbent = _near_rest(front, step, facet_angles)
+    distances, earlier = distances.unbent(unbent), earlier and earlier.unbent(unbent)
     now = _redistanced(front, step, distances, support, front.minimiser)
     start = _nodal(band, support, now)
     plain = StepData(start, start, step, distances.normals)
@@ -91,9 +95,34 @@ def smooth_data(
     if strength == 0:  # after a jump, such as that from a start that misses the angle
         return posed
     posed = replace(posed, guess=prediction)
-    if len(front.region.contact.points) == 0:
+    if front.region.boundary.is_on_axis.all():
         return posed
-    return replace(posed, wall_load=strength * _turned_angle_load(front.region, band, posed, facet_angles))
+    return replace(
+        posed, wall_load=(1 - unturned) * strength * _turned_angle_load(front.region, band, posed, facet_angles)
+    )
+
+
+def _turning_rates(contact: ContactGeometry, rows: Ints, angles: Floats) -> Floats:
+    """How fast the angle at which a level set meets the wall changes with its level."""
+    return (contact.interface_curvatures[rows] * np.cos(angles) + contact.wall_curvatures[rows]) / np.sin(angles)
+
+
+def _near_rest(front: Front, step: float, facet_angles: Floats) -> tuple[float, float]:
+    """How much of the turned angles, and how much of the arc, goes in the long steps near rest.
+
+    There w is too far from a distance for the angles, and the layer that they would remove is wide and harmless. The
+    arc lags a step behind its curvature, which makes a wedge swing if that is too thin for the mesh, as at 165°.
+    """
+    region = front.region
+    rows, size = np.flatnonzero(~region.boundary.is_on_axis), float(np.median(region.contour.sizes))
+    if len(rows) == 0 or front.last_step == 0:
+        return 0.0, 0.0
+    angles = np.radians(facet_angles[region.boundary.contact_facets[rows]])
+    rates = np.abs(_turning_rates(region.contact, rows, angles))
+    is_long = np.clip(2.5 * np.quantile(rates, 0.9) * np.sqrt(step) / _LARGEST_FEEDBACK - 1.5, 0, 1)
+    is_thin = np.clip(2 * size * np.quantile(rates / np.sin(angles), 0.9) - 0.5, 0, 1)
+    unturned = is_long * max(1 - front.speed * front.last_step / (_STILL * size), 0)
+    return float(unturned), float(unturned * is_thin)
 
 
 def _turned_angle_load(region: Region, band: Band, posed: StepData, facet_angles: Floats) -> Floats:
@@ -105,9 +134,10 @@ def _turned_angle_load(region: Region, band: Band, posed: StepData, facet_angles
     """
     container, contact = region.container, region.contact
     facets, corners, shares = container.wall_facets_among(band.support)
-    _, nearest = point_tree(contact.points).query(container.wall.midpoints[facets])
+    ends = np.flatnonzero(~region.boundary.is_on_axis)
+    nearest = ends[point_tree(contact.points[ends]).query(container.wall.midpoints[facets])[1]]
     angles = np.radians(facet_angles[facets])
-    rates = (contact.interface_curvatures[nearest] * np.cos(angles) + contact.wall_curvatures[nearest]) / np.sin(angles)
+    rates = _turning_rates(contact, nearest, angles)
     # A wedge too thin for the mesh feeds its own curvature, and would close: fade out where it has lost its angle.
     wedges = np.arccos(np.abs(contact.cosines[nearest])) / np.minimum(angles, np.pi - angles)
     rates *= np.clip((wedges - _LOST_ANGLE) / (_KEPT_ANGLE - _LOST_ANGLE), 0, 1)

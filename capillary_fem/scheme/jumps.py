@@ -38,7 +38,7 @@ def collapse_reach(region: Region, step: float, move: float) -> float:
 
 
 def collapse_radius(region: Region, step: float) -> float:
-    return _COLLAPSE_RADIUS[region.container.dimension] * math.sqrt(step)
+    return _COLLAPSE_RADIUS[region.container.body_dimension] * math.sqrt(step)
 
 
 def _thinned(points: Floats, spacing: float) -> Ints:
@@ -55,6 +55,8 @@ def _faces_itself(region: Region, samples: Ints, radius: float) -> bool:
     points = region.boundary.points[samples]
     offsets = radius / 0.9 * unit(region.contour.gradients[samples])
     centres = np.concatenate([points + offsets, points - offsets])
+    if region.container.axisymmetric:  # a neck faces its own mirror image
+        centres[:, 0] = np.abs(centres[:, 0])
     # The contour's points rule out most balls at a fraction of the cost of the exact distance.
     corners = pick(region.boundary.points, region.contour.elements)
     slack = length(corners[:, 1:] - corners[:, :1]).max()

@@ -6,7 +6,8 @@ energy(F) + (1/h) ∫_{F△E} |d| ≤ energy(E) + the forcing's work.
 import numpy as np
 
 from capillary_fem.arrays import Floats
-from capillary_fem.geometry.simplices import area_vectors, dot, length, pick, unit
+from capillary_fem.geometry.axis import circumferences
+from capillary_fem.geometry.simplices import dot, pick, unit
 from capillary_fem.interface.region import Region
 from capillary_fem.physics.effects import Physics
 
@@ -27,9 +28,9 @@ def _mesh_error(region: Region) -> float:
     contour, boundary = region.contour, region.boundary
     normals = pick(unit(contour.gradients), contour.elements)
     turns = normals - np.roll(normals, 1, axis=1)
-    areas = length(area_vectors(pick(boundary.points, contour.elements)))
-    contact = region.contact.weights @ contour.sizes[boundary.contact_elements].mean(axis=1)
-    return float(_PER_SQUARED_TURN * areas @ dot(turns, turns).max(axis=1) + _AT_THE_CONTACT_LINE * contact)
+    weights = region.contact.weights * circumferences(region.contact.points, region.container.axisymmetric)
+    contact = weights @ contour.sizes[boundary.contact_elements].mean(axis=1)
+    return float(_PER_SQUARED_TURN * boundary.areas @ dot(turns, turns).max(axis=1) + _AT_THE_CONTACT_LINE * contact)
 
 
 def _dissipation(old: Region, new: Region, distances: Floats, step: float) -> float:
@@ -37,4 +38,4 @@ def _dissipation(old: Region, new: Region, distances: Floats, step: float) -> fl
     container = old.container
     moved = np.flatnonzero(((old.values <= 0) != (new.values <= 0))[: container.owned])
     depths = np.maximum(np.abs(distances[moved]) - container.vertex_sizes[moved], 0)
-    return container.comm.allreduce(float(container.lumped_mass[moved] @ depths)) / step
+    return container.comm.allreduce(float(container.body_mass[moved] @ depths)) / step

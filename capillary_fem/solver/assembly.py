@@ -42,15 +42,19 @@ class BandSystem:
         midpoints = dx(mesh, subdomain_data=self._cells, degree=0)
         gradient = grad(w) + self._correction
         variation = free * energy.total_variation(gradient, epsilon) + (1 - free) * dot(dual, gradient)
-        self._residual = BandForm(derivative(variation * midpoints, w), firedrake.Cofunction(space.dual()))
-        self._stiffness = BandMatrix(container, free * energy.diffusion(gradient, dual, epsilon), midpoints)
+        self._residual = BandForm(
+            derivative(container.weight * variation * midpoints, w), firedrake.Cofunction(space.dual())
+        )
+        self._stiffness = BandMatrix(
+            container, container.weight * free * energy.diffusion(gradient, dual, epsilon), midpoints
+        )
         cell_vectors = firedrake.Cofunction(vectors.dual())
 
         def in_each_cell(vector: Expr) -> BandForm:
             return BandForm(dot(vector, firedrake.TestFunction(vectors)) / CellVolume(mesh) * midpoints, cell_vectors)
 
         self._next_dual = in_each_cell(energy.next_dual(grad(old) + self._correction, grad(w - old), dual, epsilon))
-        self._next_correction = in_each_cell(energy.gradient_correction(self._normals, mesh))
+        self._next_correction = in_each_cell(energy.gradient_correction(self._normals, mesh, container.axisymmetric))
 
     def select(self, band: Band, posed: StepData) -> None:
         container = self._container
@@ -62,7 +66,7 @@ class BandSystem:
         self._data = posed.data[self.unknowns]
         self._scale = posed.step / self._typical_mass
         self._load = self._wall_load[self.unknowns] + (0 if posed.wall_load is None else posed.wall_load[self.unknowns])
-        self._mass = container.lumped_mass[self.unknowns] / self._typical_mass
+        self._mass = container.body_mass[self.unknowns] / self._typical_mass
         # The residual that an error of one cell size in the data would make, and more where that hardly matters.
         leeway = np.where(band.inner[self.unknowns], 1, _OUTER_LEEWAY)
         self.residual_of_one_cell: Floats = leeway * self._mass * container.vertex_sizes[self.unknowns]

@@ -8,7 +8,22 @@ The functions here are the densities of the first term. The second has lumped ma
 from itertools import combinations
 
 import numpy as np
-from ufl import Identity, Jacobian, JacobianInverse, Mesh, as_vector, dot, grad, max_value, min_value, outer, sqrt, sym
+from ufl import (
+    Identity,
+    Jacobian,
+    JacobianInverse,
+    Mesh,
+    SpatialCoordinate,
+    as_matrix,
+    as_vector,
+    dot,
+    grad,
+    max_value,
+    min_value,
+    outer,
+    sqrt,
+    sym,
+)
 from ufl.core.expr import Expr
 
 _SMOOTH_TURN = 0.3  # radians along an edge: a radius of curvature of three cells
@@ -40,7 +55,7 @@ def next_dual(gradient: Expr, change: Expr, dual: Expr, epsilon: Expr) -> Expr:
     return updated / sqrt(max_value(dot(updated, updated), 1))
 
 
-def gradient_correction(normals: Expr, mesh: Mesh) -> Expr:
+def gradient_correction(normals: Expr, mesh: Mesh, axisymmetric: bool) -> Expr:
     """What to add to a cell's linear gradient to get the mean gradient of a function whose gradient is `normals`.
 
     The linear gradient is off by O(Δx). On a regular mesh that cancels between cells; near the wall and at a mesh's
@@ -55,5 +70,8 @@ def gradient_correction(normals: Expr, mesh: Mesh) -> Expr:
         turn = grad(normals) * edge
         correction -= dot(turn, edge) * dot(as_vector(slopes[i] + slopes[j]), JacobianInverse(mesh))
         turning = max_value(turning, dot(turn, turn))
+    if axisymmetric:  # the mean is weighted by the radius, which moves its place by the cell's covariance
+        covariance = Jacobian(mesh) * as_matrix([[2, -1], [-1, 2]]) * Jacobian(mesh).T / 36
+        correction += 6 * grad(normals) * covariance[:, 0] / SpatialCoordinate(mesh)[0]
     fade = min_value(max_value(2 - sqrt(turning) / _SMOOTH_TURN, 0), 1)
     return fade * correction / (2 * (dimension + 1))

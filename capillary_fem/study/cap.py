@@ -15,14 +15,15 @@ def resting_cap(case: Case, drop: Surface, wall: Surface, contacts: Floats, angl
     """The cap with the prescribed angle and volume. It may rest anywhere on the wall, so it is slid to fit the drop."""
     if len(contacts) == 0 or np.ptp(angles) > 1e-9:
         raise InputError('exact.solution: "cap" needs a drop that meets the wall at one constant angle.')
-    angle, dimension = np.radians(angles[0]), contacts.shape[1]
+    angle, dimension = np.radians(angles[0]), contacts.shape[1] + case.domain.axisymmetric
+    along_axis = np.array([0, 1]) if case.domain.axisymmetric else 1
     if case.domain.shape in ("disk", "ball"):
         assert case.domain.radius is not None and drop.normals is not None
         radius = case.domain.radius
         # The contact line is seen from the centre at `half` from the axis; the set is a lens of two caps on it.
         half = brentq(lambda a: _lens(radius * np.sin(a), a, angle - a, dimension) - volume, 1e-9, np.pi - 1e-9)
         base, opening = radius * np.sin(half), angle - half
-        axis = unit(drop.normals.mean(axis=0))
+        axis = unit(drop.normals.mean(axis=0) * along_axis)
         across = np.linalg.svd(axis[None])[2][1:]
 
         def placed(slide: Floats) -> Revolved:
@@ -37,8 +38,12 @@ def resting_cap(case: Case, drop: Surface, wall: Surface, contacts: Floats, angl
         across = np.linalg.svd(axis[None])[2][1:]
 
         def placed(slide: Floats) -> Revolved:
-            return _cap(contacts.mean(axis=0) + base * slide @ across, axis, base, angle)
+            return _cap(contacts.mean(axis=0) * along_axis + base * slide @ across, axis, base, angle)
 
+    if case.domain.axisymmetric:
+        if len(contacts) != 1 or abs(axis[0]) > 1e-6:
+            raise InputError('exact.solution: "cap" needs a drop on the axis.')
+        return placed(np.zeros(1))
     best = least_squares(lambda slide: placed(slide).distance(drop.points) / base, np.zeros(dimension - 1), gtol=1e-14)
     return placed(best.x)
 

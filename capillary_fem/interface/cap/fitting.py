@@ -22,8 +22,11 @@ _NEAR = 0.05
 _NOTABLE_ANGLE = 1.0  # degrees
 
 
-def fit_cap(mesh: MeshData, angles: AngleFunction, at: Floats, volume: float, key: str) -> Cap:
-    """The spherical cap around the wall's point nearest to `at`, with the wall's angle and that volume in the mesh."""
+def fit_cap(mesh: MeshData, angles: AngleFunction, at: Floats, volume: float, key: str, revolved: bool = False) -> Cap:
+    """The spherical cap around the wall's point nearest to `at`, with the wall's angle and that volume in the mesh.
+
+    If the mesh is the whole section of a `revolved` body, the volume is that of the body.
+    """
     facet, point = nearest_wall_point(mesh, at)
     gap = np.linalg.norm(point - at)
     if gap > max(np.ptp(mesh.points[mesh.wall[facet]], axis=0).max(), _NEAR * np.ptp(mesh.points, axis=0).min()):
@@ -32,7 +35,7 @@ def fit_cap(mesh: MeshData, angles: AngleFunction, at: Floats, volume: float, ke
             f"is {gap:.3g} away."
         )
     site = Site(mesh, angles, facet, point)
-    gauge = VolumeGauge(mesh, site.vertex)
+    gauge = VolumeGauge(mesh, site.vertex, revolved)
     if volume >= gauge.total:
         raise InputError(f"{key}.volume: {volume:g} is too large; the whole container holds {gauge.total:.6g}.")
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from capillary_fem.arrays import Bools, Floats
+from capillary_fem.geometry.axis import circumferences
 from capillary_fem.geometry.mesh_data import MeshData
 from capillary_fem.geometry.topology import cell_volumes, label_components
 from capillary_fem.interface.cap.surface import Sphere
@@ -21,10 +22,10 @@ class Enclosure:
 
 
 class VolumeGauge:
-    def __init__(self, mesh: MeshData, vertex: int) -> None:
-        self._mesh = mesh
-        self._volumes = cell_volumes(mesh)
+    def __init__(self, mesh: MeshData, vertex: int, revolved: bool = False) -> None:
+        self._mesh, self._revolved, self._plain_volumes = mesh, revolved, cell_volumes(mesh)
         self._centres = sum(mesh.points[corner] for corner in mesh.cells.T) / mesh.cells.shape[1]
+        self._volumes = self._plain_volumes * circumferences(self._centres, revolved)
         self._radii = np.max([np.linalg.norm(mesh.points[c] - self._centres, axis=1) for c in mesh.cells.T], axis=0)
         self.total = float(self._volumes.sum())
         around = np.flatnonzero((mesh.cells == vertex).any(axis=1))
@@ -54,11 +55,11 @@ class VolumeGauge:
         whole = distances[reached] < -self._radii[reached]
         cut = own & ~whole
         volume = self._volumes[reached[own & whole]].sum()
-        volume += _cut_volume(sphere, points[cells[cut]], self._volumes[reached[cut]])
+        volume += _cut_volume(sphere, points[cells[cut]], self._plain_volumes[reached[cut]], self._revolved)
         return Enclosure(float(volume), held & inside, stray)
 
 
-def _cut_volume(sphere: Sphere, corners: Floats, volumes: Floats) -> float:
+def _cut_volume(sphere: Sphere, corners: Floats, volumes: Floats, revolved: bool) -> float:
     count = corners.shape[1]
     first, second = np.triu_indices(count, 1)
     total = 0.0
@@ -73,10 +74,11 @@ def _cut_volume(sphere: Sphere, corners: Floats, volumes: Floats) -> float:
         corners, volumes = np.concatenate(list(halves)), np.tile(volumes / 2, 2)
         centres = corners.mean(axis=1)
         distances, radii = sphere.distance(centres), np.linalg.norm(corners - centres[:, None], axis=2).max(axis=1)
-        total += volumes[distances <= -radii].sum()
+        total += (volumes * circumferences(centres, revolved))[distances <= -radii].sum()
         corners, volumes = corners[abs(distances) < radii], volumes[abs(distances) < radii]
     # Taking away the mean error of linear interpolation leaves a volume error of higher order.
     bias = sphere.curvature / 2 * squared_edges.sum(axis=1) / (count * (count + 1))
+    volumes = volumes * circumferences(corners.mean(axis=1), revolved)
     return total + volumes @ _negative_fractions(sphere.quadratic(corners) - bias[:, None])
 
 

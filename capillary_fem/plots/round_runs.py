@@ -1,0 +1,29 @@
+"""An axisymmetric run as what is drawn of it: its whole section, or its body."""
+
+from dataclasses import replace
+
+from capillary_fem.results.opened import Frame, Results
+from capillary_fem.results.surface import Surface
+
+
+def for_drawing(surface: Surface, wall: Surface, dimension: int) -> Surface:
+    """In 3D the axis stands upright, along z."""
+    if dimension == 2:
+        return surface.whole_section(wall)
+    body = surface.revolved(wall)
+    upright = [None if each is None else each[:, [0, 2, 1]] * [1, -1, 1] for each in (body.points, body.normals)]
+    return replace(body, points=upright[0], normals=upright[1])  # type: ignore[arg-type]
+
+
+class RoundRun(Results):
+    def __init__(self, run: Results, dimension: int) -> None:
+        super().__init__(run.folder)
+        self._run, self.dimension, self.wall = run, dimension, for_drawing(run.wall, run.wall, dimension)
+
+    def frames(self, most: int, *, end_visibly: bool = False) -> list[Frame]:
+        frames = self._run.frames(most, end_visibly=end_visibly)
+        return [replace(each, interface=for_drawing(each.interface, self._run.wall, self.dimension)) for each in frames]
+
+
+def drawn(run: Results, dimension: int = 2) -> Results:
+    return RoundRun(run, dimension) if run.is_axisymmetric else run
