@@ -57,7 +57,7 @@ def test_toml_examples_run(cli, tmp_path, example):
     write_tank(tmp_path / "meshes" / "tank.msh")
     write_case(tmp_path, example + "".join(f"[{name}]\n{text}\n" for name, text in rest.items()))
     coarse = ["domain.cell_size=0.1"] * ("cell_size" in tables.get("domain", {}))
-    end = 2 * tables.get("time", {"step": 0.002})["step"]
+    end = 2 * tables.get("time", {}).get("step", 0.002)
     outcome = cli("run", "case.toml", "--out", "out", "--set", f"time.end={end}", *coarse)
     assert outcome.status == 0, outcome.err
     assert "petsc_options" not in outcome.err

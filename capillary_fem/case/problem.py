@@ -49,7 +49,8 @@ class Problem:
     def _check_forcing(self) -> None:
         """Only where the first step needs it: it may well be singular elsewhere."""
         points = self.mesh.points[np.unique(self.mesh.cells[is_cut(self.mesh, self.initial_values() <= 0)])]
-        time = min(self.case.time.step or 0, self.case.time.end or math.inf)
+        cell_size = float(np.ptp(self.mesh.points[self.mesh.cells[0]], axis=0).mean())
+        time = min(self.case.time.step or 0.1 * cell_size**2, self.case.time.end or math.inf)
         if len(undefined := points[~np.isfinite(self.case.physics.forcing(points, time))]):
             raise InputError(f"physics.forcing: is not finite at {format_point(undefined[0])} at t = {time:.6g}.")
 

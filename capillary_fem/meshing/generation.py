@@ -1,17 +1,19 @@
 """Uniform unstructured meshes of shapes of about unit size, centred on the origin."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from capillary_fem.arrays import Floats
+from capillary_fem.errors import CapillaryError
 from capillary_fem.geometry.mesh_data import MeshData
 from capillary_fem.geometry.topology import boundary_facets, orient_cells
 from capillary_fem.meshing.gmsh_model import generate_simplices, gmsh_model, gmsh_version
 from capillary_fem.meshing.outlines import Arc, count_segments, outline_points
 from capillary_fem.meshing.refine import refine
 
-_FRONTAL_DELAUNAY = 6
+_MESH_ADAPT, _FRONTAL_DELAUNAY = 1, 6
 _DELAUNAY = 1
 _HXT = 10  # three times as fast as Gmsh's default in 3D, and its worst cells are better
 
@@ -40,11 +42,18 @@ def mesh_outline(outline: Sequence[Arc], cell_size: float, refinements: int) -> 
 
 def mesh_solid(shape: str, half_sides: Floats, cell_size: float) -> MeshData:
     """Tetrahedra in the box, cylinder, ball or ellipsoid that just fits the box ±half_sides."""
-    a, b, c = half_sides
     if shape != "box":  # Gmsh fails on a round wall that a few facets span
-        cell_size = min(cell_size, 0.4 * (a if shape == "cylinder" else half_sides.min()))
+        cell_size = min(cell_size, 0.4 * (half_sides[0] if shape == "cylinder" else half_sides.min()))
     algorithm = _HXT if gmsh_version() >= (4, 13) else _DELAUNAY  # in Gmsh 4.8, HXT differs from run to run
-    with gmsh_model({**_uniform(cell_size), "Mesh.Algorithm3D": algorithm, "Mesh.Optimize": 1}) as model:
+    options = {**_uniform(cell_size), "Mesh.Algorithm3D": algorithm, "Mesh.Optimize": 1}
+    with suppress(CapillaryError):  # the usual surface mesh overlaps itself on some long ellipsoids
+        return _mesh_solid(shape, half_sides, options)
+    return _mesh_solid(shape, half_sides, options | {"Mesh.Algorithm": _MESH_ADAPT})
+
+
+def _mesh_solid(shape: str, half_sides: Floats, options: dict[str, float]) -> MeshData:
+    a, b, c = half_sides
+    with gmsh_model(options) as model:
         if shape == "box":
             model.occ.addBox(-a, -b, -c, 2 * a, 2 * b, 2 * c)
         elif shape == "cylinder":

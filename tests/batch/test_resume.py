@@ -11,7 +11,7 @@ import meshio
 import numpy as np
 import pytest
 from containers import write_grid
-from jobs import DROP, ROOT, assert_same_run, history, summary, write_case
+from jobs import DROP, ROOT, assert_same_run, history, summary, table, write_case
 
 from capillary_fem.results.checkpoint import Checkpoint
 from capillary_fem.results.folder import locked
@@ -145,6 +145,7 @@ def test_a_stored_result_of_format_1_plots_and_resumes(cli, tmp_path):
     assert (tmp_path / "old" / "result" / "history.csv").read_text().startswith(stored)
     rows = history(tmp_path / "old" / "result")
     assert list(rows["step"]) == list(range(7))
+    assert [row["pinned"] for row in table(tmp_path / "old" / "result" / "contact.csv")] == [""] * 4 + ["0"] * 2
     assert rows["volume"] == pytest.approx(np.pi * 0.6**2 / 2, rel=1e-3)
     assert np.ptp(rows["volume"]) < 1e-10
     assert rows["pressure"][-1] == pytest.approx(1 / 0.6 - 1, abs=0.03)

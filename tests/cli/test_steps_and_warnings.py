@@ -77,10 +77,26 @@ def test_check_and_run_warn_of_what_is_not_resolved(cli, tmp_path, values, messa
 
 
 def test_a_merge_that_the_step_brings_on_early_is_reported_when_it_comes(cli, tmp_path):
-    values = "initial.level_set=hypot(abs(x) - 0.45, y - 0.5) - 0.3", "physics.forcing=4.5", "time.end=0.1"
+    values = (
+        "initial.level_set=hypot(abs(x) - 0.45, y - 0.5) - 0.3",
+        "physics.forcing=3.8",
+        "time.end=0.18",
+        "domain.cell_size=0.015",
+    )
     case = jobs.write_case(tmp_path, FLOOR.replace("[0, 1]", "[-0.3, 1.3]").replace("[-1, 1]", "[-1.3, 1.3]"))
     assert "gap" not in cli("check", case, "--set", *values).err
     assert "changed the topology by closing a gap" in cli("run", case, "--out", "out", "--set", *values).err
+
+
+def test_a_pinned_drop_on_two_ranks(cli, tmp_path):
+    text = FLOOR.replace("step = 0.004", "").replace("0.008", "0.1") + "[physics]\npreserve_volume = true\n"
+    case = jobs.write_case(tmp_path, text.replace("bottom = 90", 'bottom = "80 + 40*tanh(1e4*(abs(x) - 0.5))"'))
+    assert cli("run", case, "--out", "one").status == 0
+    jobs.run("run", case, "--out", "two", ranks=2)
+    for folder in ("one", "two"):
+        assert [row["pinned"] for row in jobs.table(f"{folder}/contact.csv")[-2:]] == ["1", "1"]
+        assert jobs.history(folder)["pressure"][-1] == pytest.approx(2, rel=1e-3)
+    assert jobs.history("two")["energy"] == pytest.approx(jobs.history("one")["energy"], rel=1e-6)
 
 
 def test_the_history_has_the_angle_by_patch(cli, tmp_path):

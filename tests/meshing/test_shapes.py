@@ -137,3 +137,9 @@ signal.raise_signal(signal.SIGTERM)
     result = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, text=True)
     assert (result.returncode, result.stdout, result.stderr) == (0, "handled\n", "")
     assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize("semi_axes", [(3, 1, 1), (2, 0.7, 1)])
+def test_long_ellipsoids(semi_axes):
+    mesh = shapes.shape_mesh("ellipsoid", 0.2, semi_axes=semi_axes)
+    assert volume(mesh) == pytest.approx(4 * np.pi / 3 * np.prod(semi_axes), rel=0.03)

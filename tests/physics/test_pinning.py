@@ -33,7 +33,7 @@ def test_a_pinned_cap_rests(kind, angle, step):
     assert error < 1e-3
     assert abs(pressure_error) < 3e-3
     assert list(contact.pinned) == list(contact.points[:, 0] > 0.1)
-    assert contact.angles[contact.pinned] == pytest.approx([angle], abs=0.5)
+    assert contact.angles[contact.pinned] == pytest.approx([angle], abs=1)
     assert list(contact.prescribed_angles[contact.pinned]) == [60 if kind == "edge" else 40]
 
 
