@@ -14,6 +14,7 @@ from capillary_fem.scheme.step import Stepper
 # A drop that may rest anywhere drifts over an irregular mesh for a long time. That drift counts this much less, and so
 # much of the other motion may be its echo. Fitted on resting drops in 2D and 3D, at 12 to 50 cells per radius.
 _DRIFT = 20
+_FLUTTER = 1.5  # times the change of the speeds in a step; a decay that passes for flutter ends within two steps
 _LONGEST_DECAY = 1e4  # in squared diameters of the container; it lets round-off count as rest
 _SYMMETRY = 1e-4  # the part of a free motion that may go through the wall, whose normals are exact if flat or round
 _NOISE = 0.01
@@ -39,6 +40,8 @@ def way_left(stepper: Stepper, front: Front) -> float | None:
     slide = _part_along(normals - _part_along(free, normals), speeds - drift)
     echo = np.abs(drift[:, 0]).max() / _DRIFT
     ways = [echo * extent**2]
+    # A contact line may also flutter between two places for good. What is not well above that shows no decay.
+    flutter = _FLUTTER * math.sqrt(np.mean(np.diff(speeds - drift) ** 2))
     for (now, before), noise in (
         (slide.T, echo),
         ((speeds - drift - slide).T, echo + np.abs(slide[:, 0]).max() / _DRIFT),
@@ -46,7 +49,9 @@ def way_left(stepper: Stepper, front: Front) -> float | None:
         speed, decay = math.sqrt(np.mean(now**2)), now @ (before - now) / motion.interval
         time = now @ now / decay if decay > 0 else math.inf
         time = max(min(time, _LONGEST_DECAY * container.wall.diameter**2), extent**2)
-        ways.append(speed * extent**2 if speed < noise else np.abs(now).max() * time)
+        net = math.sqrt(np.mean((now + before) ** 2)) / 2
+        is_noise = speed < max(noise, flutter)
+        ways.append(net * max(extent**2, motion.interval) if is_noise else np.abs(now).max() * time)
     return float(max(ways) / region.size)
 
 
