@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from capillary_fem.case.problem import changes, flattened, identity
+from capillary_fem.case.identity import changes, flattened, identity
 from capillary_fem.case.schema import Case
 from capillary_fem.results.folder import COMPLETE, read_summary
 

@@ -18,7 +18,7 @@ from capillary_fem.batch.failure import noting_failure
 from capillary_fem.batch.finished import finished_summary
 from capillary_fem.batch.simulation import AnyState, Simulation, start_simulation
 from capillary_fem.batch.stopping import StopRequest
-from capillary_fem.case.problem import changes, identity
+from capillary_fem.case.identity import changes, identity
 from capillary_fem.case.schema import Case
 from capillary_fem.container.parallel import on_root
 from capillary_fem.errors import CapillaryError, CapillaryWarning, InputError, StorageError

@@ -14,8 +14,8 @@ from pathlib import Path
 from typing import Any
 
 from capillary_fem.batch.finished import finished_summary
+from capillary_fem.case.identity import changes, identity
 from capillary_fem.case.loading import load_case
-from capillary_fem.case.problem import changes, identity
 from capillary_fem.case.schema import Case
 from capillary_fem.errors import CapillaryWarning, InputError
 from capillary_fem.results import folder as results

@@ -3,11 +3,11 @@
 import math
 from collections.abc import Iterator
 
+from capillary_fem.case.domain_checks import check_cell_size, domain_cautions, shown_count
 from capillary_fem.case.petsc_options import passed_on
-from capillary_fem.case.schema import Case, Domain, Time
+from capillary_fem.case.schema import Case, Time
 from capillary_fem.case.values import comma_hint
 from capillary_fem.errors import InputError, radians_caution
-from capillary_fem.meshing.shapes import estimated_cells, shape_volume
 
 _SOLUTION_DIMENSIONS = {"soliton": 2, "bowl": 3}
 _LARGE_EPSILON = 0.1
@@ -22,11 +22,11 @@ def check_case(case: Case) -> None:
     steps = _step_count(case)
     if steps > case.limits.steps * (1 + 1e-12):
         raise InputError(
-            f"time.step: {case.time.step:g} needs {_count(steps)} steps to reach time.end = {case.time.end:g}, above "
-            f"the limit of {case.limits.steps:,}. Take larger steps, or raise limits.steps."
+            f"time.step: {case.time.step:g} needs {shown_count(steps)} steps to reach time.end = {case.time.end:g}, "
+            f"above the limit of {case.limits.steps:,}. Take larger steps, or raise limits.steps."
         )
     if case.domain.dimension is not None:
-        _check_cell_size(case, case.domain.dimension)
+        check_cell_size(case, case.domain.dimension)
         check_dimension(case, case.domain.dimension)
 
 
@@ -54,13 +54,6 @@ def check_dimension(case: Case, dimension: int) -> None:
         )
 
 
-def check_cell_count(case: Case, cells: float, cause: str, remedy: str) -> None:
-    if cells > case.limits.cells:
-        raise InputError(
-            f"{cause} {_count(cells)} cells, above the limit of {case.limits.cells:,}. {remedy}, or raise limits.cells."
-        )
-
-
 def cautions(case: Case) -> Iterator[str]:
     """What is legal, but probably not what was meant."""
     for key, angle in case.wall.angles_by_key().items():
@@ -80,8 +73,7 @@ def cautions(case: Case) -> Iterator[str]:
         yield f"scheme.epsilon: {case.scheme.epsilon:g} is large. It has no unit, and moves the answer by about ε²/2."
     if not case.time.stop_when_steady and case.time.steady_tolerance != Time.model_fields["steady_tolerance"].default:
         yield "time.steady_tolerance: has no effect without time.stop_when_steady = true."
-    if case.domain.cell_size is not None and case.domain.cell_size > (width := min(_extents(case.domain))):
-        yield f"domain.cell_size: {case.domain.cell_size:g} exceeds the container's least width, {width:g}."
+    yield from domain_cautions(case)
 
 
 def _step_count(case: Case) -> float:
@@ -130,33 +122,6 @@ def _check_expressions(case: Case) -> None:
             )
 
 
-def _check_cell_size(case: Case, dimension: int) -> None:
-    domain = case.domain
-    assert domain.shape is not None and domain.cell_size is not None
-    extents = _extents(domain)
-    if domain.cell_size > max(extents):
-        raise InputError(
-            f"domain.cell_size: {domain.cell_size:g} is larger than the container, which is {max(extents):g} across. "
-            "Both are in the same unit of length."
-        )
-    cells = estimated_cells(dimension, shape_volume(domain.shape, **domain.parameters), domain.cell_size)
-    # A container thinner than a cell has little volume, but still needs cells all along its wall.
-    cells_along_wall = math.prod(max(extent / domain.cell_size, 1) for extent in sorted(extents)[1:])
-    cause = f"domain.cell_size: {domain.cell_size:g} would make about"
-    check_cell_count(case, max(cells, cells_along_wall), cause, "Use a larger cell_size")
-
-
-def _extents(domain: Domain) -> list[float]:
-    """A shape's widths along the axes."""
-    if domain.bounds is not None:
-        return [high - low for low, high in domain.bounds]
-    if domain.semi_axes is not None:
-        return [2 * semi_axis for semi_axis in domain.semi_axes]
-    assert domain.radius is not None and domain.dimension is not None
-    diameter = 2 * domain.radius
-    return [diameter + (domain.length or 0), diameter, domain.height or diameter][: domain.dimension]
-
-
 def _per_axis_values(case: Case) -> Iterator[tuple[str, tuple]]:
     if case.initial is not None and case.initial.set is not None:
         yield from case.initial.set.per_axis_values("initial.set")
@@ -164,7 +129,3 @@ def _per_axis_values(case: Case) -> Iterator[tuple[str, tuple]]:
         yield "physics.gravity_direction", case.physics.gravity_direction
     if case.exact is not None and case.exact.center is not None:
         yield "exact.center", case.exact.center
-
-
-def _count(number: float) -> str:
-    return f"{math.ceil(number):,}" if number < 1e10 else f"{number:.2g}"

@@ -3,7 +3,8 @@
 from dataclasses import replace
 from pathlib import Path
 
-from capillary_fem.case.checks import check_cell_count, check_dimension
+from capillary_fem.case.checks import check_dimension
+from capillary_fem.case.domain_checks import check_cell_count
 from capillary_fem.case.schema import Case
 from capillary_fem.errors import InputError
 from capillary_fem.geometry.axis import as_section

@@ -6,104 +6,32 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
+from capillary_fem.case.domain import Domain
 from capillary_fem.case.expressions import Expression
 from capillary_fem.case.set_tables import SetTable
 from capillary_fem.case.values import (
     Angles,
-    Bounds,
     Count,
     Direction,
     EntryError,
     Formula,
+    Keys,
     Levels,
     Number,
     PetscOptions,
     Point,
     Positive,
     Table,
-    comma_hint,
+    VariantTable,
     one_of,
 )
-from capillary_fem.meshing.shapes import SHAPE_DEFAULTS, SHAPES
 
-# Keys with their defaults. None marks a key that must be given.
-_Keys = dict[str, float | None]
-
-_SOLUTION_KEYS: dict[str, _Keys] = {
+_SOLUTION_KEYS: dict[str, Keys] = {
     "sphere": {"center": None, "radius": None},
     "soliton": {"height": 0.0},
     "bowl": {"height": 0.0},
     "cap": {},
 }
-
-
-class _VariantTable(Table):
-    """A table whose keys depend on the value of one of them. Keys that do not apply are None."""
-
-    @classmethod
-    def _defaults(cls, data: dict[str, Any]) -> _Keys:
-        raise NotImplementedError
-
-    @model_validator(mode="before")
-    @classmethod
-    def _fill_in_defaults(cls, data: Any) -> Any:
-        return cls._defaults(data) | data if isinstance(data, dict) else data
-
-    def _require_only(self, keys: list[str], variant: str) -> None:
-        for key in self.given(*type(self).model_fields):
-            if key not in keys:
-                raise EntryError(key, f"does not apply to {variant}, whose keys are {', '.join(keys)}.")
-        for key in keys:
-            if getattr(self, key) is None:
-                raise EntryError(key, f"is missing; {variant} needs it.")
-
-
-class Domain(_VariantTable):
-    shape: Annotated[str, one_of(*SHAPES)] | None = None
-    cell_size: Positive | None = None
-    radius: Positive | None = None
-    semi_axes: tuple[Positive, ...] | None = None
-    exponent: Annotated[Number, Field(ge=2)] | None = None
-    length: Positive | None = None
-    height: Positive | None = None
-    bounds: Bounds | None = None
-    mesh: str | None = None  # an absolute path, once loaded
-    refine: Count | None = None
-    axisymmetric: bool = False
-
-    @classmethod
-    def _defaults(cls, data: dict[str, Any]) -> _Keys:
-        return {"refine": 0} if "mesh" in data else dict(SHAPE_DEFAULTS.get(str(data.get("shape")), {}))
-
-    @model_validator(mode="after")
-    def _is_one_container(self) -> Self:
-        if (self.shape is None) == (self.mesh is None):
-            raise ValueError(f"needs either shape ({', '.join(SHAPES)}) or mesh (a file), and not both.")
-        if self.shape is None:
-            self._require_only(["mesh", "refine", "axisymmetric"], "a mesh file")
-            return self
-        self._require_only(["shape", "cell_size", *SHAPES[self.shape].keys, "axisymmetric"], f'shape = "{self.shape}"')
-        wanted = SHAPES[self.shape].dimension
-        if self.axisymmetric and wanted == 3:
-            raise EntryError(
-                "axisymmetric", f"needs a 2D shape as its section, such as a disk or a rectangle, not a {self.shape}."
-            )
-        for key in self.given("semi_axes", "bounds"):
-            entries = getattr(self, key)
-            if len(entries) != wanted:
-                hint = comma_hint(entries, wanted) if key == "semi_axes" else ""
-                raise EntryError(key, f"the {self.shape} is {wanted}D and needs {wanted}, not {len(entries)}.{hint}")
-        return self
-
-    @property
-    def dimension(self) -> int | None:
-        """None for a mesh file, which has to be read first."""
-        return None if self.shape is None else SHAPES[self.shape].dimension
-
-    @property
-    def parameters(self) -> dict[str, Any]:
-        """The shape's own keys and their values."""
-        return {key: getattr(self, key) for key in SHAPES[self.shape].keys} if self.shape else {}
 
 
 class Wall(Table):
@@ -115,7 +43,7 @@ class Wall(Table):
         return {"wall.angle": self.angle}
 
 
-class Initial(_VariantTable):
+class Initial(VariantTable):
     KINDS: ClassVar = ("level_set", "field", "set", "function")
 
     level_set: Formula | None = None
@@ -125,7 +53,7 @@ class Initial(_VariantTable):
     levels: Levels | None = None
 
     @classmethod
-    def _defaults(cls, data: dict[str, Any]) -> _Keys:
+    def _defaults(cls, data: dict[str, Any]) -> Keys:
         return {"levels": 16} if "function" in data else {}
 
     @model_validator(mode="after")
@@ -161,7 +89,7 @@ class Scheme(Table):
     petsc_options: PetscOptions = Field(default_factory=dict)
 
 
-class Physics(_VariantTable):
+class Physics(VariantTable):
     preserve_volume: bool = False
     forcing: Formula = Expression("0")
     capillary_length: Positive | None = None
@@ -170,7 +98,7 @@ class Physics(_VariantTable):
     gravity_direction: Direction | None = None
 
     @classmethod
-    def _defaults(cls, data: dict[str, Any]) -> _Keys:
+    def _defaults(cls, data: dict[str, Any]) -> Keys:
         return {"bond_length": 1.0} if "bond_number" in data else {}
 
     @model_validator(mode="after")
@@ -206,14 +134,14 @@ class Checkpoint(Table):
     seconds: Annotated[Number, Field(ge=0)] = 600.0
 
 
-class Exact(_VariantTable):
+class Exact(VariantTable):
     solution: Annotated[str, one_of(*_SOLUTION_KEYS)]
     center: Point | None = None
     radius: Positive | None = None
     height: Number | None = None
 
     @classmethod
-    def _defaults(cls, data: dict[str, Any]) -> _Keys:
+    def _defaults(cls, data: dict[str, Any]) -> Keys:
         return _SOLUTION_KEYS.get(str(data.get("solution")), {})
 
     @model_validator(mode="after")

@@ -4,7 +4,16 @@ import math
 from itertools import pairwise
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, PlainValidator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    model_validator,
+)
 
 from capillary_fem.case.expressions import Expression
 from capillary_fem.case.petsc_options import Setting, check_option
@@ -28,6 +37,31 @@ class EntryError(ValueError):
     def __init__(self, key: str, problem: str) -> None:
         super().__init__(problem)
         self.key = key
+
+
+# Keys with their defaults. None marks a key that must be given.
+Keys = dict[str, float | None]
+
+
+class VariantTable(Table):
+    """A table whose keys depend on the value of one of them. Keys that do not apply are None."""
+
+    @classmethod
+    def _defaults(cls, data: dict[str, Any]) -> Keys:
+        raise NotImplementedError
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_in_defaults(cls, data: Any) -> Any:
+        return cls._defaults(data) | data if isinstance(data, dict) else data
+
+    def _require_only(self, keys: list[str], variant: str) -> None:
+        for key in self.given(*type(self).model_fields):
+            if key not in keys:
+                raise EntryError(key, f"does not apply to {variant}, whose keys are {', '.join(keys)}.")
+        for key in keys:
+            if getattr(self, key) is None:
+                raise EntryError(key, f"is missing; {variant} needs it.")
 
 
 class OneOf(BeforeValidator):

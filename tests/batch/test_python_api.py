@@ -11,7 +11,7 @@ from cases import ball_at, mesh_of
 from matplotlib.figure import Figure
 
 import capillary_fem as cf
-from capillary_fem.case.problem import changes
+from capillary_fem.case.identity import changes
 
 DISK = {
     "domain": {"shape": "disk", "cell_size": 0.08},
