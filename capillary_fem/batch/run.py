@@ -70,9 +70,8 @@ def run_into(
             seconds = _Seconds()
         else:
             functions, saved = checkpoint.load_functions(comm), checkpoint.record["run"]
-            simulation = Simulation.on(
-                case, functions["level_set_0"].function_space().mesh(), saved["angle_rules"], saved.get("patches", {})
-            )
+            mesh, rules = functions["level_set_0"].function_space().mesh(), saved.get("wall_rules")
+            simulation = Simulation.on(case, mesh, rules or {"angle": saved["angle_rules"]}, saved.get("patches", {}))
             first, seconds = checkpoint.restore(simulation.flow, functions), _Seconds(**saved["seconds"])
         with noting_failure(folder / results.SUMMARY):
             return _Run(simulation, folder, problem, seconds, started).go(first, checkpoint is not None, stop, observe)
@@ -200,7 +199,7 @@ class _Run:
         self._recorder.flush()
         run = {
             "identity": self._problem,
-            "angle_rules": self._simulation.angle_rules,
+            "wall_rules": self._simulation.wall_rules,
             "patches": self._simulation.patches,
             "seconds": vars(self._seconds),
         }

@@ -19,24 +19,28 @@ from capillary_fem.errors import CapillaryWarning
 from capillary_fem.flow.flow import Flow
 from capillary_fem.flow.function_flow import FunctionFlow, FunctionState
 from capillary_fem.flow.state import State
+from capillary_fem.physics.facet_field import WallField
+from capillary_fem.physics.volume import Factor
 
 AnyState: TypeAlias = State | FunctionState
+# For each key of [wall], its value on the facets with marker 1, 2, ...
+WallRules: TypeAlias = dict[str, list[str | float]]
 
 
 @dataclass(frozen=True)
 class Simulation:
     case: Case
     flow: Flow | FunctionFlow
-    angle_rules: list[str | float]  # the angle on the facets with marker 1, 2, ...
-    patches: dict[str, int]  # the marker of each patch; they come after those of the angles
+    wall_rules: WallRules
+    patches: dict[str, int]  # the marker of each patch; they come after those of the rules
 
     @classmethod
     def on(
-        cls, case: Case, mesh: firedrake.MeshGeometry, angle_rules: list[str | float], patches: dict[str, int]
+        cls, case: Case, mesh: firedrake.MeshGeometry, wall_rules: WallRules, patches: dict[str, int]
     ) -> "Simulation":
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "angle.*looks like radians")  # the case has said so, with its key
-            return cls(case, _flow(case, mesh, angle_rules), angle_rules, patches)
+            warnings.filterwarnings("ignore", ".*looks like radians")  # the case has said so, with its key
+            return cls(case, _flow(case, mesh, wall_rules), wall_rules, patches)
 
     def states(self, first: Any) -> Iterator[AnyState]:
         """`first`, and the states after it to the case's end."""
@@ -47,25 +51,35 @@ class Simulation:
         return self.flow.run(first, time.end, steady_tolerance=time.steady_tolerance if time.stop_when_steady else None)
 
 
-def _flow(case: Case, mesh: firedrake.MeshGeometry, angle_rules: list[str | float]) -> Flow | FunctionFlow:
-    angle: Any = {marker: Expression(rule) for marker, rule in enumerate(angle_rules, start=1)}
+def _flow(case: Case, mesh: firedrake.MeshGeometry, wall_rules: WallRules) -> Flow | FunctionFlow:
+    wall: Any = {name: dict(enumerate(map(_on_wall, rules), start=1)) for name, rules in wall_rules.items()}
     scheme, physics = case.scheme, case.physics
     solver: Any = {"epsilon": scheme.epsilon, "band": scheme.band, "petsc_options": passed_on(scheme.petsc_options)}
     solver["axisymmetric"] = case.domain.axisymmetric
     if case.initial is not None and case.initial.levels is not None:
         assert case.time.step is not None
-        return FunctionFlow(mesh, angle, case.time.step, levels=case.initial.levels, **solver)
+        return FunctionFlow(mesh, wall["angle"], case.time.step, levels=case.initial.levels, **solver)
     return Flow(
         mesh,
-        angle,
-        case.time.step,
+        step=case.time.step,
         tolerance=case.time.tolerance,
         order=scheme.order,
         preserve_volume=physics.preserve_volume,
+        volume_factor=_in_time(physics.volume_factor or Expression("1")),
         forcing=physics.forcing if physics.forcing.constant is None else physics.forcing.constant,
         gravity=physics.gravity(mesh.geometric_dimension),
+        **wall,
         **solver,
     )
+
+
+def _on_wall(rule: str | float) -> WallField:
+    expression = Expression(rule)
+    return (lambda points, time: expression(points, time)) if "t" in expression.variables else expression
+
+
+def _in_time(expression: Expression) -> Factor:
+    return expression.constant or (lambda time: expression(np.zeros((1, 0)), time)[0])
 
 
 def start_simulation(case: Case, comm: MPI.Comm) -> tuple[Simulation, AnyState]:
@@ -76,19 +90,18 @@ def start_simulation(case: Case, comm: MPI.Comm) -> tuple[Simulation, AnyState]:
             problem = Problem.of(case)
             for message in filter(None, [*problem.mesh.notes, problem.theorem_warning()]):
                 warnings.warn(message, CapillaryWarning, stacklevel=2)
-            rules = problem.angles.rules
-            marked = {index + 1: np.flatnonzero(problem.angles.rule_of_facet == index) for index in range(len(rules))}
+            classes, rules = problem.angles.classes()
+            marked = {index + 1: np.flatnonzero(classes == index) for index in range(classes.max() + 1)}
             patches = {}
-            on_wall = [patch for patch in problem.mesh.patches if len(patch.facets)]
-            for patch in on_wall if len(on_wall) > 1 else ():
+            for patch in (patch for patch in problem.mesh.patches if len(patch.facets)):
                 patches[patch.name] = len(marked) + 1
                 marked[patches[patch.name]] = patch.facets
             inside = problem.initial_values() <= 0
-            shared = [rule.source for rule in rules], patches, problem.initial if callable(problem.initial) else None
-    angle_rules, patches, initial = comm.bcast(shared)
+            shared = rules, patches, problem.initial if callable(problem.initial) else None
+    wall_rules, patches, initial = comm.bcast(shared)
     mesh = distribute(problem.mesh if problem else None, comm, marked, inside, overlap=False)
     if initial is None:
         initial = scatter_field(mesh, problem.initial_values() if problem else None)
     del problem
-    simulation = Simulation.on(case, mesh, angle_rules, patches)
+    simulation = Simulation.on(case, mesh, wall_rules, patches)
     return simulation, simulation.flow.start(initial)

@@ -1,4 +1,4 @@
-"""The contact angle on every facet of the wall."""
+"""The contact angles and the friction on every facet of the wall."""
 
 import warnings
 from dataclasses import dataclass
@@ -19,20 +19,39 @@ _SAME_ANGLE = 1e-9  # degrees
 
 
 @dataclass(frozen=True, eq=False)
-class WallAngles:
-    """Angles belong to facets, not vertices, so that they can jump from one patch to the next."""
+class FacetRules:
+    """Values belong to facets, not vertices, so that they can jump from one patch to the next."""
 
     rule_of_facet: Ints  # for each row of MeshData.wall, an index into `rules`
-    rules: tuple[Expression, ...]  # in degrees
+    rules: tuple[Expression, ...]
 
     def __call__(self, points: Floats, facets: Ints) -> Floats:
-        """The angle in degrees at each point, which lies on the matching row of the wall."""
+        """The value at t = 0 at each point, which lies on the matching row of the wall."""
         rule_of_point = self.rule_of_facet[facets]
-        degrees = np.empty(len(points))
+        values = np.empty(len(points))
         for index in np.unique(rule_of_point):
             covered = rule_of_point == index
-            degrees[covered] = self.rules[index](points[covered])
-        return degrees
+            values[covered] = self.rules[index](points[covered])
+        return values
+
+
+@dataclass(frozen=True, eq=False)
+class WallAngles:
+    by_name: dict[str, FacetRules]  # for each key of [wall]
+
+    def __call__(self, points: Floats, facets: Ints) -> Floats:
+        """The angle in degrees; with hysteresis, that of the mean cosine."""
+        if "angle" in self.by_name:
+            return self.by_name["angle"](points, facets)
+        cosines = [np.cos(np.radians(self.by_name[name](points, facets))) for name in ("advancing", "receding")]
+        return np.degrees(np.arccos(np.mean(cosines, axis=0)))
+
+    def classes(self) -> tuple[Ints, dict[str, list[str | float]]]:
+        """Each facet's class, in which all rules are the same; and for each key, the rule of each class."""
+        choices = np.column_stack([each.rule_of_facet for each in self.by_name.values()])
+        kinds, of_facet = np.unique(choices, axis=0, return_inverse=True)
+        rules = zip(self.by_name.items(), kinds.T, strict=True)
+        return of_facet.ravel(), {name: [each.rules[index].source for index in kind] for (name, each), kind in rules}
 
 
 def whole_container(mesh: MeshData, angles: AngleFunction) -> tuple[MeshData, AngleFunction]:
@@ -44,12 +63,29 @@ def whole_container(mesh: MeshData, angles: AngleFunction) -> tuple[MeshData, An
 
 
 def wall_angles(case: Case, mesh: MeshData) -> WallAngles:
-    """Give each wall facet its one angle, which is checked to lie in (0°, 180°)."""
+    """Checked at t = 0. The run checks the later times."""
+    angles = WallAngles({name: _rules(case, mesh, name) for name in case.wall.given(*type(case.wall).model_fields)})
+    if "advancing" in angles.by_name:
+        points = _samples(mesh, np.arange(len(mesh.wall)))
+        facets = np.arange(len(points)) % len(mesh.wall)
+        advancing, receding = (angles.by_name[name](points, facets) for name in ("advancing", "receding"))
+        worst = (receding - advancing).argmax()
+        if receding[worst] > advancing[worst] + _SAME_ANGLE:
+            raise InputError(
+                f"wall.receding: is {receding[worst]:.6g} at {format_point(points[worst])} on the wall, above "
+                f"wall.advancing, which is {advancing[worst]:.6g} there. The receding angle is the smaller one."
+            )
+    return angles
+
+
+def _rules(case: Case, mesh: MeshData, name: str) -> FacetRules:
+    """Give each wall facet its one rule for this key."""
+    is_friction, table = name == "friction", f"wall.{name}"
     rule_of_facet = np.full(len(mesh.wall), _NO_RULE, dtype=np.int32)
     rules: dict[str, Expression] = {}
 
     def cover(facets: Ints, key: str, rule: Expression) -> None:
-        _check_range(key, rule, _samples(mesh, facets))
+        (_check_friction if is_friction else _check_range)(key, rule, _samples(mesh, facets))
         earlier, keys = rule_of_facet[facets], list(rules)
         for index in np.unique(earlier[earlier != _NO_RULE]):
             _check_agreement(keys[index], rules[keys[index]], key, rule, _samples(mesh, facets[earlier == index]))
@@ -59,23 +95,25 @@ def wall_angles(case: Case, mesh: MeshData) -> WallAngles:
             rules[key] = rule
 
     if mesh.axisymmetric:
-        cover(np.flatnonzero(axis_facets(mesh.points, mesh.wall)), "the axis", Expression("90"))
-    by_key = case.wall.angles_by_key()
-    default_key = "wall.angle" if "wall.angle" in by_key else "wall.angle.default"
+        cover(np.flatnonzero(axis_facets(mesh.points, mesh.wall)), "the axis", Expression("0" if is_friction else "90"))
+    by_key = case.wall.by_key(name)
+    default_key = table if table in by_key else f"{table}.default"
+    if is_friction:
+        by_key.setdefault(default_key, Expression("0"))
     for key, rule in by_key.items():
         if key != default_key:
-            cover(_patch_facets(mesh, key), key, rule)
+            cover(_patch_facets(mesh, key, table), key, rule)
     bare = np.flatnonzero(rule_of_facet == _NO_RULE)
     if len(bare):
         if default_key not in by_key:
-            raise InputError(_describe_bare_wall(mesh, bare))
+            raise InputError(_describe_bare_wall(mesh, bare, table))
         cover(bare, default_key, by_key[default_key])
-    return WallAngles(rule_of_facet, tuple(rules.values()))
+    return FacetRules(rule_of_facet, tuple(rules.values()))
 
 
-def _patch_facets(mesh: MeshData, key: str) -> Ints:
+def _patch_facets(mesh: MeshData, key: str, table: str) -> Ints:
     try:
-        return find_patch(mesh, key.removeprefix("wall.angle.")).facets
+        return find_patch(mesh, key.removeprefix(f"{table}.")).facets
     except InputError as error:
         raise InputError(f"{key}: {error}") from None
 
@@ -104,21 +142,30 @@ def _check_range(key: str, rule: Expression, points: Floats) -> None:
             warnings.warn(caution, CapillaryWarning, stacklevel=4)
 
 
+def _check_friction(key: str, rule: Expression, points: Floats) -> None:
+    values = rule(points)
+    if len(wrong := np.flatnonzero(~((values >= 0) & (values < np.inf)))):
+        raise InputError(
+            f"{key}: is {values[wrong[0]]:.6g} at {format_point(points[wrong[0]])} on the wall, "
+            "but must be finite, and not negative."
+        )
+
+
 def _check_agreement(key: str, rule: Expression, other_key: str, other_rule: Expression, points: Floats) -> None:
     degrees, other_degrees = rule(points), other_rule(points)
     worst = np.abs(degrees - other_degrees).argmax()
     if abs(degrees[worst] - other_degrees[worst]) > _SAME_ANGLE:
         raise InputError(
-            f"{key} and {other_key}: the patches overlap, and give one facet two different angles, "
+            f"{key} and {other_key}: the patches overlap, and give one facet two different values, "
             f"{degrees[worst]:.10g} and {other_degrees[worst]:.10g} at {format_point(points[worst])}. "
             "Name only patches that do not overlap, and use default for the rest."
         )
 
 
-def _describe_bare_wall(mesh: MeshData, bare: Ints) -> str:
+def _describe_bare_wall(mesh: MeshData, bare: Ints, table: str) -> str:
     names = [patch.name for patch in mesh.patches if np.isin(patch.facets, bare).any()]
     belonging = f"Patches there: {', '.join(names)}. Name them, or add" if names else "They are in no patch, so add"
     return (
-        f"wall.angle: {len(bare):,} of the wall's {len(mesh.wall):,} facets have no angle, for example at "
+        f"{table}: {len(bare):,} of the wall's {len(mesh.wall):,} facets have no angle, for example at "
         f"{format_point(mesh.points[mesh.wall[bare[0]]].mean(axis=0))}. {belonging} a default, as in default = 90."
     )

@@ -17,8 +17,8 @@ def check_case(case: Case) -> None:
     """Everything that can be refused without a mesh."""
     _check_start(case)
     _check_expressions(case)
-    if case.time.stop_when_steady and "t" in case.physics.forcing.variables:
-        raise InputError("time.stop_when_steady: physics.forcing depends on t, so a set at rest may move again.")
+    if case.time.stop_when_steady and (key := case.key_in_time()):
+        raise InputError(f"time.stop_when_steady: {key} depends on t, so a set at rest may move again.")
     steps = _step_count(case)
     if steps > case.limits.steps * (1 + 1e-12):
         raise InputError(
@@ -101,9 +101,12 @@ def _check_start(case: Case) -> None:
         "scheme.order": case.scheme.order != 1,
         "time.stop_when_steady": case.time.stop_when_steady,
         "physics.preserve_volume": physics.preserve_volume,
+        "wall.advancing": case.wall.advancing is not None,
+        "wall.friction": case.wall.friction is not None,
         "physics.forcing": physics.forcing.constant != 0,
         "physics.capillary_length": physics.capillary_length is not None,
         "physics.bond_number": physics.bond_number is not None,
+        f"t in {case.key_in_time()}": case.key_in_time() is not None,
     }
     if key := next(filter(used.get, used), None):
         raise InputError(
@@ -113,8 +116,10 @@ def _check_start(case: Case) -> None:
 
 def _check_expressions(case: Case) -> None:
     for key, expression in case.expressions():
-        if "t" in expression.variables and key != "physics.forcing":
-            raise InputError(f"{key}: uses t, but only physics.forcing may depend on time.")
+        if "t" in expression.variables and key.startswith(("initial.", "wall.friction")):
+            raise InputError(
+                f"{key}: uses t, but only angles, physics.forcing and physics.volume_factor may depend on time."
+            )
         if isinstance(expression.source, str) and len(expression.source) > case.limits.expression_length:
             raise InputError(
                 f"{key}: has {len(expression.source):,} characters, above the limit of "

@@ -75,7 +75,12 @@ def beyond_the_paper(case: Case) -> list[str]:
     physics = case.physics
     used = {
         "order 2": case.scheme.order == 2,
-        "a preserved volume": physics.preserve_volume,
+        "a preserved volume": physics.preserve_volume is True,
+        "a volume for each drop": physics.preserve_volume == "each",
+        "a changing volume": physics.volume_factor is not None and physics.volume_factor.constant != 1,
+        "hysteresis": case.wall.advancing is not None,
+        "friction": any(rule.constant != 0 for rule in case.wall.by_key("friction").values()),
+        "an angle that changes in time": any("t" in rule.variables for rule in case.wall.angles_by_key().values()),
         "forcing": physics.forcing.constant != 0,
         "gravity": bool(physics.capillary_length or physics.bond_number),
     }

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Annotated, Any, ClassVar, Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from capillary_fem.case.domain import Domain
@@ -15,6 +16,8 @@ from capillary_fem.case.values import (
     Direction,
     EntryError,
     Formula,
+    Frictions,
+    KeptVolume,
     Keys,
     Levels,
     Number,
@@ -35,12 +38,34 @@ _SOLUTION_KEYS: dict[str, Keys] = {
 
 
 class Wall(Table):
-    angle: Angles
+    angle: Angles | None = None
+    advancing: Angles | None = None
+    receding: Angles | None = None
+    friction: Frictions | None = None
+
+    @model_validator(mode="after")
+    def _has_one_law(self) -> Self:
+        given = self.given("advancing", "receding")
+        if self.angle is not None and given:
+            raise EntryError(given[0], "stands in place of wall.angle; give that, or both advancing and receding.")
+        if len(given) == 1:
+            other = "receding" if given == ["advancing"] else "advancing"
+            raise EntryError(other, f"is missing; wall.{given[0]} needs it.")
+        if self.angle is None and not given:
+            raise EntryError("angle", "is missing.")
+        return self
+
+    def by_key(self, *names: str) -> dict[str, Expression]:
+        """The expressions under these keys, by their dotted keys."""
+        found: dict[str, Expression] = {}
+        for name in self.given(*names):
+            entry = getattr(self, name)
+            entries = {f".{patch}": rule for patch, rule in entry.items()} if isinstance(entry, dict) else {"": entry}
+            found |= {f"wall.{name}{suffix}": rule for suffix, rule in entries.items()}
+        return found
 
     def angles_by_key(self) -> dict[str, Expression]:
-        if isinstance(self.angle, dict):
-            return {f"wall.angle.{patch}": angle for patch, angle in self.angle.items()}
-        return {"wall.angle": self.angle}
+        return self.by_key("angle", "advancing", "receding")
 
 
 class Initial(VariantTable):
@@ -90,7 +115,8 @@ class Scheme(Table):
 
 
 class Physics(VariantTable):
-    preserve_volume: bool = False
+    preserve_volume: KeptVolume = False
+    volume_factor: Formula | None = None
     forcing: Formula = Expression("0")
     capillary_length: Positive | None = None
     bond_number: Number | None = None
@@ -110,6 +136,19 @@ class Physics(VariantTable):
             raise EntryError("bond_length", "applies only to physics.bond_number.")
         if self.gravity_direction is not None and not strengths:
             raise EntryError("gravity_direction", "needs a strength: give capillary_length or bond_number.")
+        return self
+
+    @model_validator(mode="after")
+    def _has_a_volume_to_change(self) -> Self:
+        factor = self.volume_factor
+        if factor is None:
+            return self
+        if not self.preserve_volume:
+            raise EntryError("volume_factor", 'needs preserve_volume = true or "each".')
+        if others := factor.variables - {"t"}:
+            raise EntryError("volume_factor", f"uses {min(others)}, but may depend on t only.")
+        if not 0 < (first := factor(np.zeros((1, 0)))[0]) < math.inf:
+            raise EntryError("volume_factor", f"must be positive and finite at t = 0, but is {first:g}.")
         return self
 
     def gravity(self, dimension: int) -> tuple[float, ...] | None:
@@ -186,8 +225,14 @@ class Case(Table):
 
     def expressions(self) -> Iterator[tuple[str, Expression]]:
         """Every expression, with its dotted key."""
-        yield from self.wall.angles_by_key().items()
+        yield from (self.wall.angles_by_key() | self.wall.by_key("friction")).items()
         if self.initial is not None:
             for key in self.initial.given("level_set", "function"):
                 yield f"initial.{key}", getattr(self.initial, key)
         yield "physics.forcing", self.physics.forcing
+        if self.physics.volume_factor is not None:
+            yield "physics.volume_factor", self.physics.volume_factor
+
+    def key_in_time(self) -> str | None:
+        """The first key whose value depends on the time."""
+        return next((key for key, expression in self.expressions() if "t" in expression.variables), None)

@@ -1,8 +1,9 @@
 """The kinds of value that a case file holds, and the base of its tables."""
 
 import math
+from collections.abc import Callable
 from itertools import pairwise
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import (
     AfterValidator,
@@ -143,18 +144,36 @@ def _angle(value: object) -> Expression:
     return expression
 
 
-def _angles(value: object) -> Expression | dict[str, Expression]:
-    if not isinstance(value, dict):
-        return _angle(value)
-    if not value:
-        raise ValueError("the table is empty; give angles by patch, as in { left = 135, default = 90 }.")
-    angles = {}
-    for patch, entry in value.items():
-        try:
-            angles[patch] = _angle(entry)
-        except ValueError as error:
-            raise EntryError(patch, str(error)) from None
-    return angles
+def _friction(value: object) -> Expression:
+    expression = _formula(value)
+    if (expression.constant or 0) < 0:
+        raise ValueError(f"must not be negative, but is {expression.constant:g}.")
+    return expression
+
+
+def _by_patch(read: Callable[[object], Expression], example: str) -> PlainValidator:
+    def validate(value: object) -> Expression | dict[str, Expression]:
+        if not isinstance(value, dict):
+            return read(value)
+        if not value:
+            raise ValueError(f"the table is empty; give {example}.")
+        entries = {}
+        for patch, entry in value.items():
+            try:
+                entries[patch] = read(entry)
+            except ValueError as error:
+                raise EntryError(patch, str(error)) from None
+        return entries
+
+    return PlainValidator(validate)
+
+
+def _kept_volume(value: object) -> bool | str:
+    if isinstance(value, bool):
+        return value
+    if isinstance(value, str) and value.strip().lower() == "each":
+        return "each"
+    raise ValueError(f'must be true or false (without quotes), or "each", not {shown(value)}.')
 
 
 def _levels(value: Any) -> int | tuple[float, ...]:
@@ -194,6 +213,9 @@ Point = Annotated[tuple[Number, ...], AfterValidator(_point)]
 Direction = Annotated[Point, AfterValidator(_direction)]
 Bounds = tuple[Annotated[tuple[Number, ...], AfterValidator(_interval)], ...]
 Formula = Annotated[Expression, PlainValidator(_formula), _AS_WRITTEN]
-Angles = Annotated[Expression | dict[str, Expression], PlainValidator(_angles), _AS_WRITTEN]
+_ByPatch = Expression | dict[str, Expression]
+Angles = Annotated[_ByPatch, _by_patch(_angle, "angles by patch, as in { left = 135, default = 90 }"), _AS_WRITTEN]
+Frictions = Annotated[_ByPatch, _by_patch(_friction, "lengths by patch, as in { bottom = 0.5 }"), _AS_WRITTEN]
+KeptVolume = Annotated[bool | Literal["each"], PlainValidator(_kept_volume), _AS_WRITTEN]
 Levels = Annotated[int | tuple[float, ...], PlainValidator(_levels), _AS_WRITTEN]
 PetscOptions = Annotated[dict[str, Setting], PlainValidator(_petsc_options), _AS_WRITTEN]

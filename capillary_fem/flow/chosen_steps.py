@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from capillary_fem.arrays import Floats
 from capillary_fem.container.parallel import largest
 from capillary_fem.flow.retries import Taken, take_step
 from capillary_fem.interface.region import Region
@@ -46,12 +45,12 @@ class ChosenSteps:
         region, is_retaken = front.region, False
         pace = replace(pace, size=max(pace.size, region.size))
         shortest, allowed = shortest_step(region), self._allowed_error(region, pace.size)
-        longest = _longest(region, self.stepper.physics.wetting.cosines)
+        longest = longest_step(self.stepper, front)
         while True:
             step = _on_rung(region, max(min(pace.step, pace.ceiling or math.inf, longest), shortest))
             time = _landing(front.time, step, end)
             is_shortest, step = min(step, time - front.time) <= shortest * (1 + 1e-9), time - front.time
-            unseen = step * self.stepper.physics.forcing.unseen(region, front.time, time)
+            unseen = self.stepper.physics.unseen(region, front.time, time)
             if is_shortest:
                 taken = take_step(self.stepper, front, time)
                 taken = replace(taken, is_retaken=taken.is_retaken or is_retaken)
@@ -72,7 +71,7 @@ class ChosenSteps:
                 return taken, pace
             error = _estimated_error(moved)
             excess = max(error or 0, unseen) / allowed
-            cells = moved.speed * step / np.median(moved.region.contour.sizes)
+            cells = moved.speed * step / moved.region.cell_size
             growth = 1 / max(math.sqrt(excess), cells / _LONGEST_MOVE, 1 if error is None else 1 / _GROWTH)
             # w's slope is about 1 − hκ², and falls to 0 where a part of the set is near its collapse.
             flattening = float(np.quantile(np.abs(moved.region.contour.slopes - 1), 0.8))
@@ -84,7 +83,7 @@ class ChosenSteps:
             pace = replace(pace, step=step * max(growth, 0.25))
 
     def _allowed_error(self, region: Region, size: float) -> float:
-        cell_size = float(np.median(region.contour.sizes))
+        cell_size = region.cell_size
         by_mesh = (_TOLERANCE_TO_REST if self.seeks_rest else _TOLERANCE) * (cell_size / max(size, cell_size)) ** 2
         return max(region.size, cell_size) * (self.tolerance or by_mesh)
 
@@ -106,16 +105,23 @@ def _landing(time: float, step: float, end: float) -> float:
     return end if left <= 1.05 * step else time + (left / 2 if left < 2 * step else step)
 
 
-def _longest(region: Region, cosines: Floats) -> float:
-    """A part of the step in which either phase would collapse, however well it rests.
+def longest_step(stepper: Stepper, front: Front) -> float:
+    """A part of the step in which either phase or a drop would collapse, however well it rests.
 
     That costs ∫|d|/h, which is about volume²/(2 area h), and gains the energy less the pressure's work.
     """
+    region, cosines = front.region, stepper.physics.at(front.time).wetting.cosines
     container, boundary = region.container, region.boundary
     area, wetting = boundary.interface_area, boundary.wetted_integral(cosines)
     volumes = np.array([boundary.volume, container.volume - boundary.volume])
-    energies = np.maximum([area - wetting, area - wetting + container.wall.shares.sum(axis=1) @ cosines], 0.1 * area)
-    return _PART_OF_COLLAPSE * float((container.body_dimension * volumes**2 / (2 * area * energies)).min())
+    areas, energies = np.full(2, area), area - wetting + np.array([0, container.wall.shares.sum(axis=1) @ cosines])
+    if len(front.shares) > 1:
+        pieces = region.pieces
+        wetted = np.bincount(pieces.of_wetted, boundary.wetted_parts(cosines), len(pieces))
+        volumes, areas = np.r_[volumes, pieces.volumes], np.r_[areas, pieces.areas]
+        energies = np.r_[energies, pieces.areas - wetted]
+    steps = container.body_dimension * volumes**2 / (2 * areas * np.maximum(energies, 0.1 * areas))
+    return _PART_OF_COLLAPSE * float(steps.min())
 
 
 def has_jumped(front: Front, moved: Front) -> bool:

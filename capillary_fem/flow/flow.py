@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Literal
 
 import firedrake
 
@@ -15,10 +17,13 @@ from capillary_fem.flow.given_steps import GivenSteps
 from capillary_fem.flow.resolution import cautions_of_start
 from capillary_fem.flow.state import State
 from capillary_fem.interface.initial import region_of
+from capillary_fem.physics.drops import first_shares
 from capillary_fem.physics.effects import Physics
+from capillary_fem.physics.facet_field import WallField
 from capillary_fem.physics.forcing import Forcing, ForcingTerm
 from capillary_fem.physics.gravity import Gravity
-from capillary_fem.physics.wetting import Angle, Wetting
+from capillary_fem.physics.volume import Factor, VolumeFactor
+from capillary_fem.physics.wall_law import WallLaw
 from capillary_fem.scheme.front import Front
 from capillary_fem.scheme.step import Stepper
 from capillary_fem.solver.newton import DEFAULT_EPSILON, NewtonSolver, PetscOptions
@@ -32,13 +37,17 @@ class Flow:
     Args:
         mesh: triangles in 2D or tetrahedra in 3D.
         angle: degrees, measured inside the set. A number, a UFL expression, a function of an array of points, or a
-            dict of these by facet marker, with the key "default" for the rest of the wall. It is read once.
+            dict of these by facet marker, with the key "default" for the rest of the wall. It is read once,
+            unless it is a function of points and the time, or a UFL expression of `time`.
         step: the time step h. Without one, each step is chosen.
         tolerance: the error that chosen steps aim for, relative to the set's size. By default it follows the mesh.
         order: 1 for the paper's T_h, 2 for BDF2. The default is 1 with a step, and 2 without.
-        preserve_volume: choose the pressure that keeps the initial volume; otherwise it is 0.
+        advancing, receding: in place of `angle`, and in its forms. Between them the contact line stands.
+        friction: ζ, with ζ × the line's speed = cos θ − cos θ_now. A length, in the forms of `angle`.
+        preserve_volume: choose the pressure that keeps the initial volume, or with "each" one for every drop.
+        volume_factor: the kept volume is this times the initial one. A number, or a function of the time.
         forcing: a number, a UFL expression, or a function of an array of points and the time.
-        time: a Constant in a UFL `forcing`, to which the flow assigns the time.
+        time: a Constant in the UFL expressions, to which the flow assigns the time.
         gravity: a vector that points down, of length 1 / (capillary length)².
         axisymmetric: the 2D mesh is the section of a body of revolution, with x as the radius.
         epsilon: the regularisation of |∇w|. It has no unit, and moves the answer by about ε²/2, relatively.
@@ -49,12 +58,16 @@ class Flow:
     def __init__(
         self,
         mesh: firedrake.MeshGeometry,
-        angle: Angle,
+        angle: WallField | None = None,
         step: float | None = None,
         *,
         tolerance: float | None = None,
         order: int | None = None,
-        preserve_volume: bool = False,
+        advancing: WallField | None = None,
+        receding: WallField | None = None,
+        friction: WallField = 0.0,
+        preserve_volume: bool | Literal["each"] = False,
+        volume_factor: Factor = 1.0,
         forcing: ForcingTerm = 0.0,
         time: firedrake.Constant | None = None,
         gravity: Sequence[float] | None = None,
@@ -72,10 +85,18 @@ class Flow:
         self._step = None if step is None else positive("step", step)
         tolerance = None if tolerance is None else positive("tolerance", tolerance)
         epsilon = positive("epsilon", epsilon)
-        self._preserve_volume, band = flag("preserve_volume", preserve_volume), flag("band", band)
+        if isinstance(preserve_volume, str) and preserve_volume != "each":
+            raise InputError(f'preserve_volume must be True or False, or "each", not {preserve_volume!r}')
+        self._keeps_each = isinstance(preserve_volume, str)
+        self._keeps_volume = isinstance(preserve_volume, str) or flag("preserve_volume", preserve_volume)
+        band = flag("band", band)
         self.container = container = Container(mesh, flag("axisymmetric", axisymmetric))
-        physics = Physics(Wetting(container, angle), Gravity(container, gravity), Forcing(container, forcing, time))
-        solver = NewtonSolver(container, physics.wetting.load, epsilon, petsc_options or {})
+        forced, factor = Forcing(container, forcing, time), VolumeFactor(volume_factor, time)
+        if not (factor.is_one or self._keeps_volume):
+            raise InputError("volume_factor needs preserve_volume")
+        wall = WallLaw(container, angle, advancing, receding, friction, time)
+        physics = Physics(wall, wall.at(0.0), Gravity(container, gravity), forced, factor)
+        solver = NewtonSolver(container, epsilon, petsc_options or {})
         self._stepper = Stepper(solver, physics, order, band)
         steps = ChosenSteps(self._stepper, tolerance) if self._step is None else GivenSteps(self._step)
         self.evolution = Evolution(self._stepper, steps)
@@ -87,7 +108,11 @@ class Flow:
         if not region.has_interface:
             side = "at most 0" if region.boundary.volume > 0 else "positive"
             raise InputError(f"level_set gives no interface: it is {side} at every vertex of the mesh")
-        front = Front(region, fixed_volume=region.boundary.volume if self._preserve_volume else None)
+        front = Front(region, fixed_volume=region.boundary.volume if self._keeps_volume else None)
+        if self._keeps_each:
+            front = replace(front, shares=first_shares(region), drops_seen=len(region.pieces))
+        if hysteresis := self._stepper.physics.wetting.hysteresis:
+            front = replace(front, anchors=hysteresis.first_anchors(region))
         return self.state_of(Snapshot(front).cautioned(cautions_of_start(self._stepper, front, self._step)))
 
     def advance(self, state: State) -> State:

@@ -16,7 +16,7 @@ from capillary_fem.flow.flow import Flow
 from capillary_fem.flow.given_steps import GivenSteps
 from capillary_fem.flow.state import State
 from capillary_fem.interface.initial import region_of, region_of_values
-from capillary_fem.physics.wetting import Angle
+from capillary_fem.physics.facet_field import WallField
 from capillary_fem.scheme.front import Front
 from capillary_fem.solver.newton import DEFAULT_EPSILON, PetscOptions
 
@@ -81,7 +81,7 @@ class FunctionFlow:
     def __init__(
         self,
         mesh: firedrake.MeshGeometry,
-        angle: Angle,
+        angle: WallField,
         step: float,
         *,
         levels: int | Sequence[float] = 16,
@@ -100,6 +100,8 @@ class FunctionFlow:
         self.flow = Flow(
             mesh, angle, step, axisymmetric=axisymmetric, epsilon=epsilon, band=band, petsc_options=petsc_options
         )
+        if self.flow.evolution.stepper.physics.wall.varies:
+            raise InputError("angle cannot depend on time, as the operator S_h is defined by the plain step")
 
     def start(self, function: Field) -> FunctionState:
         container = self.flow.container

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from capillary_fem.flow.chosen_steps import ChosenSteps, Pace
+from capillary_fem.flow.chosen_steps import ChosenSteps, Pace, longest_step
 from capillary_fem.flow.retries import Taken, take_step
 from capillary_fem.scheme.front import Front
 from capillary_fem.scheme.step import Stepper
@@ -29,12 +29,12 @@ class GivenSteps:
         """The step to that time. Collective.
 
         A start that misses the angle moves like √t, which BDF2 must not extrapolate from one long jump. So with order 2
-        its first two steps are taken in chosen parts.
+        its first two steps are taken in chosen parts. So is a step that would collapse a drop which has split off or
+        shrunk.
         """
         if not front.region.has_interface:
             return Taken(replace(front, time=time))
-        is_rough = _misses_the_angle(stepper, front) if front.time == 0 else front.last_step < self.step / 4
-        if stepper.order == 1 or front.time > 1.5 * self.step or not is_rough:
+        if not (self._is_rough(stepper, front) or self._would_collapse(stepper, front)):
             return take_step(stepper, front, time)
         taken, pace = Taken(front), Pace(front.last_step)
         while taken.front.time < time and taken.front.region.has_interface:
@@ -42,10 +42,19 @@ class GivenSteps:
             taken = taken.joined(later)
         return replace(taken, front=replace(taken.front, time=time))
 
+    def _is_rough(self, stepper: Stepper, front: Front) -> bool:
+        if stepper.order == 1 or front.time > 1.5 * self.step:
+            return False
+        return _misses_the_angle(stepper, front) if front.time == 0 else front.last_step < self.step / 4
+
+    def _would_collapse(self, stepper: Stepper, front: Front) -> bool:
+        may_shrink = front.shares or stepper.physics.volume_factor.varies
+        return bool(may_shrink) and self.step > longest_step(stepper, front)
+
     def reaches(self, time: float, end: float) -> bool:
         return time >= end - _ROUNDOFF * self.step
 
 
 def _misses_the_angle(stepper: Stepper, front: Front) -> bool:
-    contact, _ = stepper.physics.wetting.contact(front.region)
+    contact, _ = stepper.physics.wetting.contact(front.region, front.anchors)
     return bool((np.abs(contact.angles - contact.prescribed_angles)[~contact.pinned] > _MISSED_ANGLE).any())

@@ -12,7 +12,8 @@ from capillary_fem.arrays import Floats
 from capillary_fem.container.container import Container
 from capillary_fem.container.fields import Field, nodal_values
 from capillary_fem.errors import SolverError
-from capillary_fem.physics.wetting import Angle, Wetting
+from capillary_fem.physics.facet_field import WallField
+from capillary_fem.physics.wall_law import WallLaw
 from capillary_fem.solver import energy
 from capillary_fem.solver.newton import DEFAULT_EPSILON, NewtonSolver, NotConvergedError, PetscOptions
 from capillary_fem.solver.problem import Band, StepData
@@ -35,7 +36,7 @@ class Minimiser:
 def minimise(
     mesh: firedrake.MeshGeometry,
     data: Field,
-    angle: Angle,
+    angle: WallField,
     step: float,
     *,
     epsilon: float = DEFAULT_EPSILON,
@@ -44,11 +45,11 @@ def minimise(
     """argmin ∫ √(|∇w|² + ε²) + ∫_wall cos(angle) w + (1/2 step) ∫ (w − data)², on the whole mesh. Collective."""
     step, epsilon = positive("step", step), positive("epsilon", epsilon)
     container = Container(mesh)
-    wall_load = Wetting(container, angle).load
+    wall_load = WallLaw(container, angle).at(0.0).load[: container.owned]
     values = nodal_values(container, data, "data")
-    solver = NewtonSolver(container, wall_load, epsilon, petsc_options or {})
+    solver = NewtonSolver(container, epsilon, petsc_options or {})
     try:
-        solution = solver.solve(Band.whole(container), StepData(values, values, step))
+        solution = solver.solve(Band.whole(container), StepData(values, values, step, wall_load=wall_load))
     except NotConvergedError as failure:
         raise SolverError(f"{failure}. Likely cause: epsilon is too small for the slope of the data.") from None
     w, g = container.function(solution.values, "w"), container.function(values, "g")

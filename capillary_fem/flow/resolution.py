@@ -11,7 +11,9 @@ from capillary_fem.flow.retries import Taken
 from capillary_fem.geometry.point_tree import point_tree
 from capillary_fem.geometry.simplices import unit
 from capillary_fem.interface.resolution import Outline, mesh_cautions, start_cautions
+from capillary_fem.physics.volume import least_volume
 from capillary_fem.scheme.front import Front
+from capillary_fem.scheme.kept_volumes import bodies_of
 from capillary_fem.scheme.step import Stepper
 
 _LARGE_PHASE = 0.2  # of the container; a step that removes so much is too long
@@ -37,7 +39,16 @@ def cautions_of_step(stepper: Stepper, front: Front, taken: Taken, known: Contai
             f"the step to t = {moved.time:.6g} raised the energy by {moved.energy_excess:.2g} more than the mesh "
             "explains, also when taken plain and shorter. The result may be wrong from here on; refine the mesh."
         )
-    wicking = stepper.physics.wetting.edges.wicking
+    bodies = bodies_of(front, stepper.physics.volume_factor, moved.time)
+    if bodies is not None and not bodies.targets.all():
+        has_volume = np.array([share.volume > 0 for share in front.shares] or [True])  # not a splinter of a split
+        if (has_volume & (bodies.targets == 0)).any():
+            cautions["lost"] = (
+                f"the step to t = {moved.time:.6g} removed a drop, as its volume is to be below "
+                f"{least_volume(old):.2g}, which the mesh cannot hold."
+            )
+        return cautions
+    wicking = stepper.physics.at(moved.time).wetting.edges.wicking
     if len(wicking) and len(new.contact.points) and "edge" not in known:
         gaps, _ = point_tree(new.contact.points).query(wicking)
         if gaps.min() < new.contour.sizes.max():
@@ -45,7 +56,7 @@ def cautions_of_step(stepper: Stepper, front: Front, taken: Taken, known: Contai
                 f"the interface meets the edge at {format_point(wicking[gaps.argmin()])}, which breaks the Concus-Finn "
                 "condition. It runs along it at a speed that the mesh and the step set, however fine they are."
             )
-    move, cell_size = moved.speed * moved.last_step, float(np.median(old.contour.sizes))
+    move, cell_size = moved.speed * moved.last_step, old.cell_size
     if move > max(_LONG_MOVE * old.size, 3 * cell_size) and new.boundary.topology == old.boundary.topology:
         cautions["move"] = (
             f"the step is too long: the one to t = {moved.time:.6g} moved the interface by {move:.2g}, which is "
@@ -73,7 +84,7 @@ def cautions_of_step(stepper: Stepper, front: Front, taken: Taken, known: Contai
 def _has_jumped_early(stepper: Stepper, front: Front, moved: Front) -> bool:
     """Whether short steps keep the topology for much longer."""
     step, topology = moved.time - front.time, front.region.boundary.topology
-    if step <= float(np.median(front.region.contour.sizes)) ** 2 or not has_jumped(front, moved):
+    if step <= front.region.cell_size**2 or not has_jumped(front, moved):
         return False
     steps, pace, end = ChosenSteps(stepper, _ROUGH_TOLERANCE), Pace(step / 4), moved.time + _EARLY * step
     while front.time < end:
@@ -93,12 +104,12 @@ def _outline(stepper: Stepper, front: Front) -> Outline:
     return Outline(
         boundary.points,
         unit(region.contour.gradients),
-        float(np.median(region.contour.sizes)),
+        region.cell_size,
         boundary.volume,
         container.volume,
         container.body_dimension,
         boundary.contact_facets[~boundary.is_on_axis],
         container.wall.midpoints,
         container.wall.normals,
-        np.where(container.wall.is_axis, np.nan, stepper.physics.wetting.angles),
+        np.where(container.wall.is_axis, np.nan, stepper.physics.at(front.time).wetting.angles),
     )

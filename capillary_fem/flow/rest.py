@@ -5,9 +5,10 @@ from itertools import combinations
 
 import numpy as np
 
-from capillary_fem.arrays import Floats
+from capillary_fem.arrays import Bools, Floats
 from capillary_fem.container.parallel import gather_rows
-from capillary_fem.geometry.simplices import unit
+from capillary_fem.geometry.point_tree import point_tree
+from capillary_fem.geometry.simplices import ball_radius, unit
 from capillary_fem.scheme.front import Front
 from capillary_fem.scheme.step import Stepper
 
@@ -28,14 +29,27 @@ def way_left(stepper: Stepper, front: Front) -> float | None:
     motion, region = front.motion, front.region
     if motion is None or motion.earlier_speeds is None:
         return None
-    container, dimension = region.container, region.container.dimension
+    container = region.container
     columns = [motion.speeds, motion.earlier_speeds, motion.normals, container.points[motion.vertices]]
     table = gather_rows(container.comm, np.column_stack(columns))
+    if len(front.shares) < 2:
+        return _way(stepper, front, table, np.ones(len(region.boundary.points), bool), motion.interval) / region.size
+    pieces, ways = region.pieces, []
+    owners = pieces.of_points[region.boundary.tree.query(table[:, -container.dimension :])[1]]
+    for index in np.unique(owners):
+        way = _way(stepper, front, table[owners == index], pieces.of_points == index, motion.interval)
+        ways.append(way / ball_radius(float(pieces.volumes[index]), container.body_dimension))
+    return max(ways)
+
+
+def _way(stepper: Stepper, front: Front, table: Floats, own: Bools, interval: float) -> float:
+    """Of the body that has these points of the interface, and these rows of speeds, normals and places."""
+    container, dimension = front.region.container, front.region.container.dimension
     speeds, normals, points = table[:, :2], table[:, 2 : 2 + dimension], table[:, 2 + dimension :]
     centre, extent = points.mean(axis=0), math.sqrt(points.var(axis=0).sum())
 
     rigid = _rigid_speeds((points - centre) / extent, normals)
-    free = rigid @ _free_motions(stepper, front, centre, extent, rigid)
+    free = rigid @ _free_motions(stepper, front, own, centre, extent, rigid)
     drift = _part_along(free, speeds)
     slide = _part_along(normals - _part_along(free, normals), speeds - drift)
     echo = np.abs(drift[:, 0]).max() / _DRIFT
@@ -46,13 +60,13 @@ def way_left(stepper: Stepper, front: Front) -> float | None:
         (slide.T, echo),
         ((speeds - drift - slide).T, echo + np.abs(slide[:, 0]).max() / _DRIFT),
     ):
-        speed, decay = math.sqrt(np.mean(now**2)), now @ (before - now) / motion.interval
+        speed, decay = math.sqrt(np.mean(now**2)), now @ (before - now) / interval
         time = now @ now / decay if decay > 0 else math.inf
         time = max(min(time, _LONGEST_DECAY * container.wall.diameter**2), extent**2)
         net = math.sqrt(np.mean((now + before) ** 2)) / 2
         is_noise = speed < max(noise, flutter)
-        ways.append(net * max(extent**2, motion.interval) if is_noise else np.abs(now).max() * time)
-    return float(max(ways) / region.size)
+        ways.append(net * max(extent**2, interval) if is_noise else np.abs(now).max() * time)
+    return float(max(ways))
 
 
 def _rigid_speeds(points: Floats, normals: Floats) -> Floats:
@@ -68,18 +82,19 @@ def _part_along(columns: Floats, values: Floats) -> Floats:
     return basis @ (basis.T @ values)
 
 
-def _free_motions(stepper: Stepper, front: Front, centre: Floats, extent: float, rigid: Floats) -> Floats:
+def _free_motions(stepper: Stepper, front: Front, own: Bools, centre: Floats, extent: float, rigid: Floats) -> Floats:
     """Columns that span the rigid motions which change no energy: along the wall and across gravity."""
     boundary, wall = front.region.boundary, front.region.container.wall
-    angles = stepper.physics.wetting.angles[boundary.contact_facets[~boundary.is_on_axis]]
+    wetting, is_own = stepper.physics.at(front.time).wetting, own[boundary.contact_elements[:, 0]]
+    angles, points = wetting.angles[boundary.contact_facets[is_own & ~boundary.is_on_axis]], boundary.points[own]
     none = np.empty((rigid.shape[1], 0))
-    if stepper.physics.forcing.varies or (angles != angles[:1]).any():
+    if stepper.physics.forcing.varies or (angles != angles[:1]).any() or (wetting.hysteresis and len(angles)):
         return none
     # Around the contact line, the wall must glide on itself.
     near = np.empty(0, int)
     if len(angles):
-        gaps = boundary.tree.query(wall.midpoints, distance_upper_bound=3 * front.region.contour.sizes.max())[0]
-        touched = wall.normals[np.isfinite(gaps)] @ wall.normals[boundary.contact_facets].T
+        gaps = point_tree(points).query(wall.midpoints, distance_upper_bound=3 * front.region.contour.sizes.max())[0]
+        touched = wall.normals[np.isfinite(gaps)] @ wall.normals[boundary.contact_facets[is_own]].T
         near = np.flatnonzero(np.isfinite(gaps))[touched.max(axis=1) > 0.9]
     corners = (wall.points[wall.facets[near]].reshape(-1, len(centre)) - centre) / extent
     through_wall = _rigid_speeds(corners, wall.corner_normals[near].reshape(corners.shape))
@@ -89,7 +104,7 @@ def _free_motions(stepper: Stepper, front: Front, centre: Floats, extent: float,
     if front.fixed_volume is None:  # then the motion must keep the volume, as far as the vertices can tell
         conditions.append(rigid.mean(axis=0, keepdims=True) * _SYMMETRY / (5 * _NOISE))
     if stepper.physics.gravity.vector.any():
-        down = np.tile(unit(stepper.physics.gravity.vector), (len(boundary.points), 1))
-        conditions.append(_rigid_speeds((boundary.points - centre) / extent, down) / math.sqrt(len(down)))
+        down = np.tile(unit(stepper.physics.gravity.vector), (len(points), 1))
+        conditions.append(_rigid_speeds((points - centre) / extent, down) / math.sqrt(len(down)))
     _, sizes, motions = np.linalg.svd(np.concatenate(conditions), full_matrices=False)
     return motions[sizes < _SYMMETRY].T

@@ -58,7 +58,7 @@ def _taken(time: float, how: str, failure: NotConvergedError | None) -> str:
 
 
 def _explain(stepper: Stepper, front: Front, failure: NotConvergedError | None) -> str:
-    angles = stepper.physics.wetting.angles
+    angles = stepper.physics.at(front.time).wetting.angles
     if stepper.solver.has_user_options:
         cause = "petsc_options are too tight or do not suit the problem; try without them"
     elif front.fixed_volume is not None:

@@ -6,10 +6,12 @@ from functools import cached_property
 import firedrake
 import numpy as np
 
-from capillary_fem.arrays import Floats, Ints
+from capillary_fem.arrays import Bools, Floats, Ints
+from capillary_fem.errors import InputError
 from capillary_fem.flow.evolution import Snapshot, Status
 from capillary_fem.geometry.simplices import unit
 from capillary_fem.interface.contact import Contact
+from capillary_fem.physics.forces import forces_on
 from capillary_fem.scheme.step import Stepper
 
 
@@ -22,15 +24,26 @@ class Interface:
     normals: Floats  # of the curved interface, at the points
 
 
+@dataclass(frozen=True)
+class Drop:
+    """A piece of the set that keeps its own volume."""
+
+    number: int  # new at each merge or split
+    volume: float
+    pressure: float | None
+    centroid: Floats
+
+
 class State:
     """The set after some steps. It never changes, and its numbers are those of the whole set on every rank.
 
-    `stepper`, `snapshot` and `region` serve the rest of the package, and are no public API.
+    `stepper`, `snapshot`, `region`, `contact_and_facets` and `forces_on` serve the package, and are no public API.
     """
 
     def __init__(self, stepper: Stepper, snapshot: Snapshot) -> None:
         self.stepper, self.snapshot = stepper, snapshot
         self.region = snapshot.front.region
+        self._physics = stepper.physics.at(snapshot.front.time)
         _ = self.region.contact  # collective, and a user may ask for `contact` on one rank
 
     def __repr__(self) -> str:
@@ -63,7 +76,7 @@ class State:
     @property
     def energy(self) -> float:
         """|interface| − ∫_wetted β − ∫_set gravity·x."""
-        return self.stepper.physics.energy(self.region)
+        return self._physics.energy(self.region)
 
     @property
     def components(self) -> int:
@@ -81,9 +94,39 @@ class State:
 
     @property
     def pressure(self) -> float | None:
-        """The multiplier p of a preserved volume: V = −κ + forcing + gravity·x + p."""
+        """The multiplier p of a preserved volume: V = −κ + forcing + gravity·x + p. Of drops, the mean by volume."""
         front = self.snapshot.front
         return front.pressure if self.step and front.fixed_volume is not None else None
+
+    @property
+    def drops(self) -> tuple[Drop, ...]:
+        """By their numbers. Empty unless each drop keeps its volume."""
+        shares = self.snapshot.front.shares
+        pieces = zip(shares, self.region.pieces.volumes, self.region.pieces.centroids, strict=True) if shares else ()
+        drops = (
+            Drop(own.number, float(size), own.pressure if self.step else None, at.copy()) for own, size, at in pieces
+        )
+        return tuple(sorted(drops, key=lambda drop: drop.number))
+
+    def force(self, marker: int | None = None) -> Floats:
+        """Of the set on the facets with this marker, or on the whole wall. NaN before the first step. Collective."""
+        container = self.region.container
+        facets = np.ones(len(container.wall.facets), bool) if marker is None else container.marked_facets(marker)
+        if not facets.any():
+            raise InputError(f"no facet of the wall has the marker {marker!r}")
+        return self.forces_on(facets[None])[0]
+
+    def forces_on(self, patches: Bools) -> Floats:
+        front, physics = self.snapshot.front, self._physics
+        if front.motion is None:
+            is_known = self.status == "vanished"
+            return np.full((len(patches), self.region.container.dimension), 0.0 if is_known else np.nan)
+        pressures = np.array([share.pressure for share in front.shares] or [front.pressure] * len(self.region.pieces))
+        speeds, motion = physics.speeds(self.time), front.motion
+        final = motion.speeds
+        if self.stepper.order == 2 and motion.earlier_speeds is not None:
+            final = final + (final - motion.earlier_speeds) * front.last_step / (2 * motion.interval)
+        return forces_on(patches, self.region, self.contact_and_facets[1], pressures, speeds, final)
 
     @property
     def retaken_steps(self) -> int:
@@ -106,7 +149,7 @@ class State:
 
     @cached_property
     def contact_and_facets(self) -> tuple[Contact, Ints]:
-        return self.stepper.physics.wetting.contact(self.region)
+        return self._physics.wetting.contact(self.region, self.snapshot.front.anchors)
 
     @cached_property
     def interface(self) -> Interface:

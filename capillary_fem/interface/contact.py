@@ -23,7 +23,7 @@ class Contact:
     angles: Floats  # measured inside the set, in degrees
     prescribed_angles: Floats
     weights: Floats  # the segments' lengths in 3D, 1 in 2D, and 2πx about an axis
-    pinned: Bools  # on an edge or a jump of the angle; both angles are then those of the wetted side
+    pinned: Bools  # by hysteresis; or on an edge or a jump of the angle, where both angles are those of the wetted side
 
 
 @dataclass(frozen=True)

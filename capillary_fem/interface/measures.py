@@ -1,5 +1,6 @@
 """Volume, areas and topology of a set, from its boundary alone: the interface and the wetted wall."""
 
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -16,13 +17,24 @@ from capillary_fem.interface.contour import Contour, edge_key
 _AT_THE_WALL = 0.1  # in cells
 
 
+@dataclass(frozen=True)
+class Surfaces:
+    """The closed surfaces that bound a set, by label. A dry vertex of the wall has a label of its own."""
+
+    of_points: Ints
+    of_wall: Ints
+    of_cones: Ints
+    volumes: Floats  # negative for a hole
+    is_outer: Bools
+
+
 class SetBoundary:
     """Nothing here communicates, and every rank gets the same numbers."""
 
     def __init__(self, container: Container, contour: Contour, wet_vertices: Bools) -> None:
         self.wall, self.contour, self.wet_vertices = container.wall, contour, wet_vertices
         self._dimension, self._axisymmetric = container.dimension, container.axisymmetric
-        self._apex = self.wall.centre * [0, 1] if container.axisymmetric else self.wall.centre
+        self.apex = self.wall.centre * [0, 1] if container.axisymmetric else self.wall.centre
         wet_corners = wet_vertices[self.wall.facets]
         wet_count = np.einsum("fk->f", wet_corners.view(np.uint8))
 
@@ -65,13 +77,13 @@ class SetBoundary:
 
     @cached_property
     def volume(self) -> float:
-        return float(self._cones[0].sum())
+        return float(self.cones[0].sum())
 
     @cached_property
     def moment(self) -> Floats:
         """The integral of x over the set."""
-        volumes, centres = self._cones
-        return volumes @ centres + self.volume * self._apex
+        volumes, centres = self.cones
+        return volumes @ centres + self.volume * self.apex
 
     @cached_property
     def interface_area(self) -> float:
@@ -85,14 +97,22 @@ class SetBoundary:
 
     def wetted_integral(self, facet_values: Floats | None = None) -> float:
         """The integral over the wetted wall of a value on each facet; without one, the wetted area."""
-        facets, areas, centres = self._wetted_pieces(self.points)
+        return float(self.wetted_parts(facet_values).sum())
+
+    def wetted_parts(self, facet_values: Floats | None) -> Floats:
+        """That integral over each of the `wetted_pieces`."""
+        facets, areas, centres = self.wetted_pieces(self.points)
         areas = areas * circumferences(centres, self._axisymmetric)
-        return float(areas.sum() if facet_values is None else areas @ facet_values[facets])
+        return areas if facet_values is None else areas * facet_values[facets]
+
+    @property
+    def components(self) -> int:
+        """The number of pieces of the set."""
+        return int(self.surfaces.is_outer.sum())
 
     @cached_property
-    def components(self) -> int:
-        """The number of pieces of the set: of closed surfaces in its boundary that enclose it, not a hole."""
-        count, sheets = self._sheets
+    def surfaces(self) -> Surfaces:
+        count, sheets = self.sheets
         wet_facets = pick(self.wall.facets, self._wet_facets)
         wet_corners = self.wet_vertices[wet_facets]
         anchors = np.where(wet_corners[:, 0], wet_facets[:, 0], wet_facets[:, 1])  # at most one corner is dry
@@ -104,26 +124,27 @@ class SetBoundary:
         _, labels = label_components(count + len(self.wall.points), *map(np.concatenate, zip(*links, strict=True)))
         of_elements = sheets[self.contour.elements[:, 0]]
         nodes = np.concatenate([of_elements, of_elements, count + anchors, count + self._wet_ends[:, 0]])
-        roundoff = 1e-14 * np.abs(self._cones[0]).max(initial=0)
-        return int((np.bincount(labels[nodes], self._cones[0]) > roundoff).sum())
+        roundoff = 1e-14 * np.abs(self.cones[0]).max(initial=0)
+        volumes = np.bincount(labels[nodes], self.cones[0])
+        return Surfaces(labels[sheets], labels[count:], labels[nodes], volumes, volumes > roundoff)
 
     @cached_property
     def topology(self) -> tuple[int, int, int]:
         """Numbers of which one changes at a split, a merge, a new hole or a new contact with the wall."""
-        elements, count, sheets = self.contour.elements, len(self.points), self._sheets[0]
+        elements, count, sheets = self.contour.elements, len(self.points), self.sheets[0]
         if self._dimension == 2:
             return self.components, sheets, count - len(elements) + len(self.wall.facets) * int(self.is_on_axis.sum())
         edges = (3 * len(elements) + len(self.contact_elements)) // 2
         return self.components, sheets, count - edges + len(elements)
 
     @cached_property
-    def _sheets(self) -> tuple[int, Ints]:
+    def sheets(self) -> tuple[int, Ints]:
         """The number of connected pieces of the interface, and each point's piece."""
         elements = self.contour.elements
         return label_components(len(self.points), elements[:, :-1].ravel(), elements[:, 1:].ravel())
 
     @cached_property
-    def _cones(self) -> tuple[Floats, Floats]:
+    def cones(self) -> tuple[Floats, Floats]:
         """Signed volumes that sum to the set, and their centroids relative to a centre of the container.
 
         They are cones from that centre over the straight contour, the slivers between it and the curved interface,
@@ -131,14 +152,14 @@ class SetBoundary:
         """
         contour, dimension = self.contour, self._dimension
         straight = contour.points_at(contour.fractions)
-        corners = pick(straight, contour.elements) - self._apex
+        corners = pick(straight, contour.elements) - self.apex
         vectors, centres = area_vectors(corners), np.einsum("ekd->ed", corners) / dimension
         mean_bulge = (np.einsum("eij->e", contour.bulges) + np.einsum("eii->e", contour.bulges)) / (
             dimension**2 + dimension
         )
         slivers = -length(vectors) * mean_bulge / (np.einsum("ek->e", contour.slopes[contour.elements]) / dimension)
-        facets, areas, wet_centres = self._wetted_pieces(straight)
-        wet_centres -= self._apex
+        facets, areas, wet_centres = self.wetted_pieces(straight)
+        wet_centres -= self.apex
         wet_cones = areas * dot(wet_centres, pick(self.wall.normals, facets)) / dimension
         to_centroid = dimension / (dimension + 1)
         volumes = np.concatenate([dot(vectors, centres) / dimension, slivers, wet_cones])
@@ -155,7 +176,7 @@ class SetBoundary:
         heights = np.divide(means, centroids[:, 0], out=0 * means, where=centroids[:, 0] != 0)
         return 2 * np.pi * centroids[:, 0] * volumes, np.column_stack([0 * heights, heights])
 
-    def _wetted_pieces(self, points: Floats) -> tuple[Ints, Floats, Floats]:
+    def wetted_pieces(self, points: Floats) -> tuple[Ints, Floats, Floats]:
         """The facet, signed area and centre of each whole wet facet, then of each tip."""
         tips = np.concatenate([self.wall.points[self._tips, None], points[self.contact_elements]], axis=1)
         tip_areas = np.where(self._tip_is_wet, 1, -1) * length(area_vectors(tips))

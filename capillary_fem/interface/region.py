@@ -13,6 +13,7 @@ from capillary_fem.interface.contact import ContactGeometry, contact_geometry
 from capillary_fem.interface.contour import extract_contour, find_cut_cells
 from capillary_fem.interface.distance import SignedDistance
 from capillary_fem.interface.measures import SetBoundary
+from capillary_fem.interface.pieces import Pieces, pieces_of
 from capillary_fem.interface.recovery import recover_gradients
 
 _THIN_WEDGE = 2.3  # fitted: with more, a 16° wedge at Δx = 0.04 closes; with less, the flat levels at 20° lag
@@ -44,6 +45,15 @@ class Region:
         """The radius of a ball with the smaller phase's volume."""
         volume = self.boundary.volume
         return ball_radius(min(volume, self.container.volume - volume), self.container.body_dimension)
+
+    @cached_property
+    def cell_size(self) -> float:
+        """At the interface."""
+        return float(np.median(self.contour.sizes))
+
+    @cached_property
+    def pieces(self) -> Pieces:
+        return pieces_of(self.boundary)
 
     @cached_property
     def contact(self) -> ContactGeometry:

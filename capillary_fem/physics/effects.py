@@ -1,22 +1,48 @@
 """All the effects of one flow together: V = −κ + forcing + gravity·x + pressure, at the wall's angle."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from capillary_fem.interface.region import Region
-from capillary_fem.physics.forcing import Forcing
+from capillary_fem.physics.forcing import Forcing, Speeds
 from capillary_fem.physics.gravity import Gravity
+from capillary_fem.physics.volume import VolumeFactor
+from capillary_fem.physics.wall_law import WallLaw
 from capillary_fem.physics.wetting import Wetting
+
+_SAMPLES = 9  # times in a step
 
 
 @dataclass(frozen=True)
 class Physics:
-    wetting: Wetting
+    wall: WallLaw
+    wetting: Wetting  # at one time
     gravity: Gravity
     forcing: Forcing
+    volume_factor: VolumeFactor
+
+    def at(self, time: float) -> "Physics":
+        """Collective."""
+        return replace(self, wetting=self.wall.at(time))
 
     @property
     def has_speeds(self) -> bool:
         return not self.forcing.is_zero or bool(self.gravity.vector.any())
 
+    def speeds(self, time: float) -> Speeds:
+        """Of forcing and gravity together."""
+        forced = self.forcing.speeds(time)
+        return lambda vertices: forced(vertices) + self.gravity.speeds(vertices)
+
     def energy(self, region: Region) -> float:
         return region.boundary.interface_area + self.wetting.energy(region) + self.gravity.energy(region)
+
+    def unseen(self, region: Region, start: float, stop: float) -> float:
+        """How far the interface would move by what happens between two times, and shows at neither. Collective."""
+        times, boundary = np.linspace(start, stop, _SAMPLES), region.boundary
+        return max(
+            (stop - start) * self.forcing.unseen(region, times),
+            np.sqrt(stop - start) * self.wall.unseen(region, times),
+            boundary.volume / boundary.interface_area * self.volume_factor.unseen(times),
+        )

@@ -22,8 +22,6 @@ ForcingTerm: TypeAlias = float | ufl.core.expr.Expr | Callable[[Floats, float], 
 # At some vertices. Collective, and not checked: a forcing may be singular where no step needs it.
 Speeds: TypeAlias = Callable[[Ints], Floats]
 
-_SAMPLES = 9  # times in a step
-
 
 class Forcing:
     """All methods are collective."""
@@ -60,13 +58,13 @@ class Forcing:
             reach = step * largest(self._container.comm, values[np.isfinite(values)])
         return reach
 
-    def unseen(self, region: Region, start: float, stop: float) -> float:
-        """How far the forcing on the interface strays from a straight line between two times."""
+    def unseen(self, region: Region, times: Floats) -> float:
+        """How far the forcing on the interface strays from a straight line between these evenly spaced times' ends."""
         if not callable(self._term) or (isinstance(self._term, ufl.core.expr.Expr) and self._time is None):
             return 0.0
-        vertices, parts = np.flatnonzero(region.cut_vertices), np.linspace(0, 1, _SAMPLES)
+        vertices, parts = np.flatnonzero(region.cut_vertices), np.linspace(0, 1, len(times))
         with np.errstate(all="ignore"):
-            values = np.array([self.speeds(start + part * (stop - start))(vertices) for part in parts])
+            values = np.array([self.speeds(time)(vertices) for time in times])
             strays = np.abs(values - np.outer(1 - parts, values[0]) - np.outer(parts, values[-1]))
         return largest(self._container.comm, strays[np.isfinite(strays)])
 

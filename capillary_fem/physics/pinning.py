@@ -18,7 +18,7 @@ from capillary_fem.container.container import Container
 from capillary_fem.geometry.mesh_data import MeshData
 from capillary_fem.geometry.point_tree import point_tree
 from capillary_fem.geometry.simplices import dot, length, unit
-from capillary_fem.geometry.wall_geometry import find_ridges, stands_out
+from capillary_fem.geometry.wall_geometry import Ridges, find_ridges, stands_out
 from capillary_fem.interface.distance import Distances
 from capillary_fem.interface.region import Region
 from capillary_fem.solver.problem import Hold
@@ -38,13 +38,18 @@ class Pinned:
     across: Floats  # in that facet, away from the edge
 
 
+def wall_ridges(container: Container) -> Ridges:
+    return find_ridges(
+        MeshData(container.wall.points, np.empty((0, container.dimension + 1), int), container.wall.facets)
+    )
+
+
 class Edges:
     """The ridges between two facets that can pin a line. Arrays have a row for each, and then one for each side."""
 
-    def __init__(self, container: Container, facet_angles: Floats) -> None:
+    def __init__(self, container: Container, ridges: Ridges, facet_angles: Floats) -> None:
         self._container, wall = container, container.wall
         self._angles = np.radians(facet_angles)
-        ridges = find_ridges(MeshData(wall.points, np.empty((0, container.dimension + 1), int), wall.facets))
         jumps = np.diff(self._angles[ridges.facets], axis=1)
         is_jump = stands_out(np.abs(jumps[:, 0]), ridges.vertices, ridges.opposite)
         # Gibbs's range, if that side is the wetted one: from its own angle to the other's plus the wall's turn.
@@ -105,7 +110,7 @@ class Edges:
         advancing = np.where(is_overhung, np.where(is_wet, -natural, 2), loads * is_wet)
         receding = np.where(is_overhung, np.where(is_wet, 2, natural), loads * ~is_wet)
         advancing, receding = (container.sum_at_corners(corners, each * shares) for each in (advancing, receding))
-        return Hold(reference, advancing, receding, overhang)
+        return Hold(reference, advancing, receding)
 
     def pinned(self, region: Region) -> Pinned:
         boundary, points = region.boundary, region.contact.points

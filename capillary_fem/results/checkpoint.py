@@ -8,6 +8,7 @@ from typing import Any
 
 import firedrake
 import h5py
+import numpy as np
 from mpi4py import MPI
 
 from capillary_fem.container.distribute import MESH_NAME
@@ -18,6 +19,7 @@ from capillary_fem.flow.flow import Flow
 from capillary_fem.flow.function_flow import FunctionFlow, FunctionState
 from capillary_fem.flow.state import State
 from capillary_fem.interface.region import Region
+from capillary_fem.physics.drops import Share
 from capillary_fem.results import seal
 from capillary_fem.results.folder import CHECKPOINT, PREVIOUS_CHECKPOINT, require_known_format
 from capillary_fem.results.recorder import sets_of
@@ -43,6 +45,9 @@ def describe(state: State | FunctionState) -> dict[str, Any]:
         entry |= {name: getattr(snapshot, name) for name in _SNAPSHOT_NUMBERS}
         entry |= {
             "has_earlier": front.earlier is not None and isinstance(state, State),
+            "shares": [vars(share) for share in front.shares],
+            "drops_seen": front.drops_seen,
+            "anchors": front.anchors.tolist(),
             "pace": vars(snapshot.pace),
             "cautions": dict(snapshot.cautions),
         }
@@ -95,6 +100,11 @@ class Checkpoint:
         sets = []
         for index, entry in enumerate(self.record["sets"]):
             numbers = {name: entry[name] for name in _FRONT_NUMBERS}
+            numbers |= {
+                "shares": tuple(Share(**share) for share in entry.get("shares", ())),
+                "drops_seen": entry.get("drops_seen", 0),
+                "anchors": np.array(entry.get("anchors", ())),
+            }
             front = Front(regions[f"level_set_{index}"], earlier=regions.get(f"earlier_level_set_{index}"), **numbers)
             numbers = {name: entry[name] for name in _SNAPSHOT_NUMBERS if name in entry}  # older records have fewer
             pace, cautions = Pace(**entry.get("pace", {})), tuple(entry.get("cautions", {}).items())

@@ -15,6 +15,7 @@ from capillary_fem.results.files import PARTIAL_SUFFIX, remove_files, writing
 FORMAT_VERSION = 1
 
 SUMMARY, HISTORY, CONTACT = "summary.json", "history.csv", "contact.csv"
+DROPS, FORCES = "drops.csv", "forces.csv"
 FINAL_INTERFACE, REVOLVED, CONTAINER = "final_interface.vtu", "revolved_interface.vtu", "container.vtu"
 INTERFACES, FIELDS, FRAMES = "interface.pvd", "field.pvd", "frames"
 CHECKPOINT, PREVIOUS_CHECKPOINT = "checkpoint.h5", "checkpoint.previous.h5"
@@ -27,6 +28,8 @@ _FILES = (
     CHECKPOINT,
     HISTORY,
     CONTACT,
+    DROPS,
+    FORCES,
     FINAL_INTERFACE,
     REVOLVED,
     CONTAINER,

@@ -14,7 +14,9 @@ from capillary_fem.errors import InputError
 from capillary_fem.results.folder import (
     CONTACT,
     CONTAINER,
+    DROPS,
     FINAL_INTERFACE,
+    FORCES,
     HISTORY,
     INTERFACES,
     SUMMARY,
@@ -70,6 +72,16 @@ class Results:
     def contact(self) -> dict[str, Floats]:
         """The columns of contact.csv."""
         return _read_columns(self.folder / CONTACT, ("step", "x"))
+
+    @cached_property
+    def drops(self) -> dict[str, Floats]:
+        """The columns of drops.csv."""
+        return _read_columns(self.folder / DROPS, ("drop", "volume"))
+
+    @cached_property
+    def forces(self) -> dict[str, Any]:
+        """The columns of forces.csv. That of the patches holds text."""
+        return _read_columns(self.folder / FORCES, ("patch", "force_x"))
 
     @property
     def times(self) -> Floats:
@@ -132,9 +144,13 @@ def _read_columns(path: Path, needed: tuple[str, str]) -> dict[str, Floats]:
     try:
         # A last line without its end was cut short by a kill.
         names, *rows = csv.reader(path.read_text(encoding="utf-8-sig").split("\n")[:-1])
-        values = np.array([[float(cell or "nan") for cell in row] for row in rows if row]).reshape(-1, len(names))
+        cells = np.array([row for row in rows if row], dtype=object).reshape(-1, len(names))
+        values = [
+            column.astype(str) if name == "patch" else np.where(column == "", "nan", column).astype(float)
+            for name, column in zip(names, cells.T, strict=True)
+        ]
     except (OSError, ValueError, csv.Error) as error:
         raise InputError(f"cannot read the result file {path}: {error}") from None
     if not set(needed) <= set(names):
         raise InputError(f"cannot read the result file {path}: it needs the columns {needed[0]} and {needed[1]}.")
-    return dict(zip(names, values.T, strict=True))
+    return dict(zip(names, values, strict=True))

@@ -21,6 +21,8 @@ from capillary_fem.results.tables import append_rows, append_text, cut_table, wr
 _MEASURES = ("step", "time", "volume", "interface_area", "wetted_area", "energy", "components", "newton_iterations")
 _HISTORY = (*_MEASURES, "contact_angle", "prescribed_angle", "pressure", "speed")
 _CONTACT = ("step", "time", "x", "y", "z", "contact_angle", "prescribed_angle")
+_DROPS = ("step", "time", "drop", "volume", "pressure", "x", "y", "z")
+_FORCES = ("step", "time", "patch", "force_x", "force_y", "force_z")
 
 
 def sets_of(state: State | FunctionState) -> tuple[State, ...]:
@@ -43,9 +45,16 @@ class Recorder:
             [[level] for level in first.levels] if isinstance(first, FunctionState) else [[]]
         )
         extra = ("level",) if isinstance(first, FunctionState) else ()
-        by_patch = tuple(f"contact_angle_{name}" for name in patches)
+        facets = {name: self._container.marked_facets(marker) for name, marker in patches.items()}
+        self._patches = list(facets.values()) if len(facets) > 1 else []
+        by_patch = tuple(f"contact_angle_{name}" for name in facets if self._patches)
         self._columns = {names.HISTORY: _HISTORY + extra + by_patch, names.CONTACT: (*_CONTACT, *extra, "pinned")}
-        self._patches = [self._container.marked_facets(marker) for marker in patches.values()]
+        front, is_wall = sets_of(first)[0].snapshot.front, ~self._container.wall.is_axis
+        self._bearing = {name: rows for name, rows in facets.items() if rows[is_wall].any()} or {"wall": is_wall}
+        if front.fixed_volume is not None:
+            self._columns[names.FORCES] = _FORCES
+        if front.drops_seen:
+            self._columns[names.DROPS] = _DROPS
         self._last_frame = -1
 
     def begin(self, state: State | FunctionState) -> None:
@@ -64,7 +73,8 @@ class Recorder:
 
         def cut_back() -> int:
             self._write_container()
-            cut_table(self._folder / names.CONTACT, self._columns[names.CONTACT], state.step)
+            for name in self._columns.keys() - {names.HISTORY}:
+                cut_table(self._folder / name, self._columns[name], state.step)
             if cut_table(self._folder / names.HISTORY, self._columns[names.HISTORY], state.step) != state.step:
                 message = f"{self._folder / names.HISTORY} lacks rows from before the checkpoint; they stay missing"
                 warnings.warn(message, CapillaryWarning, stacklevel=2)
@@ -89,8 +99,23 @@ class Recorder:
             append_rows(self._folder / names.HISTORY, rows)
 
         on_root(self._comm, write_rows)
+        if isinstance(state, State):
+            self._record_wetting(state)
         if state.step == 0 or (self._every and state.step % self._every == 0):
             self.write_frame(state)
+
+    def _record_wetting(self, state: State) -> None:
+        tables: dict[str, list[list[Any]]] = {}
+        if names.DROPS in self._columns:
+            tables[names.DROPS] = [
+                [drop.number, drop.volume, drop.pressure, *_in_space(drop.centroid)] for drop in state.drops
+            ]
+        if names.FORCES in self._columns:
+            forces = zip(self._bearing, state.forces_on(np.array(list(self._bearing.values()))), strict=True)
+            tables[names.FORCES] = [[name, *_in_space(force)] for name, force in forces]
+        with shared_errors(self._comm):
+            for name, rows in tables.items() if self._comm.rank == 0 else ():
+                append_rows(self._folder / name, ([state.step, state.time, *row] for row in rows))
 
     def write_frame(self, state: State | FunctionState) -> None:
         if state.step == self._last_frame:
@@ -167,6 +192,11 @@ class Recorder:
             if self._comm.rank == 0 and len(pieces) > 1:
                 vtk.write_pieces(whole, listed, [name])
         return whole
+
+
+def _in_space(vector: Floats) -> list[float | None]:
+    """Empty cells for a vector that is not known."""
+    return (in_space(vector[None])[0] + 0.0).tolist() if np.isfinite(vector).all() else [None] * 3
 
 
 def _history_row(state: State, level: list[float], patches: list[Bools]) -> list[Any]:

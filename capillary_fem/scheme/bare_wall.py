@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from capillary_fem.arrays import Bools, Floats
+from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.container.parallel import any_rank
 from capillary_fem.geometry.point_tree import point_tree
 from capillary_fem.geometry.simplices import dot
@@ -18,29 +18,34 @@ _GAP = 0.5  # cells
 _TURN = 1.5  # clearances for each radian; a face at 60° to the contact line's is wholly bare
 
 
+def bareness(region: Region, facets: Ints, clearance: float) -> Floats:
+    """0 for a facet within `clearance` of a contact line, and 1 from half as far again."""
+    wall, ends = region.container.wall, ~region.boundary.is_on_axis
+    if not ends.any():
+        return np.ones(len(facets))
+    # A face that points another way is as good as far, however near its corner is.
+    turn = _TURN * clearance
+    contacts = np.column_stack([region.contact.points, turn * wall.normals[region.boundary.contact_facets]])[ends]
+    gaps, _ = point_tree(contacts).query(np.column_stack([wall.midpoints[facets], turn * wall.normals[facets]]))
+    return np.clip(2 * gaps / clearance - 2, 0, 1)
+
+
 @dataclass(frozen=True)
 class BareWall:
     load: Floats  # added to ∫_wall β v
     vertices: Bools
+    weights: Floats  # of this rank's facets in the support
 
     @classmethod
     def of(cls, region: Region, support: Bools, normals: Floats, cosines: Floats, clearance: float) -> "BareWall":
         """The wall beyond `clearance` from every contact line. Collective."""
         container, wall = region.container, region.container.wall
         facets, corners, shares = container.wall_facets_among(support)
-        gaps = np.full(len(facets), np.inf)
-        ends = ~region.boundary.is_on_axis
-        if ends.any():
-            # A face that points another way is as good as far, however near its corner is.
-            turns = _TURN * clearance * wall.normals
-            contacts = np.column_stack([region.contact.points, turns[region.boundary.contact_facets]])[ends]
-            gaps, _ = point_tree(contacts).query(np.column_stack([wall.midpoints[facets], turns[facets]]))
         means = normals[corners].mean(axis=1)  # short at a kink, and behind the wall
-        weights = np.clip(2 * gaps / clearance - 2, 0, 1) * dot(means, means)
+        weights = bareness(region, facets, clearance) * dot(means, means)
         loads = -(weights * (dot(means, wall.normals[facets]) + cosines[facets]))[:, None] * shares
-        return cls(
-            container.sum_at_corners(corners, loads), container.sum_at_corners(corners, weights[:, None] * shares) > 0
-        )
+        vertices = container.sum_at_corners(corners, weights[:, None] * shares) > 0
+        return cls(container.sum_at_corners(corners, loads), vertices, weights)
 
     def is_reached(self, old: Region, new: Region) -> bool:
         """Whether the new interface has crossed this wall, or is too near for the mesh to keep the gap. Collective."""

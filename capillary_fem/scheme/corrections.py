@@ -1,25 +1,24 @@
-"""T_h with its corrections. Two of them are checked after the solve, and may need another."""
+"""T_h with its corrections. One of them is checked after the solve, and may need another."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
-from capillary_fem.arrays import Floats
 from capillary_fem.interface.distance import Distances
 from capillary_fem.physics.effects import Physics
 from capillary_fem.physics.forcing import Speeds
+from capillary_fem.physics.volume import Bodies
 from capillary_fem.scheme.band import margin_layers
-from capillary_fem.scheme.bare_wall import BareWall
+from capillary_fem.scheme.bare_wall import BareWall, bareness
 from capillary_fem.scheme.data import paper_data, smooth_data
 from capillary_fem.scheme.front import Front
+from capillary_fem.scheme.kept_volumes import t_h_keeping
 from capillary_fem.scheme.paper import Outcome, t_h
-from capillary_fem.solver.newton import NewtonSolver, NotConvergedError
-from capillary_fem.solver.problem import Band, StepData
+from capillary_fem.solver.newton import NewtonSolver
+from capillary_fem.solver.problem import Band, Drag, StepData
 
 _LONGEST_STEP_RATIO = 4  # beyond it, the step before says too little about this one
-_LEVEL_TOLERANCE = 1e-3  # in cells, like the rounding of a hold
-_MOST_LEVELS = 12  # the secant method takes two or three
 
 
 @dataclass(frozen=True)
@@ -32,8 +31,13 @@ class CorrectedStep:
     solver: NewtonSolver
     physics: Physics
     speeds: Speeds
+    bodies: Bodies | None
     order: int
     is_corrected: bool
+
+    @cached_property
+    def distances(self) -> Distances:
+        return self.front.region.distance.at(self.band.support)
 
     @cached_property
     def earlier(self) -> Distances | None:
@@ -48,56 +52,61 @@ class CorrectedStep:
     def take(self) -> Outcome:
         region, band = self.front.region, self.band
         if self.is_corrected and not self._is_paper_scheme:
-            normals, clearance = region.distance.at(band.support).normals, 3 * np.sqrt(self.step) + self._contact_zone
-            bare = BareWall.of(region, band.support, normals, self.physics.wetting.cosines, clearance)
+            bare = BareWall.of(
+                region, band.support, self.distances.normals, self.physics.wetting.cosines, self._clearance
+            )
             if not bare.is_reached(region, region):
-                outcome = self._at_the_held_level(bare.load)
+                outcome = self._solve(self._pose(bare))
                 if outcome.region is None or not bare.is_reached(region, outcome.region):
                     return outcome
-        return self._at_the_held_level(None)
+        return self._solve(self._pose(None))
 
-    def _at_the_held_level(self, bare_load: Floats | None) -> Outcome:
-        """A hold acts on one level, which must be the one that a fixed volume keeps."""
-        level, start, tried, iterations = None, None, None, 0
-        for _ in range(_MOST_LEVELS):
-            outcome = t_h(self.front, self.band, self.solver, partial(self._pose, bare_load, level, start))
-            posed, iterations = outcome.posed, max(iterations, outcome.solution.iterations)
-            level = self.front.pressure * posed.step if level is None else level
-            miss = outcome.level - level
-            if (
-                not (outcome.region and posed.hold)
-                or abs(miss) <= _LEVEL_TOLERANCE * self.front.region.contour.sizes.min()
-            ):
-                return replace(outcome, solution=replace(outcome.solution, iterations=iterations))
-            slope = 1.0 if tried is None else float(np.clip((tried[1] - miss) / (level - tried[0]), 0.05, 1))
-            start = outcome.solution.values + posed.hold.overhang - outcome.level
-            tried, level = (level, miss), level + miss / slope
-        raise NotConvergedError("the pressure of a pinned drop was not found")
+    def _solve(self, posed: StepData) -> Outcome:
+        if self.bodies is None:
+            return t_h(self.front.region, self.band, self.solver, posed)
+        return t_h_keeping(self.bodies, self.band, self.solver, posed)
 
-    def _pose(self, bare_load: Floats | None, level: float | None, start: Floats | None, d: Distances) -> StepData:
-        front, band, wetting, earlier = self.front, self.band, self.physics.wetting, self.earlier
-        hold = wetting.edges.hold(front.region, band.support, d, self._contact_zone)
-        if hold is not None:
+    def _pose(self, bare: BareWall | None) -> StepData:
+        front, band, wetting, d, earlier = self.front, self.band, self.physics.wetting, self.distances, self.earlier
+        on_edges = wetting.edges.hold(front.region, band.support, d, self._contact_zone)
+        if on_edges is not None:
             d, earlier = d.straight_on(), earlier and earlier.straight_on()
         if self._is_paper_scheme:
             posed = paper_data(front, band, d, self.step)
         else:
-            posed = smooth_data(front, band, d, earlier, self.step, self.order, wetting.angles)
+            posed = smooth_data(front, band, d, earlier, self.step, self.order, wetting.acting_angles)
+        load = wetting.load if posed.wall_load is None else wetting.load + posed.wall_load
+        if bare is not None:
+            load = load + (bare.load if on_edges is None else bare.load * (on_edges.advancing + on_edges.receding == 0))
+        posed = replace(posed, wall_load=load, drag=self._drag(posed))
+        if on_edges is not None:
+            posed = replace(posed, edges=on_edges, overhang=np.where(band.support, d.overhang, 0))
+        if wetting.hysteresis is not None:
+            weights = np.ones(1) if bare is None else 1 - bare.weights
+            hold = wetting.hysteresis.hold(front.region, front.anchors, band.support, d.continued, weights)
+            posed = replace(posed, hysteresis=hold)
         if self.physics.has_speeds:
             vertices, data = np.flatnonzero(band.support), posed.data.copy()
             data[vertices] -= posed.step * self.speeds(vertices)
             posed = replace(posed, data=data)
-        if bare_load is not None:
-            load = bare_load if hold is None else bare_load * (hold.advancing + hold.receding == 0)
-            posed = replace(posed, wall_load=load if posed.wall_load is None else load + posed.wall_load)
-        if hold is not None:
-            level = front.pressure * posed.step if level is None else level
-            start = level + (posed.guess if start is None else start)
-            posed = replace(posed, start=start, hold=replace(hold, reference=hold.reference + level))
         return posed if self.is_corrected else replace(posed, normals=None)
+
+    def _drag(self, posed: StepData) -> Drag | None:
+        """Friction belongs to a contact line, and must not keep the interface from a wall that it has yet to meet."""
+        friction, front, support = self.physics.wetting.friction, self.front, self.band.support
+        if friction is None:
+            return None
+        weights = 1 - bareness(front.region, front.region.container.wall_facets_among(support)[0], self._clearance)
+        earlier = front.earlier if self.order == 2 and self.earlier else None
+        mass = friction.drag(front.region, earlier, self.step / (front.last_step or self.step), support, weights)
+        return Drag(posed.guess if self._is_paper_scheme else posed.data, mass)
 
     @cached_property
     def _contact_zone(self) -> float:
         """How far from a contact line the wall still acts on the zero level."""
-        size = float(np.median(self.front.region.contour.sizes))
+        size = self.front.region.cell_size
         return size * (2 + margin_layers(self.step, size, 2)[1]) + self.front.speed * self.step
+
+    @property
+    def _clearance(self) -> float:
+        return 3 * np.sqrt(self.step) + self._contact_zone

@@ -1,6 +1,8 @@
 """The data g of a step: the paper's distance, or its smooth variant with BDF2 and turned angles."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from typing import TypeAlias
 
 import numpy as np
 
@@ -11,6 +13,9 @@ from capillary_fem.interface.distance import Distances
 from capillary_fem.interface.region import Region
 from capillary_fem.scheme.front import Front
 from capillary_fem.solver.problem import Band, StepData
+
+# In degrees, on some facets, given the measured angles of the contact lines nearest to them.
+Angles: TypeAlias = Callable[[Ints, Floats], Floats]
 
 _LARGEST_FEEDBACK = 0.4  # of the turned angle on the contact line's position; it is explicit, so it must be small
 _LARGEST_CHANGE = 2  # times the last move, which leaves room for a smooth turn
@@ -65,7 +70,7 @@ def smooth_data(
     earlier: Distances | None,
     step: float,
     order: int,
-    facet_angles: Floats,
+    facet_angles: Angles,
 ) -> StepData:
     """The distance to the interface continued through the wall; for order 2, its BDF2 combination."""
     support = np.flatnonzero(band.support)
@@ -86,7 +91,7 @@ def smooth_data(
     prediction = _nodal(band, support, now + ratio * change)
     posed = replace(plain, prediction=prediction)
     if front.miss is not None:  # fade to the plain step if the last prediction failed
-        cells = front.speed * front.last_step / np.median(front.region.contour.sizes)
+        cells = front.speed * front.last_step / front.region.cell_size
         ratio *= float(np.clip(2 - front.miss / max(_SMOOTH_MISS * cells, 2 * _TOLERATED_MISS), 0, 1))
     if order == 2:  # for equal steps, the data (4dⁿ − dⁿ⁻¹)/3 and the step 2h/3
         data = _nodal(band, support, now + ratio**2 / (1 + 2 * ratio) * change)
@@ -102,22 +107,27 @@ def smooth_data(
     )
 
 
+def _in_radians(angles: Angles, facets: Ints, contact: ContactGeometry, rows: Ints) -> Floats:
+    measured = np.degrees(np.arccos(contact.cosines[rows]))
+    return np.radians(angles(facets, np.clip(measured, 0.1, 179.9)))
+
+
 def _turning_rates(contact: ContactGeometry, rows: Ints, angles: Floats) -> Floats:
     """How fast the angle at which a level set meets the wall changes with its level."""
     return (contact.interface_curvatures[rows] * np.cos(angles) + contact.wall_curvatures[rows]) / np.sin(angles)
 
 
-def _near_rest(front: Front, step: float, facet_angles: Floats) -> tuple[float, float]:
+def _near_rest(front: Front, step: float, facet_angles: Angles) -> tuple[float, float]:
     """How much of the turned angles, and how much of the arc, goes in the long steps near rest.
 
     There w is too far from a distance for the angles, and the layer that they would remove is wide and harmless. The
     arc lags a step behind its curvature, which makes a wedge swing if that is too thin for the mesh, as at 165°.
     """
     region = front.region
-    rows, size = np.flatnonzero(~region.boundary.is_on_axis), float(np.median(region.contour.sizes))
+    rows, size = np.flatnonzero(~region.boundary.is_on_axis), region.cell_size
     if len(rows) == 0 or front.last_step == 0:
         return 0.0, 0.0
-    angles = np.radians(facet_angles[region.boundary.contact_facets[rows]])
+    angles = _in_radians(facet_angles, region.boundary.contact_facets[rows], region.contact, rows)
     rates = np.abs(_turning_rates(region.contact, rows, angles))
     is_long = np.clip(2.5 * np.quantile(rates, 0.9) * np.sqrt(step) / _LARGEST_FEEDBACK - 1.5, 0, 1)
     is_thin = np.clip(2 * size * np.quantile(rates / np.sin(angles), 0.9) - 0.5, 0, 1)
@@ -125,7 +135,7 @@ def _near_rest(front: Front, step: float, facet_angles: Floats) -> tuple[float, 
     return float(unturned), float(unturned * is_thin)
 
 
-def _turned_angle_load(region: Region, band: Band, posed: StepData, facet_angles: Floats) -> Floats:
+def _turned_angle_load(region: Region, band: Band, posed: StepData, facet_angles: Angles) -> Floats:
     """Let the level sets beside the interface keep the angle at which the distance's level sets meet the wall.
 
     At the level λ that angle is θ + λ (κ cos θ + κ_wall) / sin θ. Forcing θ on them would bend w in a layer of width
@@ -136,7 +146,7 @@ def _turned_angle_load(region: Region, band: Band, posed: StepData, facet_angles
     facets, corners, shares = container.wall_facets_among(band.support)
     ends = np.flatnonzero(~region.boundary.is_on_axis)
     nearest = ends[point_tree(contact.points[ends]).query(container.wall.midpoints[facets])[1]]
-    angles = np.radians(facet_angles[facets])
+    angles = _in_radians(facet_angles, facets, contact, nearest)
     rates = _turning_rates(contact, nearest, angles)
     # A wedge too thin for the mesh feeds its own curvature, and would close: fade out where it has lost its angle.
     wedges = np.arccos(np.abs(contact.cosines[nearest])) / np.minimum(angles, np.pi - angles)

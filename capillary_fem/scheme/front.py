@@ -1,9 +1,12 @@
 """A set at one time, with all that the next step needs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from capillary_fem.arrays import Floats, Ints
 from capillary_fem.interface.region import Region
+from capillary_fem.physics.drops import Share
 
 
 @dataclass(frozen=True)
@@ -26,7 +29,10 @@ class Front:
     speed: float = 0.0  # the largest in the last step
     miss: float | None = None  # in cells: how far the contact line ended from where the last step predicted it
     pressure: float = 0.0
-    fixed_volume: float | None = None
+    fixed_volume: float | None = None  # of the whole set, before the volume's factor
+    shares: tuple[Share, ...] = ()  # of the set's pieces, if each keeps its own volume
+    drops_seen: int = 0
+    anchors: Floats = field(default_factory=lambda: np.empty((0, 0)))  # where hysteresis holds the contact line
     iterations: int = 0
     # The next step needs neither of these, so no checkpoint holds them.
     motion: Motion | None = None

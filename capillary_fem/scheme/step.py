@@ -7,14 +7,16 @@ import numpy as np
 from capillary_fem.arrays import Floats, Ints
 from capillary_fem.container.fields import require_finite
 from capillary_fem.container.parallel import largest
-from capillary_fem.interface.distance import Distances
 from capillary_fem.interface.region import Region
+from capillary_fem.physics.drops import next_shares
 from capillary_fem.physics.effects import Physics
 from capillary_fem.physics.forcing import Speeds
+from capillary_fem.physics.volume import Bodies, least_volume
 from capillary_fem.scheme.band import band_around
 from capillary_fem.scheme.corrections import CorrectedStep
 from capillary_fem.scheme.front import Front, Motion
 from capillary_fem.scheme.jumps import collapse_radius, collapse_reach, jump_reach
+from capillary_fem.scheme.kept_volumes import bodies_of
 from capillary_fem.scheme.law import energy_excess
 from capillary_fem.scheme.paper import Outcome
 from capillary_fem.solver.newton import NewtonSolver, NotConvergedError
@@ -33,8 +35,9 @@ class Stepper:
 
     def step(self, front: Front, time: float) -> Front:
         """Move the front to the given time."""
-        region, container, step, physics = front.region, front.region.container, time - front.time, self.physics
+        region, container, step = front.region, front.region.container, time - front.time
         container.require_unmoved()
+        physics, bodies = self.physics.at(time), bodies_of(front, self.physics.volume_factor, time)
         forced = physics.forcing.speeds(time)
 
         def unchecked(vertices: Ints) -> Floats:
@@ -48,44 +51,62 @@ class Stepper:
         drift = abs(front.pressure)  # the largest speed that is not due to curvature
         if physics.has_speeds:
             drift = largest(container.comm, np.abs(speeds(np.flatnonzero(region.cut_vertices)) + front.pressure))
-        reach, iterations = self._expected_reach(front, step, unchecked, drift) if self.use_band else np.inf, 0
+        if bodies is not None:
+            drift += float(np.abs(bodies.pressures - front.pressure).max())
+        reach, iterations = (
+            _expected_reach(physics, front, bodies, step, unchecked, drift) if self.use_band else np.inf,
+            0,
+        )
         while True:
             is_whole = reach > container.wall.diameter
             band = Band.whole(container) if is_whole else band_around(region, reach, step)
-            corrected = CorrectedStep(front, band, step, self.solver, physics, speeds, self.order, self.is_corrected)
+            corrected = CorrectedStep(
+                front, band, step, self.solver, physics, speeds, bodies, self.order, self.is_corrected
+            )
             outcome = corrected.take()
-            new, iterations = outcome.region, max(iterations, outcome.solution.iterations)
+            new, iterations = outcome.region, max(iterations, outcome.iterations)
             if new is None or not band.holds(container, region.values, new.values):
                 if is_whole:
                     raise NotConvergedError("no level set of the minimiser has the volume to be kept")
-                reach = max(2 * reach, float(np.median(region.contour.sizes)))
+                reach = max(2 * reach, region.cell_size)
                 continue
-            moved = replace(_moved(front, new, time, outcome, corrected.earlier), iterations=iterations)
+            moved = replace(_moved(corrected, new, time, outcome), iterations=iterations)
             needed = collapse_reach(region, step, _move_by_curvature(front, moved, drift))
             if is_whole or reach >= 0.9 * needed:  # a small error in the expected move is no reason to solve again
-                excess = energy_excess(physics, region, new, outcome.distances.geodesic, step)
+                excess = energy_excess(physics, region, new, corrected.distances.geodesic, step)
+                if bodies is not None and outcome.pressures is not None:
+                    excess -= bodies.work(outcome.pressures)
                 return replace(moved, energy_excess=excess - physics.forcing.work(region, new, band.cells, forced))
             reach = needed
 
-    def _expected_reach(self, front: Front, step: float, speeds: Speeds, drift: float) -> float:
-        region, forcing = front.region, self.physics.forcing
-        return max(
-            1.25 * front.speed * step,
-            jump_reach(region, self.physics.wetting, step, drift * step),
-            collapse_reach(region, step, (front.speed + drift) * step),
-            forcing.reach(region, step, collapse_radius(region, step), lambda at: speeds(at) + front.pressure),
-        )
+
+def _expected_reach(
+    physics: Physics, front: Front, bodies: Bodies | None, step: float, speeds: Speeds, drift: float
+) -> float:
+    region = front.region
+    return max(
+        1.25 * max(front.speed * step, 0 if bodies is None else bodies.move),
+        jump_reach(region, physics.wetting, step, drift * step),
+        collapse_reach(region, step, (front.speed + drift) * step),
+        physics.forcing.reach(region, step, collapse_radius(region, step), lambda at: speeds(at) + front.pressure),
+    )
 
 
-def _moved(front: Front, new: Region, time: float, outcome: Outcome, earlier: Distances | None) -> Front:
+def _moved(corrected: CorrectedStep, new: Region, time: float, outcome: Outcome) -> Front:
     """With what the next step wants to know of this one. After a change of topology it starts afresh."""
-    old, container, posed, step = front.region, new.container, outcome.posed, time - front.time
-    moved = Front(new, time, last_step=step, pressure=outcome.level / posed.step, fixed_volume=front.fixed_volume)
+    front, earlier, hysteresis = corrected.front, corrected.earlier, corrected.physics.wetting.hysteresis
+    old, container, posed, step = front.region, new.container, outcome.posed, corrected.step
+    moved = Front(new, time, last_step=step, fixed_volume=front.fixed_volume, drops_seen=front.drops_seen)
+    if outcome.pressures is not None:
+        moved = _with_pressures(front, moved, outcome.pressures)
     if not new.has_interface:
         return moved
+    if hysteresis is not None and posed.hysteresis is not None:
+        slips = outcome.w - posed.hysteresis.reference + (0 if posed.overhang is None else posed.overhang)
+        moved = replace(moved, anchors=hysteresis.next_anchors(new, front.anchors, slips))
     vertices = np.flatnonzero(new.cut_vertices[: container.owned])
     distances = new.distance.at(new.cut_vertices)
-    now, then = distances.continued[vertices], outcome.distances.continued[vertices]
+    now, then = distances.continued[vertices], corrected.distances.continued[vertices]
     is_smooth = new.boundary.topology == old.boundary.topology
     earlier_speeds = (earlier.continued[vertices] - then) / front.last_step if earlier and is_smooth else None
     motion = Motion(
@@ -96,10 +117,20 @@ def _moved(front: Front, new: Region, time: float, outcome: Outcome, earlier: Di
         return moved
     if posed.prediction is None:
         return replace(moved, earlier=old)
-    if posed.hold is not None:
-        now = now + posed.hold.overhang[vertices]
+    if posed.overhang is not None:
+        now = now + posed.overhang[vertices]
     misses = np.abs(now - posed.prediction[vertices]) / container.vertex_sizes[vertices]
     return replace(moved, earlier=old, miss=largest(container.comm, misses[container.on_wall[vertices]]))
+
+
+def _with_pressures(front: Front, moved: Front, pressures: Floats) -> Front:
+    if not front.shares or not moved.region.has_interface:
+        return replace(moved, pressure=float(pressures[0]))
+    old, new = front.region, moved.region
+    shares = next_shares(front.shares, front.drops_seen, old, new, pressures, least_volume(old))
+    mean = float(np.average([share.pressure for share in shares], weights=new.pieces.volumes))
+    seen = max(front.drops_seen, *(share.number for share in shares))
+    return replace(moved, pressure=mean, shares=shares, drops_seen=seen)
 
 
 def _move_by_curvature(front: Front, moved: Front, drift: float) -> float:

@@ -12,11 +12,13 @@ from capillary_fem.container.container import Container
 from capillary_fem.solver import energy
 from capillary_fem.solver.band_form import BandForm, MovingSubset
 from capillary_fem.solver.band_matrix import BandMatrix
+from capillary_fem.solver.edge_hold import EdgeHold
 from capillary_fem.solver.problem import Band, StepData
 from capillary_fem.solver.wall_hold import WallHold
 
 # Where the band's edge meets the wall it makes an error of order one, which is not worth solving for exactly.
 _OUTER_LEEWAY = 100
+_STUCK = 1e4  # times the rest of the diagonal
 
 
 class BandSystem:
@@ -26,8 +28,8 @@ class BandSystem:
     solution far less than fixing w there would, because w differs from the data by hκ everywhere.
     """
 
-    def __init__(self, container: Container, wall_load: Floats) -> None:
-        self._container, self._wall_load = container, wall_load
+    def __init__(self, container: Container) -> None:
+        self._container = container
         mesh, space = container.mesh, container.space
         vectors = firedrake.VectorFunctionSpace(mesh, "DG", 0)
         self._w, self._linearised_at = firedrake.Function(space), firedrake.Function(space)
@@ -65,15 +67,25 @@ class BandSystem:
         self._is_free.dat.data_wo[band.cells] = is_free
         self._data = posed.data[self.unknowns]
         self._scale = posed.step / self._typical_mass
-        self._load = self._wall_load[self.unknowns] + (0 if posed.wall_load is None else posed.wall_load[self.unknowns])
-        self._mass = container.body_mass[self.unknowns] / self._typical_mass
+        self._load = 0 if posed.wall_load is None else posed.wall_load[self.unknowns]
+        self._mass = self._fidelity = container.body_mass[self.unknowns] / self._typical_mass
+        if posed.drag is not None:  # one more term like the fidelity
+            drag = posed.drag.mass[self.unknowns] / self._typical_mass
+            self._mass = self._fidelity + drag
+            self._data = self._data + drag / self._mass * (posed.drag.reference[self.unknowns] - self._data)
         # The residual that an error of one cell size in the data would make, and more where that hardly matters.
         leeway = np.where(band.inner[self.unknowns], 1, _OUTER_LEEWAY)
-        self.residual_of_one_cell: Floats = leeway * self._mass * container.vertex_sizes[self.unknowns]
-        self._hold = None
-        if (hold := posed.hold) is not None:
+        self._cell_errors, sizes = leeway * container.vertex_sizes[self.unknowns], container.vertex_sizes[self.unknowns]
+        self.hold, self._edges = None, None
+        if (hold := posed.edges) is not None:
             nodal = hold.reference, hold.advancing, hold.receding, container.vertex_sizes, posed.first_iterate
-            self._hold = WallHold(*(values[self.unknowns] for values in nodal))
+            self._edges = EdgeHold(*(values[self.unknowns] for values in nodal))
+        if (hold := posed.hysteresis) is not None:
+            stiffness, bounds = (
+                _STUCK * self._mass * (1 + posed.step / sizes**2),
+                self._scale * hold.advancing[self.unknowns],
+            )
+            self.hold = WallHold(hold.reference[self.unknowns], bounds, self._mass, stiffness)
         support = np.flatnonzero(band.support[: container.owned])
         self._w.dat.data_wo[support] = self._linearised_at.dat.data_wo[support] = posed.guess[support]
         if posed.normals is None:
@@ -90,20 +102,32 @@ class BandSystem:
 
     def residual(self, values: Floats) -> Floats:
         self._w.dat.data_wo[self.unknowns] = values
-        load = self._load + (self._hold.load(values) if self._hold else 0)
-        return self._scale * (self._residual.at(self.unknowns) + load) + self._mass * (values - self._data)
+        load = self._load + (self._edges.load(values) if self._edges else 0)
+        residual = self._scale * (self._residual.at(self.unknowns) + load) + self._mass * (values - self._data)
+        return self.hold.residual(values, residual) if self.hold else residual
+
+    @property
+    def residual_of_one_cell(self) -> Floats:
+        return self._cell_errors * (self.hold.stiffened(self._mass) if self.hold else self._mass)
+
+    def residual_of_a_shift(self) -> Floats:
+        """What lowering all the data by 1 adds to the residual."""
+        shift = self._fidelity.copy()
+        shift[self.hold.stuck if self.hold else []] = 0
+        return shift
 
     def advance_dual(self, values: Floats) -> None:
         """Take Newton's step in z that belongs to the step from the last linearisation to `values`."""
         self._w.dat.data_wo[self.unknowns] = values
         self._dual.dat.data_wo[self._free_cells] = self._next_dual.at(self._free_cells)
         self._linearised_at.dat.data_wo[self.unknowns] = values
-        if self._hold:
-            self._hold.advance_dual(values)
+        if self._edges:
+            self._edges.advance_dual(values)
 
     def create_jacobian(self) -> PETSc.Mat:
         return self._stiffness.create(self.unknowns)
 
     def fill_jacobian(self, matrix: PETSc.Mat) -> None:
-        diagonal = self._mass + (self._scale * self._hold.stiffness() if self._hold else 0)
+        diagonal = self._mass + (self._scale * self._edges.stiffness() if self._edges else 0)
+        diagonal = self.hold.linearise(diagonal) if self.hold else diagonal
         self._stiffness.fill(matrix, self._scale, diagonal)  # the lumped mass is the fidelity's Hessian

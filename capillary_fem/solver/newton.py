@@ -42,12 +42,13 @@ class NotConvergedError(Exception):
 class Solution:
     values: Floats  # w at the band's unknowns, and the guess elsewhere
     iterations: int
+    response: Floats | None = None  # how w follows a shift of the data, if the wall holds or drags it
 
 
 class NewtonSolver:
-    def __init__(self, container: Container, wall_load: Floats, epsilon: float, options: PetscOptions) -> None:
+    def __init__(self, container: Container, epsilon: float, options: PetscOptions) -> None:
         self._container, self._epsilon = container, epsilon
-        self.system = BandSystem(container, wall_load)
+        self.system = BandSystem(container)
         if not isinstance(options, Mapping) or not all(isinstance(name, str) for name in options):
             raise InputError(f'petsc_options must be a dict, as in {{"ksp_type": "cg"}}, not {options!r}')
         options = spelt_for_petsc({name.lstrip("-"): value for name, value in options.items()})
@@ -60,9 +61,9 @@ class NewtonSolver:
             container, self.system, _merged({**_cholesky(container.comm), "snes_max_it": 200}, options)
         )
 
-    def solve(self, band: Band, posed: StepData) -> Solution:
+    def solve(self, band: Band, posed: StepData, with_response: bool = False) -> Solution:
         """Minimise the energy; if that fails, approach ε from above with a direct solver. Collective."""
-        iterations = 0
+        iterations, with_response = 0, with_response and posed.is_held
         larger_epsilons = [epsilon for epsilon in 10.0 ** -np.arange(12) if epsilon > 2 * self._epsilon]
         for snes, epsilons in ((self._usual, []), (self._careful, larger_epsilons)):
             self.system.epsilon.assign(self._epsilon)
@@ -72,17 +73,19 @@ class NewtonSolver:
                 if epsilons:
                     self.system.epsilon.assign(epsilon)
                     self.system.advance_dual(unknowns)
-                unknowns, taken, failure = snes.solve(unknowns)
+                unknowns, taken, failure = snes.solve(unknowns, with_response and epsilon == self._epsilon)
                 iterations += taken
                 if failure:
                     break
             else:
-                values = posed.guess.copy()
-                values[self.system.unknowns] = unknowns
-                if posed.hold is not None:
-                    values -= posed.hold.overhang
-                return Solution(self._container.halo.copy_from_owners(values), iterations)
+                values = self._nodal(posed.guess.copy(), unknowns)
+                response = self._nodal(np.ones(len(values)), snes.response) if with_response else None
+                return Solution(values if posed.overhang is None else values - posed.overhang, iterations, response)
         raise NotConvergedError(failure)
+
+    def _nodal(self, elsewhere: Floats, at_unknowns: Floats) -> Floats:
+        elsewhere[self.system.unknowns] = at_unknowns
+        return self._container.halo.copy_from_owners(elsewhere)
 
 
 def _merged(linear: PetscOptions, users: PetscOptions) -> PetscOptions:
@@ -103,7 +106,7 @@ class _Snes:
         self._comm, self._system = container.comm, system
         self._options = OptionsManager(dict(options), options_prefix=None, default_prefix="capillary_fem")
         self._evaluated = np.empty(0), np.empty(0)  # the last point and its residual
-        self._last_norm = 0.0
+        self._last_norm, self.response = 0.0, np.empty(0)
         self._unconfirmed = list(users)
         self._snes = self._create()
 
@@ -123,10 +126,12 @@ class _Snes:
             raise InputError(f"PETSc rejects petsc_options: {error.__cause__ or _last_line(error)}") from None
         return snes
 
-    def solve(self, start: Floats) -> tuple[Floats, int, str | None]:
+    def solve(self, start: Floats, with_response: bool) -> tuple[Floats, int, str | None]:
         """The last iterate, the number of iterations, and the reason if it must not be used."""
         system, snes = self._system, self._snes
         matrix = system.create_jacobian()
+        if system.hold:  # the Jacobian depends on which vertices stick
+            system.residual(start)
         system.fill_jacobian(matrix)  # here, as options can keep SNES from asking for it
         x, f = matrix.createVecs()
         x.array[:] = start
@@ -137,6 +142,8 @@ class _Snes:
                 snes.solve(None, x)
                 self._warn_of_unused_options()
             reason, iterations, values = snes.getConvergedReason(), snes.getIterationNumber(), x.array_r.copy()
+            if with_response and reason > 0:
+                self.response = self._response(matrix, x, f)
         except PETSc.Error as error:
             self._snes = self._create()  # an error leaves the old one in no defined state
             if error.__cause__ is not None and not isinstance(error.__cause__, PETSc.Error):
@@ -155,7 +162,22 @@ class _Snes:
         error_in_cells = self._error_in_cells()
         if error_in_cells > _ACCEPTED:
             return values, iterations, f"SNES stopped at a residual of {error_in_cells:.1e} cell sizes"
+        if system.hold:
+            system.hold.settle(values)
         return values, iterations, None
+
+    def _response(self, matrix: PETSc.Mat, x: PETSc.Vec, f: PETSc.Vec) -> Floats:
+        """The derivative of the solution by a constant in the data."""
+        system, ksp = self._system, self._snes.getKSP()
+        if self._sticks_elsewhere():
+            system.fill_jacobian(matrix)
+        f.array[:] = shift = system.residual_of_a_shift()
+        ksp.setOperators(matrix)
+        ksp.solve(f, x)
+        return x.array_r * (shift > 0)
+
+    def _sticks_elsewhere(self) -> bool:
+        return self._system.hold is not None and any_rank(self._comm, self._system.hold.has_changed)
 
     def _warn_of_unused_options(self) -> None:
         """Only after a solve has PETSc looked at every option that it knows."""
@@ -187,7 +209,7 @@ class _Snes:
     ) -> None:
         """A Jacobian is kept for as long as it converges fast."""
         norm = snes.getFunctionNorm()
-        if snes.getIterationNumber() > 0 and norm > _FAST_CONVERGENCE * self._last_norm:
+        if snes.getIterationNumber() > 0 and (norm > _FAST_CONVERGENCE * self._last_norm or self._sticks_elsewhere()):
             self._system.advance_dual(x.array_r)
             self._system.fill_jacobian(ours)
         if operator != ours:  # a matrix-free one, which learns in this way where to linearise

@@ -36,7 +36,14 @@ class Hold:
     reference: Floats
     advancing: Floats
     receding: Floats
-    overhang: Floats  # the step is solved with the levels running straight on, and this is taken from w afterwards
+
+
+@dataclass(frozen=True)
+class Drag:
+    """Nodal arrays: the term Σ mass (w − reference)² / 2h."""
+
+    reference: Floats
+    mass: Floats
 
 
 @dataclass(frozen=True)
@@ -47,10 +54,17 @@ class StepData:
     guess: Floats  # near the minimiser, up to a constant
     step: float
     normals: Floats | None = None  # ∇data, to correct the cell gradients with
-    wall_load: Floats | None = None  # added to ∫_wall β v
+    wall_load: Floats | None = None  # ∫_wall β v, and its corrections
     prediction: Floats | None = None  # of the next distance, by extrapolation in time
-    hold: Hold | None = None
+    edges: Hold | None = None
+    hysteresis: Hold | None = None  # with the same load both ways
+    drag: Drag | None = None
+    overhang: Floats | None = None  # the step is solved with the levels running straight on; this is then taken from w
     start: Floats | None = None  # of Newton's method, if not the guess
+
+    @property
+    def is_held(self) -> bool:
+        return any(term is not None for term in (self.edges, self.hysteresis, self.drag))
 
     @property
     def first_iterate(self) -> Floats:

@@ -1,29 +1,53 @@
-"""The term ∫_wall μ |w − r| of a held contact line, at the unknowns of a band."""
+"""The term ∫_wall μ |w − r| of hysteresis, at the unknowns of a band.
+
+It is not smoothed, as a smoothed one creeps. Each vertex either sticks at its reference, or slides with a constant
+load, and Newton's method finds out which: it is a primal-dual active set method.
+"""
 
 import numpy as np
 
 from capillary_fem.arrays import Floats
 
-_ROUNDING = 1e-3  # in cells: a held line stands within about this of its place
-
 
 class WallHold:
-    """|u| is rounded like |∇w|, and has its own dual variable, with which Newton's method takes full steps."""
+    """Its own arrays have a row for each held vertex."""
 
-    def __init__(self, reference: Floats, advancing: Floats, receding: Floats, sizes: Floats, start: Floats) -> None:
-        self._reference, self._rounding = reference, _ROUNDING * sizes
-        self._mean, self._half_range = (receding - advancing) / 2, (receding + advancing) / 2
-        self._linearised_at, self._dual = start - reference, np.zeros(len(start))
+    def __init__(self, reference: Floats, bounds: Floats, mass: Floats, stiffness: Floats) -> None:
+        """`bounds` are ∫ μ v in the residual's units. `stiffness` is far above the Jacobian's diagonal."""
+        self._rows = rows = np.flatnonzero(bounds)
+        self._reference, self._bounds, self._mass, self._stiffness = (
+            each[rows] for each in (reference, bounds, mass, stiffness)
+        )
+        self._sides = np.zeros(len(rows))  # on which a vertex slides; 0 if it sticks
+        self._judged, self.stuck, self._linearised_with = np.empty(0), rows, rows
 
-    def load(self, values: Floats) -> Floats:
-        gaps = values - self._reference
-        return self._mean + self._half_range * gaps / np.hypot(gaps, self._rounding)
+    def residual(self, values: Floats, rest: Floats) -> Floats:
+        """The residual with this term, given that of the others. A stuck vertex has only its way to the reference."""
+        rows, gaps = self._rows, values[self._rows] - self._reference
+        if not np.array_equal(values, self._judged):
+            # A stuck vertex slides once its load exceeds the bound, and a sliding one sticks once it turns back.
+            loads = self._mass * gaps - rest[rows]
+            freed = np.sign(loads) * (np.abs(loads) > self._bounds)
+            self._sides = np.where(self._sides == 0, freed, self._sides * (self._sides * gaps >= 0))
+            self._judged, self.stuck = values.copy(), rows[self._sides == 0]
+        rest[rows] = np.where(self._sides == 0, self._stiffness * gaps, rest[rows] + self._sides * self._bounds)
+        return rest
 
-    def stiffness(self) -> Floats:
-        size = np.hypot(self._linearised_at, self._rounding)
-        return self._half_range * (1 - self._dual * self._linearised_at / size) / size
+    @property
+    def has_changed(self) -> bool:
+        """Whether other vertices are stuck than when the Jacobian was made."""
+        return not np.array_equal(self.stuck, self._linearised_with)
 
-    def advance_dual(self, values: Floats) -> None:
-        old, self._linearised_at = self._linearised_at, values - self._reference
-        size = np.hypot(old, self._rounding)
-        self._dual = np.clip((old + (self._linearised_at - old) * (1 - self._dual * old / size)) / size, -1, 1)
+    def stiffened(self, diagonal: Floats) -> Floats:
+        """A copy with the stiffness at the stuck vertices."""
+        diagonal = diagonal.copy()
+        diagonal[self.stuck] = self._stiffness[self._sides == 0]
+        return diagonal
+
+    def linearise(self, diagonal: Floats) -> Floats:
+        self._linearised_with = self.stuck
+        return self.stiffened(diagonal)
+
+    def settle(self, values: Floats) -> None:
+        """Take out the solver's error at the stuck vertices."""
+        values[self.stuck] = self._reference[self._sides == 0]

@@ -24,7 +24,7 @@ def test_angles_by_name_number_and_default(angles_on_square, square):
 
 
 def test_a_rule_is_checked_only_where_it_applies(angles_on_square):
-    assert len(angles_on_square({"right": "100*x", "default": 90}).rules) == 2
+    assert len(angles_on_square({"right": "100*x", "default": 90}).by_name["angle"].rules) == 2
 
 
 def test_overlapping_patches_may_agree(angles_on_square, square):

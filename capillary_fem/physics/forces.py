@@ -1,0 +1,80 @@
+"""The force of a set on parts of the wall: tension along the contact line, and pressure on the wetted part.
+
+The measured angle is less accurate than the solution. So the tension is the derivative of the energy under a shift χ e
+of the interface, where χ is 1 on the part's contact line and falls smoothly to 0 on the others:
+
+    −∫_interface div(χ e) + ∫_interface χ (pressure + forcing + gravity·x − V) n·e.
+"""
+
+import numpy as np
+
+from capillary_fem.arrays import Bools, Floats, Ints
+from capillary_fem.container.parallel import gather_rows
+from capillary_fem.geometry.axis import circumferences
+from capillary_fem.geometry.point_tree import point_tree
+from capillary_fem.geometry.simplices import area_vectors, barycentric, dot, sum_at, unit
+from capillary_fem.interface.region import Region
+from capillary_fem.physics.forcing import Speeds
+
+
+def forces_on(
+    patches: Bools, region: Region, contact_facets: Ints, pressures: Floats, speeds: Speeds, motion: Floats
+) -> Floats:
+    """A row for each row of `patches`, which marks facets of the wall. Collective.
+
+    `contact_facets` are those that the contact elements off the axis belong to, `pressures` are of the set's pieces,
+    and `motion` is V at this rank's own corners of the cut cells.
+    """
+    container, boundary, wall = region.container, region.boundary, region.container.wall
+    vertices = np.flatnonzero(region.cut_vertices[: container.owned])
+    curvatures = _on_contour(region, vertices, speeds(vertices) - motion) + pressures[region.pieces.of_points]
+    forces = _tensions(patches[:, contact_facets], region, _pulls(region, curvatures))
+
+    facets, areas, centres = boundary.wetted_pieces(boundary.points)
+    is_wet = container.on_wall & (region.cut_vertices | (region.values <= 0))
+    nodal = np.zeros(len(is_wet))
+    nodal[is_wet] = speeds(np.flatnonzero(is_wet))
+    corners = wall.facets[facets]
+    loads = dot(barycentric(wall.points[corners], centres), container.wall_values(nodal)[corners])
+    loads = (loads + pressures[region.pieces.of_wetted]) * areas * circumferences(centres, container.axisymmetric)
+    forces += patches[:, facets] @ (loads[:, None] * wall.normals[facets])
+    return forces * [0, 1] if container.axisymmetric else forces
+
+
+def _on_contour(region: Region, vertices: Ints, values: Floats) -> Floats:
+    """Interpolate from each rank's own corners of the cut cells."""
+    container, contour = region.container, region.contour
+    ids, values = (gather_rows(container.comm, each) for each in (container.global_ids[vertices], values))
+    inside, outside = (
+        values[np.searchsorted(ids, each)] for each in np.divmod(contour.edge_keys, container.vertex_count)
+    )
+    return inside + contour.curved_fractions * (outside - inside)
+
+
+def _pulls(region: Region, curvatures: Floats) -> Floats:
+    """What is out of balance at each point of the interface. Away from a contact line that is only the mesh's noise."""
+    points, elements = region.boundary.points, region.contour.elements
+    corners, dimension = points[elements], points.shape[1]
+    vectors, weights = area_vectors(corners), circumferences(corners, region.container.axisymmetric).mean(axis=1)
+    if dimension == 2:
+        stretches = unit(corners - corners[:, ::-1])
+    else:
+        stretches = np.cross(unit(vectors)[:, None], np.roll(corners, 1, axis=1) - np.roll(corners, -1, axis=1)) / 2
+    loads = curvatures[elements].mean(axis=1, keepdims=True) * vectors / dimension
+    pulls = weights[:, None, None] * (loads[:, None] - stretches)
+    return sum_at(elements.reshape(-1, 1), pulls.reshape(-1, dimension), len(points))
+
+
+def _tensions(patches: Bools, region: Region, pulls: Floats) -> Floats:
+    """Share each sheet's pulls among its contact lines, by the inverse square of the distance."""
+    boundary, forces = region.boundary, np.zeros((len(patches), pulls.shape[1]))
+    ends, sheets = boundary.contact_elements[~boundary.is_on_axis], boundary.sheets[1]
+    for sheet in np.unique(sheets[ends[:, 0]]):
+        rows, own = np.flatnonzero(sheets == sheet), np.flatnonzero(sheets[ends[:, 0]] == sheet)
+        kinds, kind_of_end = np.unique(patches[:, own], axis=1, return_inverse=True)
+        weights = np.ones((kinds.shape[1], len(rows)))
+        for kind in range(len(weights)) if len(weights) > 1 else ():
+            line = boundary.points[ends[own[kind_of_end.ravel() == kind]].ravel()]
+            weights[kind] = (point_tree(line).query(boundary.points[rows])[0] / region.cell_size + 1e-6) ** -2
+        forces += kinds @ (weights / weights.sum(axis=0) @ pulls[rows])
+    return forces

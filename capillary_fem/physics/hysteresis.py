@@ -1,0 +1,78 @@
+"""Hysteresis: the term ∫_wall μ |w − d|, beside wetting's with the mean of the two cosines.
+
+μ = (cos θ_receding − cos θ_advancing)/2 is charged for each piece of wall that changes sides. So a contact line
+advances at the one angle, recedes at the other, and stands in between.
+"""
+
+import numpy as np
+
+from capillary_fem.arrays import Bools, Floats, Ints
+from capillary_fem.container.container import Container
+from capillary_fem.geometry.point_tree import point_tree
+from capillary_fem.geometry.simplices import barycentric, dot, unit
+from capillary_fem.interface.region import Region
+from capillary_fem.solver.problem import Hold
+
+_STANDING = 1e-4  # cells in a step: the solver's tolerance
+_AT_AN_ANCHOR = 0.5  # cells
+
+
+class Hysteresis:
+    """Redistancing shifts a line a little in each step. So where one stands, it keeps anchors: points that d is shifted
+    to pass through. They are the same on every rank.
+    """
+
+    def __init__(self, container: Container, advancing: Floats, receding: Floats) -> None:
+        """In degrees, on every facet of the wall."""
+        self._container, self.advancing, self.receding = container, advancing, receding
+        self._half_ranges = (np.cos(np.radians(receding)) - np.cos(np.radians(advancing))) / 2
+
+    def hold(self, region: Region, anchors: Floats, support: Bools, distances: Floats, weights: Floats) -> Hold:
+        """`weights` are of this rank's facets in the support. Collective."""
+        container, reference = self._container, distances.copy()
+        facets, corners, shares = container.wall_facets_among(support)
+        loads = container.sum_at_corners(corners, (weights * self._half_ranges[facets])[:, None] * shares)
+        if len(anchors) and len(region.contact.points):
+            vertices, contact = np.flatnonzero(loads), region.contact
+            shifts = dot(_to_anchors(region, anchors)[1], contact.normals)
+            reference[vertices] -= shifts[point_tree(contact.points).query(container.points[vertices])[1]]
+        return Hold(reference, loads, loads)
+
+    def first_anchors(self, region: Region) -> Floats:
+        """The contact points whose angle is between the two."""
+        facets, angles = region.boundary.contact_facets, np.degrees(np.arccos(region.contact.cosines))
+        return region.contact.points[(self.receding[facets] < angles) & (angles < self.advancing[facets])]
+
+    def next_anchors(self, new: Region, anchors: Floats, slips: Floats) -> Floats:
+        """`slips` are w less the hold's reference. Collective."""
+        wall, facets, points = self._container.wall, new.boundary.contact_facets, new.contact.points
+        slips, corners = self._container.wall_values(np.abs(slips)), wall.facets[facets]
+        slips = dot(np.abs(barycentric(wall.points[corners], points)), slips[corners])
+        stands = (slips < _STANDING * _sizes(new)) & (self._half_ranges[facets] > 0)
+        return (points + _to_anchors(new, anchors)[1])[stands]
+
+    def acting_angles(self, facets: Ints, measured: Floats) -> Floats:
+        return np.clip(measured, self.receding[facets], self.advancing[facets])
+
+
+def is_anchored(region: Region, anchors: Floats) -> Bools:
+    """For each contact point."""
+    return _to_anchors(region, anchors)[0]
+
+
+def _to_anchors(region: Region, anchors: Floats) -> tuple[Bools, Floats]:
+    """Which contact points have an anchor, and the way to it, across the line."""
+    contact = region.contact
+    if len(anchors) == 0 or len(contact.points) == 0:
+        return np.zeros(len(contact.points), bool), 0 * contact.points
+    gaps, nearest = point_tree(anchors).query(contact.points)
+    is_near, walls = (
+        gaps < _AT_AN_ANCHOR * _sizes(region),
+        region.container.wall.normals[region.boundary.contact_facets],
+    )
+    across = unit(contact.normals - dot(contact.normals, walls)[:, None] * walls)
+    return is_near, (is_near * dot(anchors[nearest] - contact.points, across))[:, None] * across
+
+
+def _sizes(region: Region) -> Floats:
+    return region.contour.sizes[region.boundary.contact_elements].mean(axis=1)

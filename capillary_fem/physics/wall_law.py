@@ -1,0 +1,78 @@
+"""All that the user says of the wall, and the wetting that follows from it at each time."""
+
+import warnings
+from functools import lru_cache
+
+import firedrake
+import numpy as np
+
+from capillary_fem.container.container import Container
+from capillary_fem.errors import CapillaryWarning, InputError, format_point, radians_caution
+from capillary_fem.interface.region import Region
+from capillary_fem.physics.facet_field import ANGLE, LENGTH, FacetField, WallField
+from capillary_fem.physics.friction import Friction
+from capillary_fem.physics.hysteresis import Hysteresis
+from capillary_fem.physics.pinning import wall_ridges
+from capillary_fem.physics.wetting import Wetting
+
+
+class WallLaw:
+    """All methods are collective."""
+
+    def __init__(
+        self,
+        container: Container,
+        angle: WallField | None,
+        advancing: WallField | None = None,
+        receding: WallField | None = None,
+        friction: WallField = 0.0,
+        time: firedrake.Constant | None = None,
+    ) -> None:
+        if (advancing is None) != (receding is None) or (angle is None) == (advancing is None):
+            raise InputError("give either angle, or both advancing and receding")
+        given = {"angle": angle, "advancing": advancing, "receding": receding}
+        self._angles = [
+            FacetField(container, each, name, ANGLE, time) for name, each in given.items() if each is not None
+        ]
+        self._container, self._ridges = container, wall_ridges(container)
+        frictions = FacetField(container, friction, "friction", LENGTH, time)
+        if frictions.varies:
+            raise InputError("friction cannot depend on time")
+        coefficients = frictions.at(0.0)
+        self._friction = Friction(coefficients) if coefficients.any() else None
+        self.varies = any(field.varies for field in self._angles)
+        self._first = [field.at(0.0) for field in self._angles]
+        for field, values in zip(self._angles, self._first, strict=True):
+            for caution in radians_caution(field.name, values[~container.wall.is_axis].max()):
+                warnings.warn(caution, CapillaryWarning, stacklevel=3)
+        self._at = lru_cache(maxsize=3)(self._wetting)  # a step's start, its end, and one that was rejected
+
+    def at(self, time: float) -> Wetting:
+        return self._at(time if self.varies else 0.0)
+
+    def unseen(self, region: Region, times: np.ndarray) -> float:
+        """How far, in radians, the angles at the contact line stray from a straight line between these times' ends."""
+        facets, parts, strays = region.boundary.contact_facets, np.linspace(0, 1, len(times)), 0.0
+        for field in (field for field in self._angles if field.varies):
+            values = np.radians([field.at(time)[facets] for time in times])
+            straight = np.outer(1 - parts, values[0]) + np.outer(parts, values[-1])
+            strays = max(strays, float(np.abs(values - straight).max(initial=0)))
+        return strays
+
+    def _wetting(self, time: float) -> Wetting:
+        container = self._container
+        angles = [
+            each.at(time) if each.varies else first for each, first in zip(self._angles, self._first, strict=True)
+        ]
+        advancing, receding = angles[0], angles[-1]
+        worst = (receding - advancing).argmax()
+        if receding[worst] > advancing[worst] + 1e-9:
+            place = format_point(container.wall.midpoints[worst]) + self.varies * f" at t = {time:.6g}"
+            raise InputError(
+                f"receding is {receding[worst]:.6g}° at {place}, above advancing, which is {advancing[worst]:.6g}°"
+            )
+        if not (receding < advancing).any():
+            return Wetting(container, advancing, self._ridges, None, self._friction)
+        mean = np.degrees(np.arccos((np.cos(np.radians(advancing)) + np.cos(np.radians(receding))) / 2))
+        hysteresis = Hysteresis(container, advancing, np.minimum(receding, advancing))
+        return Wetting(container, mean, self._ridges, hysteresis, self._friction)
