@@ -55,8 +55,8 @@ class ChosenSteps:
                 taken = take_step(self.stepper, front, time)
                 taken = replace(taken, is_retaken=taken.is_retaken or is_retaken)
             else:
-                try:
-                    taken = Taken(self.stepper.step(front, time), is_retaken)
+                try:  # a jump would be rejected, so none is sought
+                    taken = Taken(replace(self.stepper, seeks_jumps=False).step(front, time), is_retaken)
                 except NotConvergedError:
                     pace, is_retaken = replace(pace, ceiling=step / 4), True
                     continue

@@ -77,6 +77,7 @@ class Bodies:
     old: Region
     targets: Floats  # 0 for one that is to go
     pressures: Floats
+    owners: Ints  # the body that each vertex of the band belongs to
 
     @property
     def volumes(self) -> Floats:

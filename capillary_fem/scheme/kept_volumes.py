@@ -8,7 +8,6 @@ import numpy as np
 from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.errors import InputError
 from capillary_fem.interface.region import Region
-from capillary_fem.physics.drops import territories
 from capillary_fem.physics.volume import Bodies, VolumeFactor, least_volume
 from capillary_fem.scheme.front import Front
 from capillary_fem.scheme.level import SublevelSets
@@ -35,13 +34,13 @@ def bodies_of(front: Front, factor: VolumeFactor, time: float) -> Bodies | None:
             f"container's {region.container.volume:.6g}."
         )
     is_lost = (targets < least) & (len(targets) > 1 or targets.sum() < front.fixed_volume)
-    return Bodies(region, np.where(is_lost, 0, targets), np.array(pressures))
+    return Bodies(region, np.where(is_lost, 0, targets), np.array(pressures), np.zeros(len(region.values), int))
 
 
 def t_h_keeping(bodies: Bodies, band: Band, solver: NewtonSolver, g: StepData) -> Outcome:
     """Newton's method for the pressures. w is linear in them, unless the wall holds or drags it. Collective."""
     old, pressures, iterations = bodies.old, bodies.pressures, 0
-    owners = territories(old, band.support) if len(pressures) > 1 else np.zeros(len(g.data), int)
+    owners = bodies.owners
     is_lost = (bodies.targets == 0)[owners]
     for _ in range(_MOST_SOLVES):
         w = solver.solve(band, replace(g, data=g.data - g.step * pressures[owners]), with_response=True)

@@ -8,10 +8,11 @@ from capillary_fem.arrays import Floats, Ints
 from capillary_fem.container.fields import require_finite
 from capillary_fem.container.parallel import largest
 from capillary_fem.interface.region import Region
-from capillary_fem.physics.drops import next_shares
+from capillary_fem.physics.drops import next_shares, territories
 from capillary_fem.physics.effects import Physics
 from capillary_fem.physics.forcing import Speeds
-from capillary_fem.physics.volume import Bodies, least_volume
+from capillary_fem.physics.volume import least_volume
+from capillary_fem.scheme.apart import cut_apart
 from capillary_fem.scheme.band import band_around
 from capillary_fem.scheme.corrections import CorrectedStep
 from capillary_fem.scheme.front import Front, Motion
@@ -32,6 +33,7 @@ class Stepper:
     order: int
     use_band: bool
     is_corrected: bool = True
+    seeks_jumps: bool = True  # otherwise the step is a local minimiser, on a band that only holds the move
 
     def step(self, front: Front, time: float) -> Front:
         """Move the front to the given time."""
@@ -53,26 +55,34 @@ class Stepper:
             drift = largest(container.comm, np.abs(speeds(np.flatnonzero(region.cut_vertices)) + front.pressure))
         if bodies is not None:
             drift += float(np.abs(bodies.pressures - front.pressure).max())
-        reach, iterations = (
-            _expected_reach(physics, front, bodies, step, unchecked, drift) if self.use_band else np.inf,
-            0,
-        )
+        reach = move = 1.25 * max(front.speed * step, 0 if bodies is None else bodies.move)
+        if not self.use_band:
+            reach = np.inf
+        elif self.seeks_jumps:
+            reach = max(move, _reach_of_jumps(physics, front, step, unchecked, drift))
+        iterations = 0
         while True:
             is_whole = reach > container.wall.diameter
             band = Band.whole(container) if is_whole else band_around(region, reach, step)
+            is_cut = False
+            if bodies is not None and len(bodies.targets) > 1:
+                bodies = replace(bodies, owners=territories(region, band.support))
+                band, uncut = cut_apart(region, band, bodies.owners, move), band
+                is_cut = band is not uncut
             corrected = CorrectedStep(
                 front, band, step, self.solver, physics, speeds, bodies, self.order, self.is_corrected
             )
             outcome = corrected.take()
             new, iterations = outcome.region, max(iterations, outcome.iterations)
             if new is None or not band.holds(container, region.values, new.values):
-                if is_whole:
+                if is_whole and not is_cut:
                     raise NotConvergedError("no level set of the minimiser has the volume to be kept")
-                reach = max(2 * reach, region.cell_size)
+                reach, move = (max(2 * each, region.cell_size) for each in (reach, move))
                 continue
             moved = replace(_moved(corrected, new, time, outcome), iterations=iterations)
             needed = collapse_reach(region, step, _move_by_curvature(front, moved, drift))
-            if is_whole or reach >= 0.9 * needed:  # a small error in the expected move is no reason to solve again
+            # A small error in the expected move is no reason to solve again.
+            if is_whole or reach >= 0.9 * needed or not self.seeks_jumps:
                 excess = energy_excess(physics, region, new, corrected.distances.geodesic, step)
                 if bodies is not None and outcome.pressures is not None:
                     excess -= bodies.work(outcome.pressures)
@@ -80,12 +90,9 @@ class Stepper:
             reach = needed
 
 
-def _expected_reach(
-    physics: Physics, front: Front, bodies: Bodies | None, step: float, speeds: Speeds, drift: float
-) -> float:
+def _reach_of_jumps(physics: Physics, front: Front, step: float, speeds: Speeds, drift: float) -> float:
     region = front.region
     return max(
-        1.25 * max(front.speed * step, 0 if bodies is None else bodies.move),
         jump_reach(region, physics.wetting, step, drift * step),
         collapse_reach(region, step, (front.speed + drift) * step),
         physics.forcing.reach(region, step, collapse_radius(region, step), lambda at: speeds(at) + front.pressure),
