@@ -36,11 +36,11 @@ def require_section(points: Floats) -> None:
 def as_section(mesh: MeshData) -> MeshData:
     """The axis is no wall, so it belongs to no patch."""
     require_section(mesh.points)
-    is_axis, points = axis_facets(mesh.points, mesh.wall), mesh.points.copy()
-    points[on_axis(points, points[:, 0].max()), 0] = 0
+    is_axis, radius = axis_facets(mesh.points, mesh.wall), mesh.points[:, 0].max()
+    mesh = mesh.moved(lambda points: np.where(on_axis(points, radius)[:, None] & [True, False], 0.0, points))
     patches = tuple(replace(patch, facets=patch.facets[~is_axis[patch.facets]]) for patch in mesh.patches)
     notes = tuple(note for note in mesh.notes if note != AXISYMMETRIC_NOTE)
-    return replace(mesh, points=points, patches=patches, notes=notes, axisymmetric=True)
+    return replace(mesh, patches=patches, notes=notes, axisymmetric=True)
 
 
 def mirrored(points: Floats, simplices: Ints, largest_radius: float) -> tuple[Floats, Ints, Ints]:
@@ -57,7 +57,10 @@ def whole_section(mesh: MeshData) -> tuple[MeshData, Ints]:
     facets, radius = np.flatnonzero(~axis_facets(mesh.points, mesh.wall)), mesh.points[:, 0].max()
     points, _, cells = mirrored(mesh.points, mesh.cells, radius)
     wall = np.concatenate([mesh.wall[facets], mirrored(mesh.points, mesh.wall[facets], radius)[2]])
-    return MeshData(points, np.concatenate([mesh.cells, cells]), wall), np.tile(facets, 2)
+    nodes = mesh.wall_nodes
+    if nodes is not None:
+        nodes = np.concatenate([nodes[facets], nodes[facets, ::-1] * [-1, 1]])
+    return MeshData(points, np.concatenate([mesh.cells, cells]), wall, wall_nodes=nodes), np.tile(facets, 2)
 
 
 def turned(vectors: Floats) -> Floats:

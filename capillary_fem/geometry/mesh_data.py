@@ -1,6 +1,7 @@
 """A container's mesh as plain arrays, before Firedrake sees it."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 
 from capillary_fem.arrays import Floats, Ints
 
@@ -30,7 +31,18 @@ class MeshData:
     fields: dict[str, Floats] = field(default_factory=dict)  # scalar values at the points
     notes: tuple[str, ...] = ()  # what was changed on the way in, for the user
     axisymmetric: bool = False  # it means the section of a body of revolution, with x as the radius
+    # (facets, nodes, dimension): the true wall, in the order of `meshing.lagrange.lattice`. None means the facets.
+    wall_nodes: Floats | None = None
+    file_nodes: Floats | None = None  # a second-order file's, which only `with_round_walls` makes the `wall_nodes`
 
     @property
     def dimension(self) -> int:
         return self.points.shape[1]
+
+    def moved(self, move: Callable[[Floats], Floats]) -> "MeshData":
+        """With the vertices and the wall's nodes mapped by `move`, which must keep the orientation."""
+        wall_nodes, file_nodes = (
+            None if nodes is None else move(nodes.reshape(-1, self.dimension)).reshape(nodes.shape)
+            for nodes in (self.wall_nodes, self.file_nodes)
+        )
+        return replace(self, points=move(self.points), wall_nodes=wall_nodes, file_nodes=file_nodes)

@@ -2,28 +2,40 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from capillary_fem.arrays import Floats
 from capillary_fem.errors import CapillaryError
 from capillary_fem.geometry.mesh_data import MeshData
-from capillary_fem.geometry.topology import boundary_facets, orient_cells
-from capillary_fem.meshing.gmsh_model import generate_simplices, gmsh_model, gmsh_version
-from capillary_fem.meshing.outlines import Arc, count_segments, outline_points
+from capillary_fem.geometry.simplices import unit
+from capillary_fem.geometry.topology import boundary_facets, facet_normals, orient_cells
+from capillary_fem.meshing.gmsh_model import generate_simplices, gmsh_model, mesh_options
+from capillary_fem.meshing.lagrange import MOST_TURN, edge_columns, flat_nodes, spread_inwards
+from capillary_fem.meshing.outlines import (
+    Arc,
+    count_segments,
+    even_cuts,
+    outline_nodes,
+    outline_points,
+    resolving_cuts,
+)
 from capillary_fem.meshing.refine import refine
 
-_MESH_ADAPT, _FRONTAL_DELAUNAY = 1, 6
-_DELAUNAY = 1
-_HXT = 10  # three times as fast as Gmsh's default in 3D, and its worst cells are better
+_MESH_ADAPT = 1
 
 
-def mesh_outline(outline: Sequence[Arc], cell_size: float, refinements: int) -> MeshData:
+def mesh_outline(outline: Sequence[Arc], cell_size: float, refinements: int, curved: bool) -> MeshData:
     """Triangles of `cell_size`. Gmsh makes them 2^refinements times as large; new wall vertices go on the curve."""
     coarse_size = cell_size * 2**refinements
     counts = count_segments(outline, coarse_size)
-    with gmsh_model(_uniform(coarse_size)) as model:
-        corners = [model.geo.addPoint(x, y, 0) for x, y in outline_points(outline, counts)]
+    cuts = resolving_cuts(outline, counts) if curved and not refinements else even_cuts(counts)
+    options = mesh_options(coarse_size, 2)
+    if sum(map(len, cuts)) > sum(counts):
+        options |= {"Mesh.MeshSizeMin": 0, "Mesh.MeshSizeExtendFromBoundary": 1}
+    with gmsh_model(options) as model:
+        corners = [model.geo.addPoint(x, y, 0) for x, y in outline_points(outline, cuts)]
         sides = [model.geo.addLine(start, end) for start, end in zip(corners, corners[1:] + corners[:1], strict=True)]
         for side in sides:
             model.geo.mesh.setTransfiniteCurve(side, 2)
@@ -35,20 +47,27 @@ def mesh_outline(outline: Sequence[Arc], cell_size: float, refinements: int) -> 
     mesh = MeshData(points, orient_cells(points, cells), np.column_stack([ring, np.roll(ring, -1)]))
     for _ in range(refinements):
         mesh = refine(mesh)
-        counts = [2 * count for count in counts]
-        mesh.points[mesh.wall[:, 0]] = outline_points(outline, counts)
-    return mesh
+        cuts = even_cuts([2 * len(parts) for parts in cuts])
+        mesh.points[mesh.wall[:, 0]] = outline_points(outline, cuts)
+    return replace(mesh, wall_nodes=outline_nodes(outline, cuts)) if curved else mesh
 
 
-def mesh_solid(shape: str, half_sides: Floats, cell_size: float) -> MeshData:
+def mesh_solid(shape: str, half_sides: Floats, cell_size: float, curved: bool) -> MeshData:
     """Tetrahedra in the box, cylinder, ball or ellipsoid that just fits the box ±half_sides."""
-    if shape != "box":  # Gmsh fails on a round wall that a few facets span
-        cell_size = min(cell_size, 0.4 * (half_sides[0] if shape == "cylinder" else half_sides.min()))
-    algorithm = _HXT if gmsh_version() >= (4, 13) else _DELAUNAY  # in Gmsh 4.8, HXT differs from run to run
-    options = {**_uniform(cell_size), "Mesh.Algorithm3D": algorithm, "Mesh.Optimize": 1}
+    largest = largest_cell_size(shape, half_sides)
+    while curved and cell_size > largest:  # so that refining comes back to the same sizes
+        cell_size /= 2
+    options = mesh_options(min(cell_size, largest), 3)
+    mesh = None
     with suppress(CapillaryError):  # the usual surface mesh overlaps itself on some long ellipsoids
-        return _mesh_solid(shape, half_sides, options)
-    return _mesh_solid(shape, half_sides, options | {"Mesh.Algorithm": _MESH_ADAPT})
+        mesh = _mesh_solid(shape, half_sides, options)
+    mesh = mesh or _mesh_solid(shape, half_sides, options | {"Mesh.Algorithm": _MESH_ADAPT})
+    return replace(mesh, wall_nodes=_solid_nodes(shape, half_sides, mesh)) if curved else mesh
+
+
+def largest_cell_size(shape: str, half_sides: Floats) -> float:
+    """Gmsh fails on a round wall that a few facets span."""
+    return np.inf if shape == "box" else MOST_TURN * (half_sides[0] if shape == "cylinder" else half_sides.min())
 
 
 def _mesh_solid(shape: str, half_sides: Floats, options: dict[str, float]) -> MeshData:
@@ -68,17 +87,19 @@ def _mesh_solid(shape: str, half_sides: Floats, options: dict[str, float]) -> Me
     return MeshData(points, cells, boundary_facets(cells))
 
 
-def _uniform(cell_size: float) -> dict[str, float]:
-    return {
-        "Mesh.Algorithm": _FRONTAL_DELAUNAY,
-        "Mesh.MeshSizeMin": cell_size,
-        "Mesh.MeshSizeMax": cell_size,
-        "Mesh.MeshSizeFactor": 1,
-        "Mesh.MeshSizeFromPoints": 0,
-        "Mesh.MeshSizeFromCurvature": 0,
-        "Mesh.MeshSizeExtendFromBoundary": 0,
-        "Mesh.ElementOrder": 1,
-        "Mesh.RecombineAll": 0,
-        "Mesh.SubdivisionAlgorithm": 0,
-        "Mesh.RandomSeed": 1,
-    }
+def _solid_nodes(shape: str, half_sides: Floats, mesh: MeshData) -> Floats:
+    """From the shape's formula, which is far quicker than OpenCASCADE's search for closest points."""
+    nodes = flat_nodes(mesh.points[mesh.wall])
+    if shape == "box":
+        return nodes
+    if shape != "cylinder":
+        return unit(nodes / half_sides) * half_sides
+    outwards = np.zeros_like(nodes)
+    outwards[..., :2] = half_sides[0] * unit(nodes[..., :2]) - nodes[..., :2]
+    on_side = np.abs(facet_normals(mesh)[:, 2]) < 1 - 1e-9
+    is_side_vertex = np.isin(mesh.wall, mesh.wall[on_side])
+    rims = np.zeros_like(nodes)
+    for i, j in ((0, 1), (0, 2), (1, 2)):
+        rim = np.ix_(is_side_vertex[:, i] & is_side_vertex[:, j], edge_columns(i, j))
+        rims[rim] = outwards[rim]
+    return nodes + np.where(on_side[:, None, None], outwards, spread_inwards(rims))

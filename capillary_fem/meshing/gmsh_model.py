@@ -13,10 +13,16 @@ from typing import Any
 
 import numpy as np
 
-from capillary_fem.arrays import Floats, Ints
+from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.errors import CapillaryError
+from capillary_fem.geometry.mesh_data import MeshData
+from capillary_fem.geometry.topology import boundary_facets, find_rows, orient_cells
+from capillary_fem.meshing.lagrange import ORDER, lattice
 
-_SIMPLEX_TYPES = {2: 2, 3: 4}  # Gmsh's numbers for the triangle and the tetrahedron
+_SIMPLEX_TYPES = {1: 1, 2: 2, 3: 4}  # Gmsh's numbers for the line, the triangle and the tetrahedron
+_FRONTAL_DELAUNAY = 6
+_DELAUNAY = 1
+_HXT = 10  # three times as fast as Gmsh's default in 3D, and its worst cells are better
 _SIGACTION_BYTES = 512  # more than `struct sigaction` takes on any platform
 
 
@@ -39,6 +45,70 @@ def gmsh_model(options: Mapping[str, float]) -> Iterator[Any]:
         gmsh.model.add("capillary_fem")
         undo.callback(gmsh.model.remove)
         yield gmsh.model
+
+
+def mesh_options(cell_size: float, dimension: int) -> dict[str, float]:
+    """For a uniform mesh of simplices that is the same in every run."""
+    options = {
+        "Mesh.Algorithm": _FRONTAL_DELAUNAY,
+        "Mesh.MeshSizeMin": cell_size,
+        "Mesh.MeshSizeMax": cell_size,
+        "Mesh.MeshSizeFactor": 1,
+        "Mesh.MeshSizeFromPoints": 0,
+        "Mesh.MeshSizeFromCurvature": 0,
+        "Mesh.MeshSizeExtendFromBoundary": 0,
+        "Mesh.ElementOrder": 1,
+        "Mesh.SecondOrderLinear": 0,
+        "Mesh.SecondOrderIncomplete": 0,
+        "Mesh.RecombineAll": 0,
+        "Mesh.SubdivisionAlgorithm": 0,
+        "Mesh.RandomSeed": 1,
+    }
+    if dimension == 3:  # in Gmsh 4.8, HXT differs from run to run
+        options |= {"Mesh.Algorithm3D": _HXT if gmsh_version() >= (4, 13) else _DELAUNAY, "Mesh.Optimize": 1}
+    return options
+
+
+def generated_mesh(model: Any, dimension: int, curved: bool) -> tuple[MeshData, Ints]:
+    """Mesh the model. Returns the mesh, and for each wall facet the tag of the curve or surface that it lies on.
+
+    With `curved` the mesh has `wall_nodes`, and the model is left without its cells.
+    """
+    points, cells, rows = generate_simplices(model, dimension)
+    cells = orient_cells(points, cells)
+    wall = boundary_facets(cells)
+    tags = [tag for _, tag in model.getEntities(dimension - 1)]
+    blocks = [model.mesh.getElementsByType(_SIMPLEX_TYPES[dimension - 1], tag)[1] for tag in tags]
+    facets = rows[np.concatenate(blocks)].reshape(-1, dimension)
+    attached = np.flatnonzero((facets >= 0).all(axis=1))
+    found = find_rows(facets[attached], wall)
+    if (found < 0).any():
+        raise CapillaryError("Gmsh's cells do not fill the shape up to its wall. Try a smaller cell_size.")
+    found = attached[found]
+    nodes = _wall_nodes(model, tags, found, facets[found, :, None] == wall[:, None]) if curved else None
+    entities = np.repeat(tags, [len(block) // dimension for block in blocks])
+    return MeshData(points, cells, wall, wall_nodes=nodes), entities[found]
+
+
+def _wall_nodes(model: Any, tags: list[int], elements: Ints, same_corner: Bools) -> Floats:
+    """`same_corner[f, i, j]` tells whether corner i of Gmsh's element is corner j of the facet f."""
+    dimension = same_corner.shape[1]
+    model.mesh.clear(model.getEntities(dimension))  # curving the cells too would take most of the time
+    model.mesh.setOrder(ORDER)
+    kind = model.mesh.getElementType("Line" if dimension == 2 else "Triangle", ORDER)
+    count, reference = model.mesh.getElementProperties(kind)[3:5]
+    reference = (reference.reshape(count, 1) + 1) / 2 if dimension == 2 else reference.reshape(count, 2)
+    theirs = np.rint(ORDER * np.column_stack([1 - reference.sum(axis=1), reference])).astype(int)
+    digits = (ORDER + 1) ** np.arange(dimension)
+    columns = np.zeros((ORDER + 1) ** dimension, dtype=int)
+    columns[theirs @ digits] = np.arange(count)
+    ours = columns[np.einsum("fij,i->fj", same_corner, digits) @ lattice(dimension, ORDER).T]
+
+    node_tags = np.concatenate([model.mesh.getElementsByType(kind, tag)[1] for tag in tags]).reshape(-1, count)
+    all_tags, coordinates, _ = model.mesh.getNodes()
+    places = np.zeros((int(all_tags.max()) + 1, dimension))
+    places[all_tags] = coordinates.reshape(-1, 3)[:, :dimension]
+    return places[node_tags[elements[:, None], ours]]
 
 
 def generate_simplices(model: Any, dimension: int) -> tuple[Floats, Ints, Ints]:

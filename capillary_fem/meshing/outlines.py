@@ -5,11 +5,15 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from capillary_fem.arrays import Floats
+from capillary_fem.geometry.simplices import length
+from capillary_fem.meshing.lagrange import MOST_TURN, ORDER, evaluate
 
 # Maps parameters in [0, 1] to points. An outline is a closed chain of arcs.
 Arc = Callable[[Floats], Floats]
 
 _LENGTH_SAMPLES = 20_001
+_WALL_ERROR = 1e-6  # between the nodes, in a shape of unit size
+_MOST_HALVINGS = 16
 
 
 def rectangle_outline(half_sides: Floats) -> list[Arc]:
@@ -62,19 +66,52 @@ def count_segments(outline: Sequence[Arc], spacing: float) -> list[int]:
         steps = np.diff(arc(np.linspace(0, 1, _LENGTH_SAMPLES)), axis=0)
         headings = np.unwrap(np.arctan2(steps[:, 1], steps[:, 0]))
         turn = abs(headings[-1] - headings[0])
-        length = np.linalg.norm(steps, axis=1).sum()
-        counts.append(max(1, round(length / spacing), round(turn / (np.pi / 4))))
+        total = np.linalg.norm(steps, axis=1).sum()
+        counts.append(max(1, round(total / spacing), round(turn / (np.pi / 4))))
     return counts
 
 
-def outline_points(outline: Sequence[Arc], counts: Sequence[int]) -> Floats:
-    """The polygon that divides each arc into its count of equally long parts."""
+def even_cuts(counts: Sequence[int]) -> list[Floats]:
+    """Where each arc's segments start, as parts of its length."""
+    return [np.arange(count) / count for count in counts]
+
+
+def resolving_cuts(outline: Sequence[Arc], counts: Sequence[int]) -> list[Floats]:
+    """Even cuts, and more where the curve bends so much that a segment's nodes would not stand for it."""
+    checks = np.linspace(0, 1, 2 * ORDER + 1)
+    all_cuts = []
+    for arc, cuts in zip(map(_by_length, outline), even_cuts(counts), strict=True):
+        for _ in range(_MOST_HALVINGS):
+            widths = np.diff(cuts, append=1)
+            samples = arc((cuts[:, None] + widths[:, None] * checks).ravel()).reshape(len(cuts), -1, 2)
+            errors = length(evaluate(samples[:, ::2], np.column_stack([1 - checks, checks])) - samples).max(axis=1)
+            steps = np.diff(samples, axis=1)
+            turns = np.ptp(np.unwrap(np.arctan2(steps[..., 1], steps[..., 0])), axis=1)
+            beside = np.minimum(np.append(widths[1:], 1), np.append(1, widths[:-1]))
+            halved = (errors > _WALL_ERROR) | (turns > MOST_TURN) | (widths > 3 * beside)
+            if not halved.any():
+                break
+            cuts = np.sort(np.append(cuts, (cuts + widths / 2)[halved]))
+        all_cuts.append(cuts)
+    return all_cuts
+
+
+def outline_points(outline: Sequence[Arc], cuts: Sequence[Floats]) -> Floats:
+    """The polygon with its vertices at those parts of each arc's length."""
+    return np.concatenate([_by_length(arc)(parts) for arc, parts in zip(outline, cuts, strict=True)])
+
+
+def outline_nodes(outline: Sequence[Arc], cuts: Sequence[Floats]) -> Floats:
+    """The nodes of each side of that polygon."""
+    finer = [(parts[:, None] + np.diff(parts, append=1)[:, None] * np.arange(ORDER) / ORDER).ravel() for parts in cuts]
+    nodes = outline_points(outline, finer).reshape(-1, ORDER, 2)
+    return np.concatenate([nodes, np.roll(nodes[:, :1], -1, axis=0)], axis=1)
+
+
+def _by_length(arc: Arc) -> Arc:
     parameters = np.linspace(0, 1, _LENGTH_SAMPLES)
-    points = []
-    for arc, count in zip(outline, counts, strict=True):
-        lengths = np.append(0, np.linalg.norm(np.diff(arc(parameters), axis=0), axis=1).cumsum())
-        points.append(arc(np.interp(np.arange(count) / count * lengths[-1], lengths, parameters)))
-    return np.concatenate(points)
+    lengths = np.append(0, np.linalg.norm(np.diff(arc(parameters), axis=0), axis=1).cumsum())
+    return lambda parts: arc(np.interp(parts * lengths[-1], lengths, parameters))
 
 
 def _segment(start: Floats, end: Floats) -> Arc:

@@ -1,61 +1,94 @@
 """Uniform refinement: every edge is halved."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from capillary_fem.arrays import Floats, Ints
+from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.geometry.mesh_data import MeshData
-from capillary_fem.geometry.topology import cell_edges, find_rows
+from capillary_fem.geometry.simplices import pick
+from capillary_fem.meshing.lagrange import restricted
+from capillary_fem.meshing.subdivision import edge_corners, node_weights, regular_children, shortest_diagonals
+from capillary_fem.meshing.wall_moves import allowed_shares, moves_to_wall
 
-# A simplex's nodes are its corners and then its edges' midpoints, in the order of `cell_edges`.
-# Every child has its parent's orientation.
-_LINE_CHILDREN = [[0, 2], [2, 1]]
-_TRIANGLE_CHILDREN = [[0, 3, 4], [3, 1, 5], [4, 5, 2], [3, 5, 4]]
-_TETRAHEDRON_TIPS = [[0, 4, 5, 6], [4, 1, 7, 8], [5, 7, 2, 9], [6, 8, 9, 3]]
-# The octahedron that the tips leave has three diagonals, each with a ring of four nodes around it.
-_DIAGONALS = [(4, 9), (5, 8), (6, 7)]
-_RINGS = [(5, 6, 8, 7), (4, 7, 9, 6), (4, 5, 9, 8)]
+HELD_BACK_NOTE = "Some new wall vertices stop short of the curved wall, as they would flatten the thin cells there."
+
+
+@dataclass(frozen=True)
+class Halving:
+    """The midpoints of some cells' edges. Nodes are in the order of `subdivision`."""
+
+    points: Floats  # the old ones, and then one for each edge
+    edges: Ints
+    cell_nodes: Ints
+    facet_nodes: Ints  # -1 for an edge of none of the cells
+    diagonals: Ints
+    held_back: Bools  # for each edge, whether its midpoint stops short of the curved wall
+
+    def children(self, cells: Bools | slice = slice(None)) -> Ints:
+        nodes, diagonals = self.cell_nodes[cells], self.diagonals[cells]
+        tables = regular_children(self.points.shape[1] + 1)
+        children = np.empty((len(nodes), *tables.shape[1:]), dtype=nodes.dtype)
+        for diagonal, table in enumerate(tables):
+            children[diagonals == diagonal] = nodes[diagonals == diagonal].take(table, axis=1)
+        return children.reshape(-1, tables.shape[2])
 
 
 def refine(mesh: MeshData) -> MeshData:
     """Split each triangle in four, or each tetrahedron in eight. Patches are kept and fields interpolated.
 
-    New wall vertices lie on the old facets, so a curved wall gets no rounder. The old vertices keep their
+    New wall vertices lie on the wall that `wall_nodes` give, or else on the old facets. The old vertices keep their
     numbers, and the children of a wall facet follow each other in their parents' order.
     """
-    edges, edges_of_cells = cell_edges(mesh.cells)
-    wall_edges, edges_of_facets = cell_edges(mesh.wall)
-
-    def with_midpoints(values: Floats) -> Floats:
-        return np.concatenate([values, (values[edges[:, 0]] + values[edges[:, 1]]) / 2])
-
-    points = with_midpoints(mesh.points)
-    cell_nodes = np.hstack([mesh.cells, len(mesh.points) + edges_of_cells])
-    wall_nodes = np.hstack([mesh.wall, len(mesh.points) + find_rows(edges, wall_edges)[edges_of_facets]])
-    if mesh.dimension == 2:
-        cells, wall = cell_nodes[:, _TRIANGLE_CHILDREN], wall_nodes[:, _LINE_CHILDREN]
-    else:
-        cells, wall = _split_tetrahedra(points, cell_nodes), wall_nodes[:, _TRIANGLE_CHILDREN]
-
-    children = np.arange(wall.shape[0] * wall.shape[1]).reshape(wall.shape[:2])
+    halving = halve(mesh.points, mesh.cells, mesh.wall, mesh.wall_nodes)
+    table = regular_children(mesh.dimension)[0]
+    children = np.arange(len(mesh.wall) * len(table)).reshape(-1, len(table))
     return replace(
         mesh,
-        points=points,
-        cells=cells.reshape(-1, mesh.dimension + 1),
-        wall=wall.reshape(-1, mesh.dimension),
+        points=halving.points,
+        cells=halving.children(),
+        wall=halving.facet_nodes[:, table].reshape(-1, mesh.dimension),
         patches=tuple(replace(patch, facets=children[patch.facets].ravel()) for patch in mesh.patches),
-        fields={name: with_midpoints(values) for name, values in mesh.fields.items()},
+        fields={name: with_midpoints(values, halving.edges) for name, values in mesh.fields.items()},
+        notes=noting_held_back(mesh.notes, halving.held_back),
+        wall_nodes=child_wall_nodes(mesh.wall_nodes, slice(None), table),
+        file_nodes=None,
     )
 
 
-def _split_tetrahedra(points: Floats, nodes: Ints) -> Ints:
-    """Cutting along the shortest diagonal keeps the cells from flattening level after level."""
-    lengths = np.array([np.linalg.norm(points[nodes[:, a]] - points[nodes[:, b]], axis=1) for a, b in _DIAGONALS])
-    # Rounding, which depends on the unit of length, must not decide between equal diagonals.
-    shortest = np.argmax(lengths <= lengths.min(axis=0) * (1 + 1e-9), axis=0)
-    children = np.empty((len(nodes), 8, 4), dtype=nodes.dtype)
-    for choice, (diagonal, ring) in enumerate(zip(_DIAGONALS, _RINGS, strict=True)):
-        core = [[*diagonal, ring[k], ring[(k + 1) % 4]] for k in range(4)]
-        children[shortest == choice] = nodes[shortest == choice][:, _TETRAHEDRON_TIPS + core]
-    return children
+def halve(points: Floats, cells: Ints, wall: Ints, wall_nodes: Floats | None) -> Halving:
+    """`cells` may be a part of a mesh. `wall` must then hold at least the facets that share an edge with them."""
+    count = len(points)
+    keys, edges_of_cells = np.unique(_edge_keys(cells, count).ravel(), return_inverse=True)
+    edges = np.column_stack(np.divmod(keys, count))
+    cell_nodes = np.hstack([cells, count + edges_of_cells.reshape(len(cells), -1)])
+    wall_keys = _edge_keys(wall, count)
+    found = np.searchsorted(keys, wall_keys).clip(max=len(keys) - 1)
+    midpoints = np.where(keys[found] == wall_keys, count + found, -1)
+
+    points = with_midpoints(points, edges)
+    diagonals = shortest_diagonals(points, cell_nodes)
+    held_back = np.zeros(len(points), dtype=bool)
+    if wall_nodes is not None:
+        moves = moves_to_wall(points, wall_nodes, midpoints)
+        shares = allowed_shares(points, moves, cell_nodes, diagonals)
+        points += shares[:, None] * moves
+        held_back = (shares < 1) & moves.any(axis=1)
+    return Halving(points, edges, cell_nodes, np.hstack([wall, midpoints]), diagonals, held_back[count:])
+
+
+def with_midpoints(values: Floats, edges: Ints) -> Floats:
+    return np.concatenate([values, (pick(values, edges[:, 0]) + pick(values, edges[:, 1])) / 2])
+
+
+def child_wall_nodes(wall_nodes: Floats | None, facets: Bools | Ints | slice, children: Ints) -> Floats | None:
+    return None if wall_nodes is None else restricted(wall_nodes[facets], node_weights(children.shape[1])[children])
+
+
+def noting_held_back(notes: tuple[str, ...], held_back: Bools) -> tuple[str, ...]:
+    return (*notes, HELD_BACK_NOTE) if held_back.any() and HELD_BACK_NOTE not in notes else notes
+
+
+def _edge_keys(simplices: Ints, count: int) -> Ints:
+    first, second = (simplices.take(ends, axis=1) for ends in edge_corners(simplices.shape[1]).T)
+    return np.minimum(first, second).astype(np.int64, copy=False) * count + np.maximum(first, second)

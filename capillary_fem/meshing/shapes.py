@@ -41,11 +41,12 @@ _CELL_VOLUMES = {2: sqrt(3) / 4, 3: 0.25}
 _MOST_GMSH_TRIANGLES = 250_000
 
 
-def shape_mesh(shape: str, cell_size: float, axisymmetric: bool = False, **keys: Any) -> MeshData:
+def shape_mesh(shape: str, cell_size: float, axisymmetric: bool = False, curved: bool = False, **keys: Any) -> MeshData:
     """A uniform unstructured mesh of `shape`, given by the keys that `SHAPES` lists for it.
 
     The same input gives the same mesh, and so does the same container in another unit of length.
-    An axisymmetric shape is cut at x = 0.
+    An axisymmetric shape is cut at x = 0. A `curved` mesh has `wall_nodes`, and smaller cells where its wall
+    bends too much for them.
     """
     keys = SHAPE_DEFAULTS.get(shape, {}) | keys
     centre, half_sides = _bounding_box(shape, keys)
@@ -66,11 +67,11 @@ def shape_mesh(shape: str, cell_size: float, axisymmetric: bool = False, **keys:
             refinements += 1
         outline = _outline(shape, unit_sides, keys.get("exponent", 2))
         mesh = mesh_outline(
-            right_half(outline) if axisymmetric and shape != "rectangle" else outline, unit_size, refinements
+            right_half(outline) if axisymmetric and shape != "rectangle" else outline, unit_size, refinements, curved
         )
     else:
-        mesh = mesh_solid(shape, unit_sides, unit_size)
-    mesh = replace(mesh, points=centre + mesh.points / unit_sides * half_sides, patches=_patches(shape, mesh))
+        mesh = mesh_solid(shape, unit_sides, unit_size, curved)
+    mesh = replace(mesh.moved(lambda points: centre + points / unit_sides * half_sides), patches=_patches(shape, mesh))
     return as_section(mesh) if axisymmetric else mesh
 
 

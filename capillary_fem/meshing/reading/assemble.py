@@ -10,6 +10,7 @@ from capillary_fem.geometry.mesh_data import AXISYMMETRIC_NOTE, MeshData
 from capillary_fem.geometry.topology import count_pieces, orient_cells, row_keys
 from capillary_fem.meshing.reading.grouping import wall_patches
 from capillary_fem.meshing.reading.raw import KINDS, Block, RawMesh, cut_off, no_nodes
+from capillary_fem.meshing.reading.second_order import second_order_nodes
 from capillary_fem.meshing.reading.splitting import split_quadrilaterals, split_solids
 from capillary_fem.meshing.reading.validity import check_self_contact, checked_facets, refuse_degenerate_cells
 
@@ -34,7 +35,8 @@ def assemble(raw: RawMesh) -> MeshData:
     used = np.zeros(len(points), dtype=bool)
     used[cells] = True
     rows = np.cumsum(used) - 1
-    mesh = MeshData(points[used], rows[cells], rows[wall], patches, axisymmetric=raw.axisymmetric)
+    nodes = second_order_nodes(points, raw.blocks, wall)
+    mesh = MeshData(points[used], rows[cells], rows[wall], patches, axisymmetric=raw.axisymmetric, file_nodes=nodes)
     for name, values in fields.items():
         if np.isfinite(values[used]).all():
             mesh.fields[name] = values[used]

@@ -38,6 +38,7 @@ class Block:
 
     kind: str
     nodes: Ints  # rows of the points: the corners, and then any nodes of higher order
+    is_bezier: bool = False  # those further nodes are then control points, which lie off the element
 
     @property
     def dimension(self) -> int:

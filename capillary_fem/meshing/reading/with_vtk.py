@@ -27,6 +27,7 @@ _TYPES = {
 }
 _KINDS = {code: kind for kind, codes in _TYPES.items() for code in codes}
 _LINE, _POLYGON = 3, 7
+_BEZIER = range(75, 82)
 
 
 def load_with_vtk(path: Path, file_format: str, meshio_reason: str) -> TaggedGrid:
@@ -112,4 +113,4 @@ def _block(code: int, nodes: Ints) -> Block:
         raise unsupported_cells(f"{code} (in VTK's numbering)")
     if code == _LINE and nodes.shape[1] > 2:
         raise cut_off("its last cell type lacks a digit")
-    return Block(kind, nodes)
+    return Block(kind, nodes, is_bezier=code in _BEZIER)
