@@ -24,6 +24,9 @@ from capillary_fem.meshing.outlines import (
 from capillary_fem.meshing.refine import refine
 
 _MESH_ADAPT = 1
+_GRADED: dict[str, float] = {"Mesh.MeshSizeMin": 0, "Mesh.MeshSizeExtendFromBoundary": 1}
+# Gmsh's cells are smaller at the wall. A ball refined from cells of this part of its radius has 15% more vertices.
+_COARSEST = 0.2
 
 
 def mesh_outline(outline: Sequence[Arc], cell_size: float, refinements: int, curved: bool) -> MeshData:
@@ -33,7 +36,7 @@ def mesh_outline(outline: Sequence[Arc], cell_size: float, refinements: int, cur
     cuts = resolving_cuts(outline, counts) if curved and not refinements else even_cuts(counts)
     options = mesh_options(coarse_size, 2)
     if sum(map(len, cuts)) > sum(counts):
-        options |= {"Mesh.MeshSizeMin": 0, "Mesh.MeshSizeExtendFromBoundary": 1}
+        options |= _GRADED
     with gmsh_model(options) as model:
         corners = [model.geo.addPoint(x, y, 0) for x, y in outline_points(outline, cuts)]
         sides = [model.geo.addLine(start, end) for start, end in zip(corners, corners[1:] + corners[:1], strict=True)]
@@ -52,22 +55,27 @@ def mesh_outline(outline: Sequence[Arc], cell_size: float, refinements: int, cur
     return replace(mesh, wall_nodes=outline_nodes(outline, cuts)) if curved else mesh
 
 
-def mesh_solid(shape: str, half_sides: Floats, cell_size: float, curved: bool) -> MeshData:
-    """Tetrahedra in the box, cylinder, ball or ellipsoid that just fits the box ±half_sides."""
-    largest = largest_cell_size(shape, half_sides)
+def mesh_solid(shape: str, half_sides: Floats, cell_size: float, refinements: int, curved: bool) -> MeshData:
+    """Tetrahedra in the box, cylinder, ball or ellipsoid that just fits the box ±half_sides.
+
+    Gmsh makes them up to 2^refinements times as large, and refining puts the new wall vertices on the true wall.
+    """
+    resolving = MOST_TURN * half_sides.min() ** 2 / half_sides.max() if shape == "ellipsoid" else np.inf
+    if refinements and 2 * cell_size <= min(_COARSEST * half_sides.min(), resolving):
+        fine = refine(mesh_solid(shape, half_sides, 2 * cell_size, refinements - 1, curved=shape != "box"))
+        return replace(fine, wall_nodes=_solid_nodes(shape, half_sides, fine) if curved else None)
+    # Gmsh fails on a round wall that a few facets span.
+    largest = np.inf if shape == "box" else MOST_TURN * (half_sides[0] if shape == "cylinder" else half_sides.min())
     while curved and cell_size > largest:  # so that refining comes back to the same sizes
         cell_size /= 2
     options = mesh_options(min(cell_size, largest), 3)
+    if curved and cell_size > resolving:  # at the rim of a flat ellipsoid, or the tips of a long one
+        options |= _GRADED | {"Mesh.MeshSizeMin": cell_size / 4, "Mesh.MeshSizeFromCurvature": 2 * np.pi / MOST_TURN}
     mesh = None
     with suppress(CapillaryError):  # the usual surface mesh overlaps itself on some long ellipsoids
         mesh = _mesh_solid(shape, half_sides, options)
     mesh = mesh or _mesh_solid(shape, half_sides, options | {"Mesh.Algorithm": _MESH_ADAPT})
     return replace(mesh, wall_nodes=_solid_nodes(shape, half_sides, mesh)) if curved else mesh
-
-
-def largest_cell_size(shape: str, half_sides: Floats) -> float:
-    """Gmsh fails on a round wall that a few facets span."""
-    return np.inf if shape == "box" else MOST_TURN * (half_sides[0] if shape == "cylinder" else half_sides.min())
 
 
 def _mesh_solid(shape: str, half_sides: Floats, options: dict[str, float]) -> MeshData:

@@ -39,6 +39,8 @@ SHAPE_DEFAULTS = {"disk": {"radius": 1}, "ball": {"radius": 1}, "superellipse": 
 _CELL_VOLUMES = {2: sqrt(3) / 4, 3: 0.25}
 # Gmsh's time grows faster than the number of triangles, so larger meshes are refined from one of at most this size.
 _MOST_GMSH_TRIANGLES = 250_000
+# About 50,000 vertices. Gmsh takes 50 µs for each, and refining 2 µs; but Gmsh's cells give slightly smaller errors.
+_MOST_GMSH_TETRAHEDRA = 280_000
 
 
 def shape_mesh(shape: str, cell_size: float, axisymmetric: bool = False, curved: bool = False, **keys: Any) -> MeshData:
@@ -60,17 +62,18 @@ def shape_mesh(shape: str, cell_size: float, axisymmetric: bool = False, curved:
     unit_sides = np.array([_rounded(side / scale) for side in half_sides])
     unit_size = _rounded(cell_size / scale)
 
-    if SHAPES[shape].dimension == 2:
-        cells = estimated_cells(2, shape_volume(shape, **keys), cell_size)
-        refinements = 0
-        while cells > _MOST_GMSH_TRIANGLES * 4**refinements:
-            refinements += 1
+    dimension = SHAPES[shape].dimension
+    cells = estimated_cells(dimension, shape_volume(shape, **keys), cell_size)
+    refinements = 0
+    while cells > (_MOST_GMSH_TRIANGLES if dimension == 2 else _MOST_GMSH_TETRAHEDRA) * 2 ** (dimension * refinements):
+        refinements += 1
+    if dimension == 2:
         outline = _outline(shape, unit_sides, keys.get("exponent", 2))
         mesh = mesh_outline(
             right_half(outline) if axisymmetric and shape != "rectangle" else outline, unit_size, refinements, curved
         )
     else:
-        mesh = mesh_solid(shape, unit_sides, unit_size, curved)
+        mesh = mesh_solid(shape, unit_sides, unit_size, refinements, curved)
     mesh = replace(mesh.moved(lambda points: centre + points / unit_sides * half_sides), patches=_patches(shape, mesh))
     return as_section(mesh) if axisymmetric else mesh
 

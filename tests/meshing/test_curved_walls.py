@@ -28,7 +28,7 @@ SHAPES = {
     "stadium": ({"radius": 1, "length": 3}, lambda p: np.hypot((abs(p[:, 0]) - 1.5).clip(0), p[:, 1])),
     "rectangle": ({"bounds": [[1, 3], [-1, 2]]}, lambda p: (abs(p - [2, 0.5]) / [1, 1.5]).max(1)),
     "ball": ({"radius": 1}, radii),
-    "ellipsoid": ({"semi_axes": [1.5, 1, 0.8]}, lambda p: radii(p / [1.5, 1, 0.8])),
+    "ellipsoid": ({"semi_axes": [1.5, 1, 0.6]}, lambda p: radii(p / [1.5, 1, 0.6])),
     "cylinder": ({"radius": 1, "height": 1}, lambda p: np.maximum(radii(p[:, :2]), 2 * abs(p[:, 2]))),
     "box": ({"bounds": [[0, 1], [0, 2], [0, 3]]}, lambda p: abs(p / [0.5, 1, 1.5] - 1).max(1)),
 }

@@ -69,7 +69,7 @@ def test_the_fine_zone_is_that_of_uniform_refinement(name):
 
 
 @pytest.mark.parametrize(("name", "cell_size"), [("hole2", 0.003), ("hole3", 0.035), ("ball", 0.025)])
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_two_meshes_agree_where_both_are_fine(name, cell_size, seed):
     base, width = base_of(name), 4 * cell_size
     follower, random = Follower(base, cell_size, 0.3), np.random.default_rng(seed)

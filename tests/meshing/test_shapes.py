@@ -9,7 +9,7 @@ import pytest
 from mesh_samples import assert_valid, patch_centres, patch_measures, qualities
 
 from capillary_fem.errors import CapillaryError, InputError
-from capillary_fem.geometry.topology import mean_cell_size, volume
+from capillary_fem.geometry.topology import cell_volumes, mean_cell_size, volume
 from capillary_fem.meshing import shapes
 from capillary_fem.meshing.shapes import estimated_cells, shape_mesh, shape_volume
 
@@ -84,6 +84,19 @@ def test_large_plane_meshes_are_refined_onto_the_true_wall(shape, monkeypatch):
     assert gauge(mesh.points[np.unique(mesh.wall)]) == pytest.approx(1, abs=1e-9)
     assert mean_cell_size(mesh) == pytest.approx(0.04, rel=0.05)
     assert qualities(mesh).min() > 0.7
+
+
+@pytest.mark.parametrize("shape", ["ball", "cylinder"])
+def test_large_solids_are_refined_onto_the_true_wall(shape, monkeypatch):
+    monkeypatch.setattr(shapes, "_MOST_GMSH_TETRAHEDRA", 1000)
+    keys, exact, gauge = CASES[shape]
+    mesh = shape_mesh(shape, 0.1, **keys)
+    assert_valid(mesh)
+    assert np.median(np.ptp(cell_volumes(mesh).reshape(-1, 8), axis=1)) < 1e-15  # siblings are equally large
+    assert len(mesh.cells) == pytest.approx(estimated_cells(3, exact, 0.1), rel=0.2)
+    assert gauge(mesh.points[np.unique(mesh.wall)]) == pytest.approx(1, abs=1e-9)
+    assert qualities(mesh).min() > 0.15
+    assert sorted(np.concatenate([patch.facets for patch in mesh.patches])) == list(range(len(mesh.wall)))
 
 
 @pytest.mark.parametrize(
