@@ -39,13 +39,16 @@ SHAPE_DEFAULTS = {"disk": {"radius": 1}, "ball": {"radius": 1}, "superellipse": 
 _CELL_VOLUMES = {2: sqrt(3) / 4, 3: 0.25}
 # Gmsh's time grows faster than the number of triangles, so larger meshes are refined from one of at most this size.
 _MOST_GMSH_TRIANGLES = 250_000
+# About 50,000 vertices. Gmsh takes 50 µs for each, and refining 2 µs; but Gmsh's cells give slightly smaller errors.
+_MOST_GMSH_TETRAHEDRA = 280_000
 
 
-def shape_mesh(shape: str, cell_size: float, axisymmetric: bool = False, **keys: Any) -> MeshData:
+def shape_mesh(shape: str, cell_size: float, axisymmetric: bool = False, curved: bool = False, **keys: Any) -> MeshData:
     """A uniform unstructured mesh of `shape`, given by the keys that `SHAPES` lists for it.
 
     The same input gives the same mesh, and so does the same container in another unit of length.
-    An axisymmetric shape is cut at x = 0.
+    An axisymmetric shape is cut at x = 0. A `curved` mesh has `wall_nodes`, and smaller cells where its wall
+    bends too much for them.
     """
     keys = SHAPE_DEFAULTS.get(shape, {}) | keys
     centre, half_sides = _bounding_box(shape, keys)
@@ -59,18 +62,19 @@ def shape_mesh(shape: str, cell_size: float, axisymmetric: bool = False, **keys:
     unit_sides = np.array([_rounded(side / scale) for side in half_sides])
     unit_size = _rounded(cell_size / scale)
 
-    if SHAPES[shape].dimension == 2:
-        cells = estimated_cells(2, shape_volume(shape, **keys), cell_size)
-        refinements = 0
-        while cells > _MOST_GMSH_TRIANGLES * 4**refinements:
-            refinements += 1
+    dimension = SHAPES[shape].dimension
+    cells = estimated_cells(dimension, shape_volume(shape, **keys), cell_size)
+    refinements = 0
+    while cells > (_MOST_GMSH_TRIANGLES if dimension == 2 else _MOST_GMSH_TETRAHEDRA) * 2 ** (dimension * refinements):
+        refinements += 1
+    if dimension == 2:
         outline = _outline(shape, unit_sides, keys.get("exponent", 2))
         mesh = mesh_outline(
-            right_half(outline) if axisymmetric and shape != "rectangle" else outline, unit_size, refinements
+            right_half(outline) if axisymmetric and shape != "rectangle" else outline, unit_size, refinements, curved
         )
     else:
-        mesh = mesh_solid(shape, unit_sides, unit_size)
-    mesh = replace(mesh, points=centre + mesh.points / unit_sides * half_sides, patches=_patches(shape, mesh))
+        mesh = mesh_solid(shape, unit_sides, unit_size, refinements, curved)
+    mesh = replace(mesh.moved(lambda points: centre + points / unit_sides * half_sides), patches=_patches(shape, mesh))
     return as_section(mesh) if axisymmetric else mesh
 
 
