@@ -1,20 +1,20 @@
 """A Firedrake mesh as the arrays that the interface needs, with its neighbour relations."""
 
 from functools import cached_property
-from itertools import combinations
 from math import factorial
 
 import firedrake
 import numpy as np
 from mpi4py import MPI
-from scipy.sparse import csr_array
 
 from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.container.parallel import Halo, any_rank, count_before, gather_rows
+from capillary_fem.container.relations import Relation, stars_and_neighbours
 from capillary_fem.container.wall import Wall
 from capillary_fem.errors import InputError
 from capillary_fem.geometry.axis import circumferences
-from capillary_fem.geometry.simplices import area_vectors, basis_gradients, dot, length, pick, sum_at
+from capillary_fem.geometry.simplices import area_vectors, basis_gradients, dot, pick, sum_at
+from capillary_fem.kernels.library import Kernels
 
 _SHORTEST_SIZE = 0.6  # of the longest edges; the size by volume is above this on grids and Delaunay meshes
 _STRETCHED = 8  # the longest edge over the least height; corrections by curvature multiply noise by that ratio
@@ -39,21 +39,21 @@ class Container:
         self.global_ids: Ints = self.space.dof_dset.lgmap.indices.astype(np.int64)
         self.halo = Halo(self.comm, self.owned, self.global_ids)
 
-        corners = self.points[self.cells]
-        self.basis_gradients, self.cell_volumes = basis_gradients(corners)
+        self.kernels = Kernels(self.dimension, self.comm)
+        self.stars, self.adjacent = stars_and_neighbours(self.kernels, self.cells, len(self.points))
+
+        self.cell_volumes: Floats = np.empty(len(self.cells))
+        stretches, sums = np.empty(len(self.cells)), np.zeros((len(self.points), 3 + self.dimension))
+        self.kernels.measure_cells(self.points, self.cells, len(self.cells), self.cell_volumes, stretches, sums)
+        self.halo.sum(sums)
         self._meshed_volume: float = self.comm.allreduce(float(self.cell_volumes.sum()), MPI.SUM)
         self.vertex_count: int = self.space.dim()
-        longest = np.max(
-            [length(corners[:, i] - corners[:, j]) for i, j in combinations(range(corners.shape[1]), 2)], 0
-        )
-        sums = np.column_stack([np.ones(len(corners)), self.cell_volumes, longest, corners.mean(axis=1)])
-        sums = self.halo.sum(sum_at(self.cells, sums, len(self.points)))
         self.lumped_mass: Floats = sums[:, 1] / (self.dimension + 1)
         # Integrals over the body itself. Its masses are the row sums of the weighted mass matrix, or the axis had none.
         self.body_dimension = self.dimension + axisymmetric
         self.body_volumes, self.body_mass = self.cell_volumes, self.lumped_mass
         if axisymmetric:
-            weights = circumferences(corners, True)
+            weights = circumferences(self.points, True)[self.cells]
             self.body_volumes = self.cell_volumes * weights.mean(axis=1)
             shares = self.cell_volumes[:, None] * (weights + weights.sum(axis=1, keepdims=True)) / 12
             self.body_mass = self.sum_at_corners(self.cells, shares)
@@ -61,7 +61,6 @@ class Container:
         # A stretched cell resolves no more than its long side does.
         by_volume = _edge_of_regular_simplex(sums[:, 1] / sums[:, 0], self.dimension)
         self.vertex_sizes: Floats = np.maximum(by_volume, _SHORTEST_SIZE * sums[:, 2] / sums[:, 0])
-        stretches = longest * length(self.basis_gradients).max(axis=1)
         self.regularity: Floats = np.clip(2 - stretches / _STRETCHED, 0, 1)  # of each cell; 0 in a thin one
         cell_count = self.comm.allreduce(len(self.cells), MPI.SUM)
         self.cell_size = float(_edge_of_regular_simplex(np.array(self._meshed_volume / cell_count), self.dimension))
@@ -71,13 +70,6 @@ class Container:
         self.on_axis[self.own_wall_vertices[self.wall.is_axis[self.own_wall_facets]]] = True
         self.halo.any(self.on_axis)
         self.weight = 2 * np.pi * firedrake.SpatialCoordinate(mesh)[0] if axisymmetric else 1  # for forms
-
-        incidence = csr_array(
-            (np.ones(self.cells.size, bool), self.cells.ravel(), np.arange(0, self.cells.size + 1, corners.shape[1])),
-            shape=(len(self.cells), len(self.points)),
-        )
-        self._cells_of_vertex = incidence.T.tocsr()
-        self._neighbours_of_vertex = self._cells_of_vertex @ incidence
 
     def require_unmoved(self) -> None:
         """Everything here was computed from the coordinates as they were. Collective."""
@@ -95,19 +87,21 @@ class Container:
 
     def cells_around(self, vertices: Bools) -> Ints:
         """The owned cells that touch any of the vertices, in order."""
-        touched = np.zeros(len(self.cells), bool)
-        touched[_rows(self._cells_of_vertex, np.flatnonzero(vertices))] = True
-        return np.flatnonzero(touched)
+        return np.flatnonzero(self._marked(self.stars, vertices, np.zeros(len(self.cells), bool)))
 
     def corners_among(self, vertices: Bools, cells: Ints) -> Ints:
         """How many corners of each of the cells are among the vertices."""
-        return np.einsum("ck->c", vertices.view(np.uint8)[pick(self.cells, cells)])
+        counts = np.empty(len(cells), np.int32)
+        self.kernels.count_corners(self.cells, self.dimension + 1, cells, len(cells), vertices, counts)
+        return counts
 
     def neighbours(self, vertices: Bools) -> Bools:
         """The vertices and those one edge away. Collective."""
-        reached = vertices.copy()
-        reached[_rows(self._neighbours_of_vertex, np.flatnonzero(vertices))] = True
-        return self.halo.any(reached)
+        return self.halo.any(self._marked(self.adjacent, vertices, vertices.copy()))
+
+    def _marked(self, relation: Relation, vertices: Bools, marks: Bools) -> Bools:
+        self.kernels.mark_rows(relation.starts, relation.entries, vertices, len(vertices), marks)
+        return marks
 
     def widen(self, vertices: Bools, layers: int) -> Bools:
         """The vertices and those up to `layers` edges away. Collective."""
@@ -119,7 +113,8 @@ class Container:
 
     def gradients(self, values: Floats, cells: Ints) -> Floats:
         """The gradient in each of the cells of the linear interpolant of `values`."""
-        return np.einsum("ck,ckd->cd", values[pick(self.cells, cells)], pick(self.basis_gradients, cells))
+        corners = pick(self.cells, cells)
+        return np.einsum("ck,ckd->cd", values[corners], basis_gradients(pick(self.points, corners))[0])
 
     def function(self, values: Floats, name: str) -> firedrake.Function:
         function = firedrake.Function(self.space, name=name)
@@ -135,7 +130,8 @@ class Container:
 
     def wall_facets_among(self, vertices: Bools) -> tuple[Ints, Ints, Floats]:
         """This rank's wall facets with all corners among the vertices, those corners, and ∫_facet of their hats."""
-        own = np.flatnonzero(vertices[self.own_wall_vertices].all(axis=1))
+        own = np.flatnonzero(vertices[self.own_wall_vertices[:, 0]])
+        own = own[vertices[pick(self.own_wall_vertices, own)].all(axis=1)]
         facets = own + self.own_wall_facets.start
         return facets, self.own_wall_vertices[own], self.wall.shares[facets]
 
@@ -163,7 +159,7 @@ class Container:
         flipped = dot(area_vectors(self.points[facets]), outward) < 0
         facets[flipped] = facets[flipped, ::-1]
 
-        self.own_wall_vertices: Ints = facets  # the corners of `wall.facets[own_wall_facets]`
+        self.own_wall_vertices: Ints = facets.astype(np.int64)  # the corners of `wall.facets[own_wall_facets]`
         self.on_wall = self.no_vertices()
         self.on_wall[facets] = True
         self._owned_wall_vertices = np.flatnonzero(self.halo.any(self.on_wall)[: self.owned])
@@ -171,17 +167,8 @@ class Container:
         self.own_wall_facets = slice(first, first + len(facets))
         ids = self.wall_values(self.global_ids)
         all_facets = np.searchsorted(ids, gather_rows(self.comm, self.global_ids[facets]))
-        return Wall(
-            self.wall_values(self.points), all_facets, ids, self.wall_values(self.vertex_sizes), self.axisymmetric
-        )
-
-
-def _rows(matrix: csr_array, rows: Ints) -> Ints:
-    """The column indices in the given rows."""
-    starts = matrix.indptr[rows]
-    counts = matrix.indptr[rows + 1] - starts
-    ends = np.cumsum(counts)
-    return matrix.indices.take(np.repeat(starts - ends + counts, counts) + np.arange(counts.sum()))
+        points, sizes = self.wall_values(self.points), self.wall_values(self.vertex_sizes)
+        return Wall(self.kernels, points, all_facets, ids, sizes, self.axisymmetric)
 
 
 def _edge_of_regular_simplex(volume: Floats, dimension: int) -> Floats:

@@ -97,7 +97,7 @@ class Halo:
         return flags
 
     def copy_from_owners(self, values: Floats) -> Floats:
-        return self._combine(values, self._row_type(values), None)
+        return self._combine(values, MPI.INT64_T if values.dtype == np.int64 else self._row_type(values), None)
 
     def _row_type(self, values: Floats) -> MPI.Datatype:
         width = values.shape[1] if values.ndim == 2 else 1

@@ -8,9 +8,11 @@ from scipy.sparse import csr_array
 from scipy.spatial import ConvexHull, KDTree
 
 from capillary_fem.arrays import Bools, Floats, Ints
+from capillary_fem.container.facet_tree import FacetTree
 from capillary_fem.geometry.axis import axis_facets, circumferences, require_section
 from capillary_fem.geometry.point_tree import point_tree
 from capillary_fem.geometry.simplices import area_vectors, dot, in_space, length, sum_at, unit
+from capillary_fem.kernels.library import Kernels
 
 _CREASE_COSINE = np.cos(np.radians(35))  # facets that differ by more meet at a corner, not on a curve
 _BESIDE_AN_EDGE = 1.5  # cells
@@ -20,7 +22,7 @@ class Wall:
     """Lines or triangles whose normals point out of the container."""
 
     def __init__(
-        self, points: Floats, facets: Ints, global_ids: Ints, vertex_sizes: Floats, axisymmetric: bool
+        self, kernels: Kernels, points: Floats, facets: Ints, global_ids: Ints, vertex_sizes: Floats, axisymmetric: bool
     ) -> None:
         if axisymmetric:
             require_section(points)
@@ -34,7 +36,7 @@ class Wall:
         self.midpoints = points[facets].mean(axis=1)
         self.centre = (points.min(axis=0) + points.max(axis=0)) / 2
         self.diameter = float(length(np.ptp(points, axis=0)))
-        self._vertex_tree, self._obstacle = point_tree(points), self._as_obstacle()
+        self._tree, self._obstacle = FacetTree(kernels, points, facets), self._as_obstacle()
         # How far the container extends behind each facet, along its normal.
         starts = self.midpoints - 1e-3 * vertex_sizes[facets[:, :1]] * self.normals
         self.depths = self.diameter * np.minimum(self._first_hit(starts, starts - self.diameter * self.normals), 1)
@@ -47,8 +49,8 @@ class Wall:
         return bool(np.allclose([hull.volume, hull.area], own, rtol=1e-7, atol=0))
 
     def is_within(self, points: Floats, distance: float) -> Bools:
-        """Whether each point has a vertex of the wall about that near."""
-        return np.isfinite(self._vertex_tree.query(points, eps=0.2, distance_upper_bound=distance)[0])
+        """Whether each point has the wall that near."""
+        return self._tree.is_within(points, distance)
 
     def beside_edges(self, points: Floats) -> tuple[Bools, Floats]:
         """Which points are beside an edge that juts into the container, and for those a place that both faces see."""

@@ -2,28 +2,16 @@
 
 from dataclasses import dataclass, replace
 
-import igl
 import numpy as np
 
 from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.container.container import Container
+from capillary_fem.container.facet_tree import FacetTree
 from capillary_fem.container.parallel import any_rank
-from capillary_fem.geometry.simplices import barycentric, dot, in_space, length, pick, unit
+from capillary_fem.geometry.simplices import pick
 from capillary_fem.interface.contour import SKEW_DIRECTION, Contour
 from capillary_fem.interface.eikonal import spread_distance
 from capillary_fem.interface.recovery import Recovery
-
-# The distance to the tangent plane stands in for the distance to a point, but may fall short of it by only these
-# fractions. At the wall that allows contact angles down to 2°; elsewhere it keeps the distance right around a kink.
-_WALL_SHORTFALL, _INTERIOR_SHORTFALL = 0.97, 0.05
-_LARGEST_TURN_AT_EDGES = 1.5
-_SMOOTH_TURN = 0.25
-_CLEAR_SLOPE = 0.15
-# Radians at which the continued interface's curvature fades: over its length, and over one cell. Fitted: the arcs at
-# 10° and 170° of the manual's "Extreme angles" need the first, and its flat levels at 20° and 160° the second.
-_LARGEST_TURN, _SMOOTH_TURN = 0.3, 0.25
-_LARGEST_TURN_AT_EDGES = 1.5  # short of the half turn that would lead back to the drop
-_CLEAR_SLOPE = 0.15  # keeps the sign of the distance beyond an edge clear of a step's error
 
 
 @dataclass(frozen=True)
@@ -73,11 +61,9 @@ class SignedDistance:
         self._values, self._recovery = values, recovery
         self._nodal = np.column_stack([contour.slopes, contour.trust, on_wall, end_curvatures, contour.gradients])
         self._points = contour.points_at(contour.fractions)
-        self._tree_points = in_space(self._points)
         # On a symmetric mesh two feet may be equally near. Round-off, and so the number of ranks, must not choose.
         self._nudge = 1e-8 * container.cell_size * SKEW_DIRECTION[: container.dimension]
-        self._tree = igl.AABB()
-        self._tree.init(self._tree_points, contour.elements)
+        self._tree = FacetTree(container.kernels, self._points, contour.elements)
         # Results along straight paths are kept: order 2 and a widened band ask for most of them again.
         # Each vertex is measured by its owner. The columns: is hidden, geodesic, continued, overhang, normal, bend.
         self._known = container.no_vertices()
@@ -109,52 +95,35 @@ class SignedDistance:
         return np.abs(self._continued[owned_vertices])
 
     def nearest(self, points: Floats) -> Nearest:
-        nudged = in_space(points + self._nudge)
-        _, elements, feet = self._tree.squared_distance(self._tree_points, self._contour.elements, nudged)
-        feet = feet[:, : points.shape[1]]
-        corners = pick(self._contour.elements, elements)
-        weights = barycentric(pick(self._points, corners), feet)
-        at_feet = np.einsum("nk,nkc->nc", weights, pick(self._nodal, corners))
-        return Nearest(elements, weights, points - feet, unit(at_feet[:, 4:]), at_feet[:, :4])
+        elements, weights = self._tree.nearest(points + self._nudge)
+        if (elements < 0).any():
+            raise ValueError("only a finite point has a nearest one, and only if there is an interface")
+        found = np.empty(points.shape), np.empty(points.shape), np.empty((len(points), 4))
+        surface = self._points, self._contour.elements, self._nodal
+        self._container.kernels.describe_feet(*surface, points, elements, weights, len(points), *found)
+        return Nearest(elements, weights, *found)
+
+    def is_within(self, points: Floats, distance: float) -> Bools:
+        """Whether each point has the straight contour that near."""
+        return self._tree.is_within(points, distance)
 
     def _measure_straight(self, vertices: Ints) -> None:
         if len(vertices) == 0:
             return
         container, contour = self._container, self._contour
-        nearest = self.nearest(pick(container.points, vertices))
-        weights, (slope, trust, on_wall, curvature) = nearest.weights, nearest.properties.T
-        trust, at_contact = np.clip(trust, 0, 1), on_wall > 1 - 1e-6
-        sign = np.where(self._values[vertices] <= 0, -1.0, 1.0)
-        bulge = np.einsum("nk,nkl,nl->n", weights, pick(contour.bulges, nearest.elements), weights) / slope
-
-        # The distance to the tangent plane does not feel that the straight contour's normal is off by O(Δx).
-        radius, height = length(nearest.offsets), dot(nearest.offsets, nearest.normals)
-        interior = np.minimum(radius - sign * height, _INTERIOR_SHORTFALL * trust * radius)
-        # Beyond the wall it bends on with its curvature, but that fades to the tangent plane before it could curl back.
-        # Beyond an edge it is in the container anyway, and only the whole arc is in balance with the pressure.
-        fan = np.flatnonzero(at_contact)
-        is_beside, lookouts = container.wall.beside_edges(container.points[vertices[fan]] - nearest.offsets[fan])
-        fan, turn = fan[is_beside], np.full(len(vertices), _LARGEST_TURN)
-        sizes = container.vertex_sizes[vertices]
-        turn[fan] = _LARGEST_TURN_AT_EDGES
-        curvature = (
-            at_contact * curvature / (1 + (curvature * radius / turn) ** 4 + (curvature * sizes / _SMOOTH_TURN) ** 4)
+        points = pick(container.points, vertices)
+        nearest = self.nearest(points)
+        at_contact, in_fan = nearest.properties[:, 2] > 1 - 1e-6, np.zeros(len(vertices), bool)
+        in_fan[at_contact], lookouts = container.wall.beside_edges(points[at_contact] - nearest.offsets[at_contact])
+        feet = nearest.elements, nearest.weights, nearest.offsets, nearest.normals, nearest.properties
+        nodal = self._values, container.vertex_sizes
+        container.kernels.measure_distances(
+            vertices, len(vertices), *feet, at_contact, in_fan, contour.bulges, *nodal, container.is_convex, self._table
         )
-        power = height + 0.5 * curvature * radius**2
-        bent = 2 * power / (1 + np.sqrt(np.maximum(1 + 2 * curvature * power, 0)))
-        through_wall = np.minimum(radius - sign * bent, _WALL_SHORTFALL * trust * radius)
-        self._geodesic[vertices] = sign * (radius - np.where(at_contact, 0, interior)) + bulge
-        self._continued[vertices] = sign * (radius - np.where(at_contact, through_wall, interior)) + bulge
-        normals = unit(nearest.normals + curvature[:, None] * nearest.offsets) * trust[:, None]
-        straight = np.minimum(radius - sign * height, _WALL_SHORTFALL * trust * radius)
-        bend = np.column_stack([sign * (straight - through_wall), normals - nearest.normals * trust[:, None]])
-        self._normals[vertices], self._bend[vertices] = normals, bend * (at_contact & (turn == _LARGEST_TURN))[:, None]
         self._known[vertices] = True
         if not container.is_convex:
-            clear = sign[fan] * np.maximum(sign[fan] * bent[fan], _CLEAR_SLOPE * radius[fan])
-            self._continued[vertices[fan]], self._overhang[vertices[fan]] = clear + bulge[fan], bent[fan] - clear
             targets = contour.cell_centres[nearest.elements]
-            targets[fan] = lookouts
+            targets[in_fan] = lookouts
             self._mark_hidden(vertices, targets)
 
     def _mark_hidden(self, vertices: Ints, targets: Floats) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from capillary_fem.arrays import Floats, Ints
 from capillary_fem.container.parallel import any_rank
-from capillary_fem.geometry.simplices import length, pick, unit
+from capillary_fem.geometry.simplices import unit
 from capillary_fem.interface.region import Region
 from capillary_fem.physics.wetting import Wetting
 
@@ -57,9 +57,4 @@ def _faces_itself(region: Region, samples: Ints, radius: float) -> bool:
     centres = np.concatenate([points + offsets, points - offsets])
     if region.container.axisymmetric:  # a neck faces its own mirror image
         centres[:, 0] = np.abs(centres[:, 0])
-    # The contour's points rule out most balls at a fraction of the cost of the exact distance.
-    corners = pick(region.boundary.points, region.contour.elements)
-    slack = length(corners[:, 1:] - corners[:, :1]).max()
-    rough, _ = region.boundary.tree.query(centres, distance_upper_bound=np.hypot(radius, slack))
-    centres = centres[np.isfinite(rough)]
-    return any_rank(comm, (length(region.distance.nearest(centres).offsets) < radius).any())
+    return any_rank(comm, region.distance.is_within(centres, radius).any())

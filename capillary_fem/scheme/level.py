@@ -35,16 +35,11 @@ def _nucleated(container: Container, was_inside: Bools, is_inside: Bools) -> Boo
     Concus-Finn condition, or where the forcing is strong.
     """
     pending = was_inside != is_inside
-    if not any_rank(container.comm, pending.any()):
-        return pending
-    edges = container.cells[container.cells_around(pending)]
-    corners = edges.shape[1]
-    sources, targets = np.repeat(edges, corners, axis=1).ravel(), np.tile(edges, corners).ravel()
-    useful = pending[targets] & (is_inside[sources] == is_inside[targets])
-    sources, targets = sources[useful], targets[useful]
-    while True:
+    adjacent = container.adjacent
+    while any_rank(container.comm, pending.any()):
         reached = container.no_vertices()
-        reached[targets[~pending[sources] & pending[targets]]] = True
+        container.kernels.mark_attached(adjacent.starts, adjacent.entries, pending, is_inside, len(pending), reached)
         if not any_rank(container.comm, container.halo.any(reached).any()):
-            return pending
+            break
         pending &= ~reached
+    return pending

@@ -43,18 +43,20 @@ class BandSystem:
         gradient = grad(w) + self._correction
         variation = free * energy.total_variation(gradient, epsilon) + (1 - free) * dot(dual, gradient)
         self._residual = BandForm(
-            derivative(container.weight * variation * midpoints, w), firedrake.Cofunction(space.dual())
+            container, derivative(container.weight * variation * midpoints, w), firedrake.Cofunction(space.dual())
         )
-        self._stiffness = BandMatrix(
-            container, container.weight * free * energy.diffusion(gradient, dual, epsilon), midpoints
-        )
+        self._stiffness = BandMatrix(container, container.weight * energy.diffusion(gradient, dual, epsilon), midpoints)
         cell_vectors = firedrake.Cofunction(vectors.dual())
 
         def in_each_cell(vector: Expr) -> BandForm:
-            return BandForm(dot(vector, firedrake.TestFunction(vectors)) / CellVolume(mesh) * midpoints, cell_vectors)
+            form = dot(vector, firedrake.TestFunction(vectors)) / CellVolume(mesh) * midpoints
+            return BandForm(container, form, cell_vectors)
 
         self._next_dual = in_each_cell(energy.next_dual(grad(old) + self._correction, grad(w - old), dual, epsilon))
-        self._next_correction = in_each_cell(energy.gradient_correction(self._normals, mesh, container.axisymmetric))
+        correction = energy.gradient_correction(self._normals, mesh, container.axisymmetric)
+        regularity = firedrake.Function(self._is_free.function_space())
+        regularity.dat.data_wo[:] = container.regularity
+        self._next_correction = in_each_cell(regularity * correction)
 
     def select(self, band: Band, posed: StepData) -> None:
         container = self._container
@@ -80,23 +82,26 @@ class BandSystem:
             self._correction.dat.data_wo[band.cells] = 0
         else:
             self._normals.dat.data_wo[support] = posed.normals[support]
-            regularity = container.regularity[band.cells, None]
-            self._correction.dat.data_wo[band.cells] = regularity * self._next_correction.at(band.cells)
+            self._update(self._correction, self._next_correction, band.cells)
         # With no change in w, the update makes z the normal of the guess.
-        self._dual.dat.data_wo[band.cells] = self._next_dual.at(band.cells)
+        self._update(self._dual, self._next_dual, band.cells)
         if posed.start is not None:
             self._w.dat.data_wo[support] = self._linearised_at.dat.data_wo[support] = posed.start[support]
-            self._dual.dat.data_wo[self._free_cells] = self._next_dual.at(self._free_cells)
+            self._update(self._dual, self._next_dual, self._free_cells)
+
+    def _update(self, vectors: firedrake.Function, form: BandForm, cells: Ints) -> None:
+        self._container.kernels.copy_rows(form.assembled(cells), vectors.dat.data_wo, cells, len(cells))
 
     def residual(self, values: Floats) -> Floats:
         self._w.dat.data_wo[self.unknowns] = values
         load = self._load + (self._hold.load(values) if self._hold else 0)
-        return self._scale * (self._residual.at(self.unknowns) + load) + self._mass * (values - self._data)
+        variation = self._residual.assembled(self.unknowns)[self.unknowns]
+        return self._scale * (variation + load) + self._mass * (values - self._data)
 
     def advance_dual(self, values: Floats) -> None:
         """Take Newton's step in z that belongs to the step from the last linearisation to `values`."""
         self._w.dat.data_wo[self.unknowns] = values
-        self._dual.dat.data_wo[self._free_cells] = self._next_dual.at(self._free_cells)
+        self._update(self._dual, self._next_dual, self._free_cells)
         self._linearised_at.dat.data_wo[self.unknowns] = values
         if self._hold:
             self._hold.advance_dual(values)
@@ -105,5 +110,6 @@ class BandSystem:
         return self._stiffness.create(self.unknowns)
 
     def fill_jacobian(self, matrix: PETSc.Mat) -> None:
+        # The lumped mass is the fidelity's Hessian.
         diagonal = self._mass + (self._scale * self._hold.stiffness() if self._hold else 0)
-        self._stiffness.fill(matrix, self._scale, diagonal)  # the lumped mass is the fidelity's Hessian
+        self._stiffness.fill(matrix, self._free_cells, self._scale, diagonal)

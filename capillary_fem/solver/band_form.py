@@ -8,7 +8,7 @@ from firedrake.petsc import PETSc
 from pyop2 import op2
 
 from capillary_fem.arrays import Floats, Ints
-from capillary_fem.geometry.simplices import pick
+from capillary_fem.container.container import Container
 
 
 class MovingSubset(op2.Subset):
@@ -34,12 +34,15 @@ class MovingSubset(op2.Subset):
 class BandForm:
     """A linear form over a moving subset. Forms that are never read at the same time may share a `workspace`."""
 
-    def __init__(self, form: ufl.Form, workspace: firedrake.Cofunction) -> None:
-        self._assembler, self._workspace = get_assembler(form, needs_zeroing=False), workspace
-        self._assembler.assemble(tensor=workspace)  # compiles the kernel before the first step
+    def __init__(self, container: Container, form: ufl.Form, workspace: firedrake.Cofunction) -> None:
+        self._kernels, self._values = container.kernels, workspace.dat
+        # The assembler's checks would take longer than its loops.
+        self._loops = get_assembler(form, needs_zeroing=False).parloops(workspace)
+        self.assembled(np.empty(0, int))  # compiles the kernel before the first step
 
-    def at(self, nodes: Ints) -> Floats:
-        """The form's values at some owned nodes. Only those are cleared first. Collective."""
-        self._workspace.dat.data_wo[nodes] = 0
-        self._assembler.assemble(tensor=self._workspace)
-        return pick(self._workspace.dat.data_ro, nodes)
+    def assembled(self, nodes: Ints) -> Floats:
+        """The form's values, which count at these owned nodes, as only they are cleared first. Collective."""
+        self._kernels.clear_rows(self._values.data_wo, self._values.cdim, nodes, len(nodes))
+        for loop in self._loops:
+            loop()
+        return self._values.data_ro

@@ -1,15 +1,13 @@
-"""The matrix of ∫ A∇u·∇v on a band's unknowns, for a symmetric A that is constant in each cell.
+"""The matrix of ∫ A∇u·∇v on a band's unknowns, for a symmetric A.
 
-Firedrake spends most of a matrix assembly on looking up where each entry goes, and holds the whole mesh's matrix. So
-the entries are assembled as a vector, with one value for each edge and vertex: the nodes of the quadratic space. In
-barycentric coordinates its basis is λᵢ(2λᵢ − 1) and 4λᵢλⱼ, whose Hessians give A : ∇∇φ = 4 A∇λᵢ·∇λᵢ and 8 A∇λᵢ·∇λⱼ.
+Firedrake spends most of a matrix assembly on looking up where each entry goes, and holds the whole mesh's matrix. So it
+only integrates A over each cell, and a kernel adds up the entries, of which there is one for each edge and vertex.
 """
 
 import firedrake
 import numpy as np
 import ufl
 from firedrake.petsc import PETSc
-from scipy.sparse import csr_array
 from ufl.core.expr import Expr
 
 from capillary_fem.arrays import Floats, Ints
@@ -22,51 +20,47 @@ class BandMatrix:
     """All methods are collective."""
 
     def __init__(self, container: Container, coefficient: Expr, measure: ufl.Measure) -> None:
-        self._container = container
-        quadratics = firedrake.FunctionSpace(container.mesh, "CG", 2)
-        hessian = ufl.grad(ufl.grad(firedrake.TestFunction(quadratics)))
-        self._entries = BandForm(ufl.inner(coefficient, hessian) / 8 * measure, firedrake.Cofunction(quadratics.dual()))
-        self._node_of_entry = _owned_nodes_by_ends(container, quadratics)
+        self._container, adjacent, stars, count = container, container.adjacent, container.stars, len(container.points)
+        triangle = [coefficient[i, j] for i in range(container.dimension) for j in range(i + 1)]
+        tensors = firedrake.VectorFunctionSpace(container.mesh, "DG", 0, dim=len(triangle))
+        form = ufl.dot(ufl.as_vector(triangle), firedrake.TestFunction(tensors)) * measure
+        self._integrals = BandForm(container, form, firedrake.Cofunction(tensors.dual()))
+
+        self._of_neighbours = np.empty_like(adjacent.entries)
+        self._of_cells = np.empty((len(container.cells), len(triangle)), np.int32)
+        relations = adjacent.starts, adjacent.entries, stars.starts, stars.entries
+        scratch = np.empty(count, np.int32)
+        container.kernels.number_entries(
+            container.cells, *relations, count, scratch, self._of_neighbours, self._of_cells
+        )
+        self._entries = np.zeros((len(adjacent.entries) + count) // 2 + 1)
 
     def create(self, unknowns: Ints) -> PETSc.Mat:
         """A matrix for `fill`, with a row for each of these owned vertices."""
-        container, comm = self._container, self._container.comm
-        numbers = np.zeros(len(container.points))  # counted from 1, so that 0 marks a vertex outside the band
-        numbers[unknowns] = count_before(comm, len(unknowns)) + np.arange(1, len(unknowns) + 1)
-        ghosts = container.owned + np.flatnonzero(container.halo.copy_from_owners(numbers)[container.owned :])
+        container, comm, adjacent = self._container, self._container.comm, self._container.adjacent
+        numbers = np.full(len(container.points), -1)
+        numbers[unknowns] = count_before(comm, len(unknowns)) + np.arange(len(unknowns))
+        ghosts = container.owned + np.flatnonzero(container.halo.copy_from_owners(numbers)[container.owned :] >= 0)
         vertices = np.concatenate([unknowns, ghosts])
-        entries = self._node_of_entry[vertices]
-        columns = numbers[entries.indices].astype(PETSc.IntType) - 1
-        rows = np.repeat(numbers[vertices].astype(PETSc.IntType) - 1, np.diff(entries.indptr))
-        kept = np.flatnonzero(columns >= 0)
-        rows, columns, self._nodes = rows[kept], columns[kept], entries.data[kept].astype(np.int64)
-        self._diagonal = np.flatnonzero(rows == columns)
+        listed = np.empty((3, int((adjacent.starts[vertices + 1] - adjacent.starts[vertices]).sum()) + 1), np.int64)
+        count = container.kernels.list_entries(
+            adjacent.starts, adjacent.entries, self._of_neighbours, vertices, len(vertices), numbers, *listed
+        )
+        rows, columns, self._used = listed[:, :count]
+        self._unknowns = unknowns
 
         matrix = PETSc.Mat().create(comm)
         matrix.setSizes(((len(unknowns), None), (len(unknowns), None)))
         matrix.setType(PETSc.Mat.Type.AIJ)
-        matrix.setPreallocationCOO(rows, columns)
+        matrix.setPreallocationCOO(rows.astype(PETSc.IntType), columns.astype(PETSc.IntType))
         return matrix
 
-    def fill(self, matrix: PETSc.Mat, scale: float, diagonal: Floats) -> None:
-        """Set the matrix that was created last to `scale` times the integral, plus a diagonal."""
-        values = scale * self._entries.at(self._nodes)
-        values[self._diagonal] = 2 * values[self._diagonal] + diagonal
-        matrix.setValuesCOO(values)
+    def fill(self, matrix: PETSc.Mat, cells: Ints, scale: float, diagonal: Floats) -> None:
+        """Set the matrix that was created last to `scale` times the integral over the cells, plus a diagonal."""
+        container, entries = self._container, self._entries
+        entries[self._used] = 0
+        entries[self._unknowns] = diagonal / scale
+        mesh = container.points, container.cells, self._of_cells
+        container.kernels.add_stiffness(*mesh, cells, len(cells), self._integrals.assembled(cells), entries)
+        matrix.setValuesCOO(scale * entries.take(self._used))
         matrix.setOption(PETSc.Mat.Option.SPD, True)
-
-
-def _owned_nodes_by_ends(container: Container, quadratics: firedrake.functionspaceimpl.WithGeometry) -> csr_array:
-    """At (i, j), the node on the edge between the vertices i and j, or at the vertex i = j, if this rank owns it."""
-    element, owned = quadratics.finat_element, quadratics.node_set.size
-    nodes, corners = (space.cell_node_map().values_with_halo for space in (quadratics, container.space))
-    ends = np.empty((2, quadratics.node_set.total_size), PETSc.IntType)
-    for dimension in (0, 1):
-        for entity, (column,) in element.entity_dofs()[dimension].items():
-            vertices = element.cell.get_topology()[dimension][entity]
-            ends[:, nodes[:, column]] = corners[:, [vertices[0], vertices[-1]]].T
-    first, second = ends[:, :owned]
-    edges = np.flatnonzero(first != second)
-    positions = np.concatenate([first, second[edges]]), np.concatenate([second, first[edges]])
-    numbers = np.concatenate([np.arange(owned), edges]).astype(PETSc.IntType)
-    return csr_array((numbers, positions), shape=(len(container.points),) * 2)

@@ -25,7 +25,7 @@ def test_entries_are_those_of_the_bilinear_form(dimension):
         unknowns = np.flatnonzero(random.random(container.owned) < share)
         diagonal = random.random(len(unknowns))
         matrix = band.create(unknowns)
-        band.fill(matrix, 3.0, diagonal)
+        band.fill(matrix, np.arange(len(container.cells)), 3.0, diagonal)
         whole = firedrake.assemble(dot(firedrake.sym(field) * grad(u), grad(v)) * dx).petscmat[:, :]
         assert matrix[:, :] == pytest.approx(3 * whole[np.ix_(unknowns, unknowns)] + np.diag(diagonal), abs=1e-12)
 

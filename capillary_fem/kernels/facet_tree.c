@@ -1,0 +1,246 @@
+/* The nearest point of a surface of lines or triangles.
+
+   A node of the tree has WIDE children, which are tested together in vector registers. Each child is bounded by a thin
+   disc along the surface. Unlike a box, that rules out nearly as much from afar as from near by. A node is split when
+   it is first visited, so a rank pays only for the part of the surface that it asks about. */
+
+#define WIDE 8
+#define SIDES (D == 2 ? 1 : 3)
+
+typedef struct { float centre[D]; Small facet; } Item;
+typedef struct { double centre[D][WIDE], normal[D][WIDE], thickness[WIDE], radius[WIDE]; } Node;
+typedef struct { double origin[D][WIDE], side[D - 1][D][WIDE], dual[D - 1][D][WIDE], inverse[SIDES][WIDE]; } Leaf;
+
+/* Level 0 holds the leaves. Node j of a level has the items from j WIDE^(level + 1) on. */
+typedef struct {
+    const double *points;
+    const Index *facets;
+    Index count, top, first[24]; /* the number of each level's first node */
+    Item *items;
+    Leaf *leaves;
+    Node *nodes;
+    bool *is_ready;
+} Tree;
+
+typedef struct { double point[D], square, along[2]; Index item; } Search;
+
+static Index capacity(Index level) { return (Index)WIDE << 3 * level; }
+
+/* Lay the tree out in `memory`. Returns how many doubles that takes. */
+static Index lay_out(Tree *tree, Index count, double *memory) {
+    Index total = 0, level = 0;
+    for (;; level++) {
+        tree->first[level] = total;
+        total += (count + capacity(level) - 1) / capacity(level);
+        if (level > 0 && capacity(level) >= count) break;
+    }
+    Index nodes = tree->first[1] * sizeof(Leaf), items = nodes + (total - tree->first[1]) * sizeof(Node);
+    Index flags = items + count * sizeof(Item);
+    tree->count = count, tree->top = level;
+    if (memory) {
+        char *bytes = (char *)memory;
+        tree->leaves = (Leaf *)bytes, tree->nodes = (Node *)(bytes + nodes), tree->items = (Item *)(bytes + items);
+        tree->is_ready = (bool *)(bytes + flags);
+    }
+    return (flags + total) / sizeof(double) + 1;
+}
+
+Index tree_size(Index count) { return lay_out(&(Tree){0}, count, NULL); }
+
+void plant_tree(const double *points, const Index *facets, Index count, double *memory) {
+    Tree tree;
+    lay_out(&tree, count, memory);
+    memset(tree.is_ready, 0, tree.first[tree.top] + (count > 0));
+    EACH(f, count) {
+        tree.items[f].facet = f;
+        EACH(d, D) {
+            double sum = 0;
+            EACH(k, D) sum += points[D * facets[D * f + k] + d] - points[d];
+            tree.items[f].centre[d] = sum;
+        }
+    }
+}
+
+/* Move the items below the pivot to the front, without a branch. Returns their number. */
+static Index partition(Item *items, Index count, int axis, float pivot) {
+    Index below = 0;
+    EACH(k, count) {
+        Item item = items[k];
+        bool is_below = items[k].centre[axis] < pivot;
+        items[k] = items[below], items[below] = item;
+        below += is_below;
+    }
+    return below;
+}
+
+/* Order the items so that each run of `run` is compact. */
+static void bisect(Item *items, Index count, Index run) {
+    if (count <= run) return;
+    float low[D], high[D];
+    int axis = 0;
+    EACH(d, D) low[d] = high[d] = items[0].centre[d];
+    EACH(k, count) EACH(d, D) {
+        float x = items[k].centre[d];
+        low[d] = x < low[d] ? x : low[d], high[d] = x > high[d] ? x : high[d];
+    }
+    EACH(d, D) if (high[d] - low[d] > high[axis] - low[axis]) axis = d;
+    Index middle = (count + run - 1) / run / 2 * run;
+    for (Index start = 0, end = count; start < middle && middle < end;) {
+        float a = items[start].centre[axis], b = items[(start + end) / 2].centre[axis], c = items[end - 1].centre[axis];
+        float pivot = most(least(a, b), least(most(a, b), c));
+        Index split = start + partition(items + start, end - start, axis, pivot);
+        if (split == start) { /* the pivot is the least: take its equals off */
+            split += partition(items + start, end - start, axis, nextafterf(pivot, INFINITY));
+            if (split >= middle || split == start) break;
+        }
+        if (split <= middle) start = split; else end = split;
+    }
+    bisect(items, middle, run);
+    bisect(items + middle, count - middle, run);
+}
+
+static void bound(const Tree *tree, const Item *items, Index count, Node *node, int lane) {
+    double centre[D] = {0}, normal[D] = {0}, corners[D][D], low = INFINITY, high = -INFINITY, square = 0;
+    Index stride = 1 + count / 32, samples = 0; /* any centre and normal give a true bound */
+    for (Index k = 0; k < count; k += stride, samples++) {
+        double vector[D];
+        gather(tree->points, tree->facets + D * (Index)items[k].facet, D, corners);
+        area_vector(corners, vector);
+        EACH(d, D) normal[d] += vector[d];
+        EACH(i, D) EACH(d, D) centre[d] += corners[i][d];
+    }
+    EACH(d, D) centre[d] /= D * samples;
+    if (length(normal) > 1e-150) normalise(normal); else EACH(d, D) normal[d] = d == 0;
+    EACH(k, count) EACH(i, D) {
+        double offset[D];
+        subtract(tree->points + D * tree->facets[D * (Index)items[k].facet + i], centre, offset);
+        double height = dot(offset, normal);
+        low = least(low, height), high = most(high, height);
+        square = most(square, dot(offset, offset) - height * height);
+    }
+    EACH(d, D) node->centre[d][lane] = centre[d] + (low + high) / 2 * normal[d], node->normal[d][lane] = normal[d];
+    node->thickness[lane] = (high - low) / 2, node->radius[lane] = sqrt(square);
+}
+
+static void split_node(const Tree *tree, Node *node, Index level, Index number) {
+    Index start = number * capacity(level), count = least(tree->count - start, capacity(level));
+    Index run = capacity(level - 1);
+    bisect(tree->items + start, count, run);
+    memset(node, 0, sizeof(Node));
+    EACH(lane, WIDE) {
+        if (lane * run < count) bound(tree, tree->items + start + lane * run, least(run, count - lane * run), node, lane);
+        else node->radius[lane] = -INFINITY;
+    }
+}
+
+static void fill_leaf(const Tree *tree, Leaf *leaf, Index number) {
+    EACH(lane, WIDE) {
+        Index item = least(WIDE * number + lane, tree->count - 1);
+        double corners[D][D], sides[SIDES][D];
+        gather(tree->points, tree->facets + D * (Index)tree->items[item].facet, D, corners);
+        EACH(k, SIDES) {
+            subtract(corners[k ? D - 1 : 1], corners[k / 2], sides[k]);
+            double square = dot(sides[k], sides[k]);
+            leaf->inverse[k][lane] = square > 1e-300 ? 1 / square : 0;
+        }
+        EACH(d, D) leaf->origin[d][lane] = corners[0][d];
+        EACH(k, D - 1) EACH(d, D) leaf->side[k][d][lane] = sides[k][d];
+#if D == 3
+        double normal[D], duals[2][D];
+        cross(sides[0], sides[1], normal);
+        cross(sides[1], normal, duals[0]), cross(normal, sides[0], duals[1]);
+        double square = dot(normal, normal), inverse = square > 1e-300 ? 1 / square : 0;
+        EACH(k, 2) EACH(d, D) leaf->dual[k][d][lane] = duals[k][d] * inverse;
+#endif
+    }
+}
+
+/* Keep the point origin + u first + v second of a facet, if it is the nearest so far. */
+static inline void try_foot(const double *offset, const double *first, const double *second, double u, double v,
+                            double *square, double *best_u, double *best_v) {
+    double gap[D];
+    EACH(d, D) gap[d] = offset[d] - u * first[d] - v * second[d];
+    double own = dot(gap, gap);
+    *best_u = own < *square ? u : *best_u, *best_v = own < *square ? v : *best_v, *square = least(own, *square);
+}
+
+static void search_leaf(const Leaf *leaf, Index number, Search *search) {
+    double squares[WIDE], us[WIDE], vs[WIDE];
+#pragma GCC unroll 1
+    for (int lane = 0; lane < WIDE; lane++) {
+        double offset[D], first[D], second[D], square = INFINITY, u = 0, v = 0;
+        EACH(d, D) {
+            offset[d] = search->point[d] - leaf->origin[d][lane];
+            first[d] = leaf->side[0][d][lane], second[d] = leaf->side[D - 2][d][lane];
+        }
+        try_foot(offset, first, second, clip(dot(offset, first) * leaf->inverse[0][lane], 0, 1), 0, &square, &u, &v);
+#if D == 3
+        try_foot(offset, first, second, 0, clip(dot(offset, second) * leaf->inverse[1][lane], 0, 1), &square, &u, &v);
+        double t = 0, a = 0, b = 0;
+        EACH(d, D) {
+            t += (offset[d] - first[d]) * (second[d] - first[d]);
+            a += offset[d] * leaf->dual[0][d][lane], b += offset[d] * leaf->dual[1][d][lane];
+        }
+        t = clip(t * leaf->inverse[2][lane], 0, 1), a = clip(a, 0, 1);
+        try_foot(offset, first, second, 1 - t, t, &square, &u, &v);
+        try_foot(offset, first, second, a, clip(b, 0, 1 - a), &square, &u, &v);
+#endif
+        squares[lane] = square, us[lane] = u, vs[lane] = v;
+    }
+    int lane = 0;
+    double square = squares[0];
+    for (int k = 1; k < WIDE; k++) lane = squares[k] < square ? k : lane, square = least(squares[k], square);
+    if (square < search->square)
+        search->square = square, search->along[0] = us[lane], search->along[1] = vs[lane], search->item = WIDE * number + lane;
+}
+
+static void search_node(const Tree *tree, Index level, Index number, Search *search) {
+    Index place = tree->first[level] + number;
+    if (level == 0) {
+        if (!tree->is_ready[place]) fill_leaf(tree, tree->leaves + number, number), tree->is_ready[place] = true;
+        search_leaf(tree->leaves + number, number, search);
+        return;
+    }
+    Node *node = tree->nodes + place - tree->first[1];
+    if (!tree->is_ready[place]) split_node(tree, node, level, number), tree->is_ready[place] = true;
+    /* Positive doubles are ordered like their bits. The last three are given up to say which child it is. */
+    Index keys[WIDE];
+#pragma GCC unroll 1
+    for (Index lane = 0; lane < WIDE; lane++) {
+        double square = 0, height = 0;
+        EACH(d, D) {
+            double offset = search->point[d] - node->centre[d][lane];
+            square += offset * offset, height += offset * node->normal[d][lane];
+        }
+        double above = most(fabs(height) - node->thickness[lane], 0);
+        double beside = most(sqrt(most(square - height * height, 0)) - node->radius[lane], 0);
+        union { double value; Index bits; } gap = {above * above + beside * beside};
+        keys[lane] = (gap.bits & -WIDE) | lane;
+    }
+    for (Index last = -1;;) {
+        Index key = INT64_MAX;
+        EACH(lane, WIDE) {
+            Index own = keys[lane] > last ? keys[lane] : INT64_MAX;
+            key = own < key ? own : key;
+        }
+        union { Index bits; double value; } gap = {key & -WIDE};
+        if (!(gap.value < search->square)) return;
+        search_node(tree, level - 1, WIDE * number + key % WIDE, search);
+        last = key;
+    }
+}
+
+/* For each query, the nearest facet within the limit, or -1, and the barycentric weights of the nearest point. */
+void find_nearest(const double *points, const Index *facets, Index facet_count, double *memory, const double *queries,
+                  Index count, double limit, Index *nearest, double *weights) {
+    Tree tree = {points, facets};
+    lay_out(&tree, facet_count, memory);
+    EACH(q, count) {
+        Search search = {.square = limit * limit, .item = -1};
+        EACH(d, D) search.point[d] = queries[D * q + d];
+        if (facet_count) search_node(&tree, tree.top, 0, &search);
+        nearest[q] = search.item < 0 ? -1 : tree.items[search.item].facet;
+        weights[D * q] = 1 - search.along[0] - search.along[1];
+        EACH(k, D - 1) weights[D * q + k + 1] = search.along[k];
+    }
+}
