@@ -1,20 +1,25 @@
 """From a mesh in arrays on the first rank to a Firedrake mesh on all of them."""
 
 from collections.abc import Mapping
+from functools import reduce
 from typing import Any
 
 import firedrake
 import numpy as np
-from firedrake.mesh import plex_from_cell_list
 from firedrake.petsc import PETSc
 from mpi4py import MPI
 from petsctools import OptionsManager
 
 from capillary_fem.arrays import Bools, Floats, Ints
+from capillary_fem.container.numbering import offsets, quick_numbering
+from capillary_fem.container.plex import plex_of
 from capillary_fem.geometry.mesh_data import MeshData
+from capillary_fem.geometry.simplices import pick
 from capillary_fem.geometry.topology import is_cut
+from capillary_fem.kernels.library import Kernels
 
 MESH_NAME = "container"
+_ORDER = "capillary_fem_order"  # an attribute of the DMPlex on the first rank: the given number of each vertex
 _BLOCKS_PER_RANK = 8
 _BAND_LAYERS = 4
 _LEAST_BLOCK = 20_000  # cells; smaller blocks would be mostly halo
@@ -29,27 +34,45 @@ def distribute(
     interface is then shared evenly between the ranks. The scheme needs no `overlap` of cells; a user's forms may.
     """
     dimension = comm.bcast(mesh.dimension if mesh else None)
-    cells, points = (mesh.cells, mesh.points) if mesh else (None, None)
-    plex = plex_from_cell_list(dimension, cells, points, comm, name=f"{MESH_NAME}_topology")
-    plex.createLabel("Face Sets")
-    partition: tuple[Ints | None, Ints | None] = (None, None)
-    if mesh is not None:
-        for marker, facets in marked.items():
-            for vertices in (mesh.wall[facets] + len(mesh.cells)).tolist():  # DMPlex numbers cells, then vertices
-                plex.setLabelValue("Face Sets", plex.getFullJoin(vertices)[0], marker)
-        if comm.size > 1:
-            ranks = _rank_of_cells(mesh, comm.size, inside)
-            sizes, order = np.bincount(ranks, minlength=comm.size), np.argsort(ranks, kind="stable")
-            partition = sizes.astype(PETSc.IntType), order.astype(PETSc.IntType)
-    parameters: dict[str, Any] = {"partition": partition} if comm.size > 1 else {}
+    kernels = Kernels(dimension, comm)
+    if mesh is None:
+        mesh, marked = (
+            MeshData(np.empty((0, dimension)), np.empty((0, dimension + 1), int), np.empty((0, dimension), int)),
+            {},
+        )
+    mesh, order = _in_z_order(kernels, mesh)
+    plex = plex_of(kernels, mesh.points, mesh.cells, mesh.wall, marked, comm)
+    plex.setName(f"{MESH_NAME}_topology")
+    parameters: dict[str, Any] = {}
+    if comm.size > 1:
+        parameters["partition"] = None, None
+        if comm.rank == 0:
+            ranks = _rank_of_cells(mesh, comm.size, None if inside is None else inside[order])
+            sizes, cells = np.bincount(ranks, minlength=comm.size), np.argsort(ranks, kind="stable")
+            parameters["partition"] = sizes.astype(PETSc.IntType), cells.astype(PETSc.IntType)
+    del mesh
     if not overlap:
         parameters["overlap_type"] = firedrake.DistributedMeshOverlapType.NONE, 0
     # Without the balance, one rank owns every vertex that two share.
-    with OptionsManager({"dm_plex_partition_balance": True}, "").inserted_options():
+    with OptionsManager({"dm_plex_partition_balance": True}, "").inserted_options(), quick_numbering(kernels):
         # Firedrake would name the distribution after its parameters, which differ between ranks and upset checkpoints.
-        return firedrake.Mesh(
-            plex, comm=comm, name=MESH_NAME, distribution_parameters=parameters, distribution_name=f"{comm.size}_ranks"
-        )
+        names = {"name": MESH_NAME, "distribution_name": f"{comm.size}_ranks"}
+        distributed = firedrake.Mesh(plex, comm=comm, reorder=False, distribution_parameters=parameters, **names)
+    distributed.topology_dm.setAttr(_ORDER, order)
+    return distributed
+
+
+def _in_z_order(kernels: Kernels, mesh: MeshData) -> tuple[MeshData, Ints]:
+    """With neighbours near each other in memory, which speeds up all that follows; and each vertex's old number."""
+    keys = np.empty(len(mesh.points), np.int64)
+    if len(keys):
+        scaled = (mesh.points - mesh.points.min(axis=0)) / np.ptp(mesh.points, axis=0).max()
+        kernels.z_order(scaled, len(keys), keys)
+    order, numbers = np.argsort(keys, kind="stable"), np.empty_like(keys)
+    numbers[order] = np.arange(len(order))
+    cells = numbers[mesh.cells]
+    cells = pick(cells, np.argsort(reduce(np.minimum, cells.T) * len(cells) + np.arange(len(cells))))
+    return MeshData(pick(mesh.points, order), cells, numbers[mesh.wall]), order
 
 
 def _rank_of_cells(mesh: MeshData, ranks: int, inside: Bools | None) -> Ints:
@@ -88,6 +111,7 @@ def scatter_field(mesh: firedrake.MeshGeometry, values: Floats | None) -> firedr
     """The first rank's values at the vertices of the arrays from which `distribute` made the mesh. Collective."""
     plex, function = mesh.topology_dm, firedrake.Function(firedrake.FunctionSpace(mesh, "CG", 1))
     vertices = np.arange(*plex.getDepthStratum(0))
+    values = None if values is None else np.asarray(values)[plex.getAttr(_ORDER)]
     if mesh.comm.size == 1:
         local = np.asarray(values)
     else:
@@ -100,5 +124,5 @@ def scatter_field(mesh: firedrake.MeshGeometry, values: Floats | None) -> firedr
         mesh.sfBC.bcastEnd(MPI.DOUBLE, before, after, MPI.REPLACE)
         local = after[vertices]
     section = function.function_space().dm.getLocalSection()
-    function.dat.data_wo_with_halos[[section.getOffset(vertex) for vertex in vertices]] = local
+    function.dat.data_wo_with_halos[offsets(section, *plex.getDepthStratum(0))] = local
     return function

@@ -1,0 +1,91 @@
+"""The mesh that `distribute` makes, against what PETSc and Firedrake would make of it themselves.
+
+As a script, it does the same on several ranks.
+"""
+
+import gc
+import os
+import subprocess
+import sys
+import weakref
+
+import firedrake as fd
+import numpy as np
+import pytest
+from firedrake.cython import dmcommon
+from firedrake.petsc import PETSc
+from mpi4py import MPI
+
+import capillary_fem as cf
+from capillary_fem.container.distribute import distribute, scatter_field
+from capillary_fem.container.numbering import is_compared
+from capillary_fem.geometry.topology import facet_measures
+from capillary_fem.meshing.shapes import shape_mesh
+
+SHAPES = {"disk": 0.2, "ball": 0.4}
+
+
+def compare(shape, overlap):
+    comm, data = MPI.COMM_WORLD, shape_mesh(shape, SHAPES[shape], False, radius=1)
+    upper = np.flatnonzero(data.points[data.wall].mean(axis=1)[:, -1] > 0)
+    marked = {1: np.arange(len(data.wall)), 5: upper}
+    mesh = distribute(data if comm.rank == 0 else None, comm, marked, overlap=overlap)
+    plex, topology = mesh.topology_dm, mesh.topology
+
+    dmcommon.validate_mesh(plex)
+    assert np.array_equal(topology._entity_classes, dmcommon.get_entity_classes(plex))
+    numbers = topology._vertex_numbering.createGlobalSection(plex.getPointSF())
+    parts = np.array([3, 3, 1] if shape == "disk" else [4, 6, 4, 1], PETSc.IntType)
+    closures = dmcommon.closure_ordering(plex, numbers, topology._cell_numbering, parts)
+    assert np.array_equal(topology.cell_closure, closures)
+    assert np.array_equal(topology.entity_orientations, dmcommon.entity_orientations(topology, closures))
+    ours = plex.getStratumIS("interior_facets", 1).indices.copy()
+    dmcommon.label_facets(plex)
+    dmcommon.complete_facet_labels(plex)
+    assert np.array_equal(ours, plex.getStratumIS("interior_facets", 1).indices)
+
+    for marker, facets in marked.items():
+        assert fd.assemble(1 * fd.ds(marker, domain=mesh)) == pytest.approx(facet_measures(data)[facets].sum())
+    field = scatter_field(mesh, data.points[:, 0] if comm.rank == 0 else None)
+    assert np.array_equal(field.dat.data_ro, mesh.coordinates.dat.data_ro[:, 0])
+    x = fd.SpatialCoordinate(mesh)
+    quartic = (x[0] + 2 * x[1]) ** 4  # has several nodes on an edge and on a face, whose order must agree between cells
+    assert fd.errornorm(quartic, fd.Function(fd.FunctionSpace(mesh, "CG", 4)).interpolate(quartic)) < 1e-11
+
+    checked = plex.clone()
+    checked.setOptionsPrefix("checked_")
+    for check in ("symmetry", "skeleton", "faces"):
+        PETSc.Options().setValue(f"checked_dm_plex_check_{check}", True)
+    checked.setFromOptions()  # raises if an orientation is wrong
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_the_mesh_is_numbered_as_firedrake_would(shape):
+    compare(shape, overlap=True)
+
+
+def test_on_three_ranks():
+    command = ["mpiexec", "-n", "3", sys.executable, "-m", "mpi4py", __file__]
+    done = subprocess.run(command, env=dict(os.environ), capture_output=True, text=True, timeout=300)
+    assert done.returncode == 0, done.stderr
+
+
+def test_the_stand_ins_serve_this_firedrake():
+    """If only this fails, Firedrake is newer: add its version to `_COMPARED`, and see that the others still pass."""
+    assert is_compared()
+
+
+def test_the_mesh_of_a_finished_flow_is_freed():
+    mesh, _ = cf.shape_mesh("disk", 0.1, radius=1)
+    flow = cf.Flow(mesh, 90, 0.01)
+    flow.advance(flow.start(lambda points: points[:, 0] - 0.1))
+    references = [weakref.ref(each) for each in (flow.container, mesh.topology, mesh.coordinates.dat)]
+    del mesh, flow
+    gc.collect()
+    assert [reference() for reference in references] == [None] * 3
+
+
+if __name__ == "__main__":
+    for shape in SHAPES:
+        for overlap in (False, True):
+            compare(shape, overlap)
