@@ -41,6 +41,7 @@ class Container:
 
         self.kernels = Kernels(self.dimension, self.comm)
         self.stars, self.adjacent = stars_and_neighbours(self.kernels, self.cells, len(self.points))
+        self._layer = np.empty(len(self.points) + 1, np.int64)
 
         self.cell_volumes: Floats = np.empty(len(self.cells))
         stretches, sums = np.empty(len(self.cells)), np.zeros((len(self.points), 3 + self.dimension))
@@ -105,11 +106,16 @@ class Container:
 
     def widen(self, vertices: Bools, layers: int) -> Bools:
         """The vertices and those up to `layers` edges away. Collective."""
-        front = vertices
+        reached, front = vertices.copy(), np.flatnonzero(vertices)
         for _ in range(layers):
-            front = self.neighbours(front) & ~vertices
-            vertices = vertices | front
-        return vertices
+            front = self.next_layer(front, reached)
+        return reached
+
+    def next_layer(self, front: Ints, reached: Bools) -> Ints:
+        """The neighbours of the front that were not yet reached, which are now marked so. Collective."""
+        adjacent, layer = self.adjacent, self._layer
+        count = self.kernels.advance_front(adjacent.starts, adjacent.entries, front, len(front), reached, layer)
+        return np.concatenate([layer[:count], self.halo.joined(reached)])
 
     def gradients(self, values: Floats, cells: Ints) -> Floats:
         """The gradient in each of the cells of the linear interpolant of `values`."""

@@ -69,7 +69,7 @@ class Halo:
 
     def __init__(self, comm: MPI.Comm, owned: int, global_ids: Ints) -> None:
         self._owned, self._size = owned, len(global_ids)
-        self._forest = None
+        self._forest, self._shared = None, np.empty(0, int)
         self._row_types: dict[int, MPI.Datatype] = {1: MPI.DOUBLE}
         if comm.size > 1:
             starts = np.cumsum([0, *comm.allgather(owned)])
@@ -77,6 +77,7 @@ class Halo:
             remote = np.column_stack([owners, global_ids[owned:] - starts[owners]]).astype(PETSc.IntType)
             self._forest = PETSc.SF().create(comm)
             self._forest.setGraph(owned, None, remote)
+            self._shared = np.flatnonzero(self.any(np.arange(self._size) >= owned))
 
     def sum(self, values: Floats) -> Floats:
         return self._combine(values, self._row_type(values), MPI.SUM)
@@ -95,6 +96,11 @@ class Halo:
     def any(self, flags: Bools) -> Bools:
         self._combine(flags.view(np.uint8), MPI.UNSIGNED_CHAR, MPI.MAX)
         return flags
+
+    def joined(self, flags: Bools) -> Ints:
+        """Do `any`, and list the vertices that other ranks have added."""
+        unset = self._shared[~flags[self._shared]]
+        return unset[self.any(flags)[unset]]
 
     def copy_from_owners(self, values: Floats) -> Floats:
         return self._combine(values, MPI.INT64_T if values.dtype == np.int64 else self._row_type(values), None)

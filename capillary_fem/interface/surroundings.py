@@ -18,10 +18,11 @@ def vertices_within(region: Region, reach: float) -> Bools:
 def grow(region: Region, vertices: Bools, front: Bools, limit: Callable[[Floats], Floats | float]) -> Bools:
     """Add neighbours of the front for as long as their distance is below a limit, a function of their cell size."""
     container = region.container
-    while any_rank(container.comm, front.any()):
-        front = container.neighbours(front) & ~vertices
-        front[container.owned :] = False
-        candidates = np.flatnonzero(front)
-        front[candidates] = region.distance.straight_at(candidates) < limit(container.vertex_sizes[candidates])
-        vertices = vertices | container.halo.any(front)
+    vertices, tried, layer = vertices.copy(), vertices.copy(), np.flatnonzero(front)
+    while any_rank(container.comm, len(layer)):
+        layer = container.next_layer(layer, tried)
+        layer = layer[layer < container.owned]
+        layer = layer[region.distance.straight_at(layer) < limit(container.vertex_sizes[layer])]
+        vertices[layer] = True
+        layer = np.concatenate([layer, container.halo.joined(vertices)])
     return vertices

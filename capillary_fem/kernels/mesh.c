@@ -55,6 +55,18 @@ void mark_rows(const Index *starts, const Small *entries, const bool *rows, Inde
     EACH_SET(row, rows, count) for (Index k = starts[row], end = starts[row + 1]; k < end; k++) marks[entries[k]] = true;
 }
 
+/* Mark and list the unmarked neighbours of the front. Returns their number. */
+Index advance_front(const Index *starts, const Small *neighbours, const Index *front, Index count, bool *marks,
+                    Index *reached) {
+    Index found = 0;
+    EACH(i, count) for (Index k = starts[front[i]], end = starts[front[i] + 1]; k < end; k++) {
+        Small other = reached[found] = neighbours[k];
+        found += !marks[other];
+        marks[other] = true;
+    }
+    return found;
+}
+
 /* How many corners of each chosen simplex are flagged. */
 void count_corners(const Index *simplices, Index width, const Index *chosen, Index count, const bool *flags,
                    Small *counts) {

@@ -16,11 +16,12 @@ def band_around(region: Region, reach: float, step: float) -> Band:
     """The band for an interface that moves at most `reach`. It grows along edges, so never through a wall."""
     container = region.container
     core = vertices_within(region, reach)
-    narrow, wide = margin_layers(step, float(np.median(region.contour.sizes)), container.dimension)
+    size = float(np.median(region.contour.sizes))
+    narrow, wide = margin_layers(step, size, container.dimension)
     inner = container.widen(core, narrow)
     # The edge disturbs most where it meets the wall, and that spreads along the level sets by a few √h.
-    near_wall, vertices = container.no_vertices(), np.flatnonzero(core & (wide > narrow))
-    extent = 2.5 * np.sqrt(step) + (wide - narrow) * np.median(region.contour.sizes)
+    near_wall, vertices = container.no_vertices(), np.flatnonzero(core) if wide > narrow else np.empty(0, int)
+    extent = 2.5 * np.sqrt(step) + (wide - narrow) * size
     near_wall[vertices] = container.wall.is_within(container.points[vertices], extent)
     beside_wall = container.widen(near_wall, wide)
     # Beyond a shallow contact line the level sets run nearly along the wall, so layers alone are too thin.

@@ -13,18 +13,18 @@ class SublevelSets:
     """The sets {w ≤ level}, for a w that is known on a band around the old set."""
 
     def __init__(self, old: Region, band: Band, w: Floats) -> None:
-        self._old, self._band = old, band
+        self._old, self._band, self._was_inside = old, band, old.values <= 0
         self._unknowns = np.flatnonzero(band.unknowns)
         self._w = w[self._unknowns]
         self.span = largest(old.container.comm, np.abs(self._w))
 
     def at(self, level: float) -> Region:
         """Collective."""
-        was_inside = self._old.values <= 0
-        far = self.span + abs(level)
-        values = np.where(was_inside, -far, far)
+        values = np.where(self._was_inside, -(self.span + abs(level)), self.span + abs(level))
         values[self._unknowns] = self._w - level
-        values[_nucleated(self._old.container, was_inside, values <= 0)] *= -1
+        is_inside = self._was_inside.copy()
+        is_inside[self._unknowns] = self._w <= level
+        values[np.flatnonzero(_nucleated(self._old.container, self._was_inside, is_inside))] *= -1
         return Region(self._old.container, values, self._band.cells)
 
 
