@@ -13,7 +13,7 @@ from capillary_fem.container.relations import Relation, stars_and_neighbours
 from capillary_fem.container.wall import Wall
 from capillary_fem.errors import InputError
 from capillary_fem.geometry.axis import circumferences
-from capillary_fem.geometry.simplices import area_vectors, basis_gradients, dot, pick, sum_at
+from capillary_fem.geometry.simplices import area_vectors, basis_gradients, dot, pick
 from capillary_fem.kernels.library import Kernels
 
 _SHORTEST_SIZE = 0.6  # of the longest edges; the size by volume is above this on grids and Delaunay meshes
@@ -143,7 +143,7 @@ class Container:
 
     def sum_at_corners(self, corners: Ints, values: Floats) -> Floats:
         """Nodal sums of a value at each of the corners. Collective."""
-        return self.halo.sum(sum_at(corners.reshape(-1, 1), values.reshape(-1, 1), len(self.points))[:, 0])
+        return self.halo.sum(np.bincount(corners.ravel(), values.ravel(), len(self.points)).astype(float, copy=False))
 
     def marked_facets(self, marker: int) -> Bools:
         """Which facets of the whole wall have the marker. Collective."""

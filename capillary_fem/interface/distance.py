@@ -1,5 +1,6 @@
 """The signed geodesic distance to a curved interface, computed where it is asked for."""
 
+import mmap
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -47,6 +48,12 @@ class Distances:
         return replace(self, continued=self.continued + self.overhang)
 
 
+def _sparse_zeros(rows: int, columns: int) -> Floats:
+    """Only the pages that are written cost time and memory. NumPy would ask for huge ones, and so clear them all."""
+    memory = mmap.mmap(-1, 8 * rows * columns + 8, flags=mmap.MAP_PRIVATE)
+    return np.frombuffer(memory, float, rows * columns).reshape(rows, columns)
+
+
 class SignedDistance:
     def __init__(
         self,
@@ -68,7 +75,7 @@ class SignedDistance:
         # Each vertex is measured by its owner. The columns: is hidden, geodesic, continued, overhang, normal, bend.
         self._known = container.no_vertices()
         self._last: tuple[Bools, Distances] | None = None
-        self._table = np.zeros((len(values), 5 + 2 * container.dimension))
+        self._table = _sparse_zeros(len(values), 5 + 2 * container.dimension)
         self._hidden, self._geodesic, self._continued, self._overhang = self._table.T[:4]
         self._normals, self._bend = np.split(self._table[:, 4:], [container.dimension], axis=1)
 
