@@ -13,18 +13,18 @@ class SublevelSets:
     """The sets {w ≤ level}, for a w that is known on a band around the old set."""
 
     def __init__(self, old: Region, band: Band, w: Floats) -> None:
-        self._old, self._band = old, band
+        self._old, self._band, self._was_inside = old, band, old.values <= 0
         self._unknowns = np.flatnonzero(band.unknowns)
         self._w = w[self._unknowns]
         self.span = largest(old.container.comm, np.abs(self._w))
 
     def at(self, level: float) -> Region:
         """Collective."""
-        was_inside = self._old.values <= 0
-        far = self.span + abs(level)
-        values = np.where(was_inside, -far, far)
+        values = np.where(self._was_inside, -(self.span + abs(level)), self.span + abs(level))
         values[self._unknowns] = self._w - level
-        values[_nucleated(self._old.container, was_inside, values <= 0)] *= -1
+        is_inside = self._was_inside.copy()
+        is_inside[self._unknowns] = self._w <= level
+        values[np.flatnonzero(_nucleated(self._old.container, self._was_inside, is_inside))] *= -1
         return Region(self._old.container, values, self._band.cells)
 
 
@@ -35,16 +35,11 @@ def _nucleated(container: Container, was_inside: Bools, is_inside: Bools) -> Boo
     Concus-Finn condition, or where the forcing is strong.
     """
     pending = was_inside != is_inside
-    if not any_rank(container.comm, pending.any()):
-        return pending
-    edges = container.cells[container.cells_around(pending)]
-    corners = edges.shape[1]
-    sources, targets = np.repeat(edges, corners, axis=1).ravel(), np.tile(edges, corners).ravel()
-    useful = pending[targets] & (is_inside[sources] == is_inside[targets])
-    sources, targets = sources[useful], targets[useful]
-    while True:
+    adjacent = container.adjacent
+    while any_rank(container.comm, pending.any()):
         reached = container.no_vertices()
-        reached[targets[~pending[sources] & pending[targets]]] = True
+        container.kernels.mark_attached(adjacent.starts, adjacent.entries, pending, is_inside, len(pending), reached)
         if not any_rank(container.comm, container.halo.any(reached).any()):
-            return pending
+            break
         pending &= ~reached
+    return pending
