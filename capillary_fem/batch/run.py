@@ -16,7 +16,7 @@ from mpi4py import MPI
 from capillary_fem._version import __version__
 from capillary_fem.batch.failure import noting_failure
 from capillary_fem.batch.finished import finished_summary
-from capillary_fem.batch.simulation import AnyState, Simulation, start_simulation
+from capillary_fem.batch.simulation import AnyState, Simulation, follow_again, start_simulation
 from capillary_fem.batch.stopping import StopRequest
 from capillary_fem.case.identity import changes, identity
 from capillary_fem.case.schema import Case
@@ -71,6 +71,7 @@ def run_into(
         else:
             functions, saved = checkpoint.load_functions(comm), checkpoint.record["run"]
             mesh, rules = functions["level_set_0"].function_space().mesh(), saved.get("wall_rules")
+            follow_again(case, mesh, checkpoint.zone)
             simulation = Simulation.on(case, mesh, rules or {"angle": saved["angle_rules"]}, saved.get("patches", {}))
             first, seconds = checkpoint.restore(simulation.flow, functions), _Seconds(**saved["seconds"])
         with noting_failure(folder / results.SUMMARY):
@@ -112,7 +113,7 @@ class _Run:
         self._simulation, self._case, self._folder, self._problem = simulation, simulation.case, folder, problem
         self._comm = MPI.COMM_WORLD
         self._seconds, self._clock = seconds, started
-        self._checkpoints = CheckpointWriter(folder, self._comm)
+        self._checkpoints, self._saved_mesh = CheckpointWriter(folder, self._comm), None  # a writer serves one mesh
         self._saved_step, self._saved_at, self._saving_seconds = -1, started, 0.0
         self._versions = {"capillary_fem": __version__}
         for name in _LIBRARIES:
@@ -203,6 +204,8 @@ class _Run:
             "patches": self._simulation.patches,
             "seconds": vars(self._seconds),
         }
+        if (mesh := sets_of(state)[0].region.container.mesh.ufl_id()) != self._saved_mesh:
+            self._checkpoints, self._saved_mesh = CheckpointWriter(self._folder, self._comm), mesh
         self._checkpoints.write(state, run)
         self._saved_step, self._saved_at = state.step, time.monotonic()
         self._saving_seconds = self._saved_at - began
@@ -237,7 +240,7 @@ class _Run:
             "dimension": container.dimension,
             "axisymmetric": container.axisymmetric,
             "vertices": container.vertex_count,
-            "cell_size": container.cell_size,
+            "cell_size": self._case.domain.cell_size if self._case.domain.far_cell_size else container.cell_size,
             "ranks": self._comm.size,
             "seconds": vars(self._seconds),
             "case": self._case.resolved(),

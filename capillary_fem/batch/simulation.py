@@ -9,16 +9,23 @@ import firedrake
 import numpy as np
 from mpi4py import MPI
 
+from capillary_fem.arrays import Ints
+from capillary_fem.case.angles import WallAngles, wall_angles
+from capillary_fem.case.container import build_mesh
 from capillary_fem.case.expressions import Expression
 from capillary_fem.case.petsc_options import passed_on
-from capillary_fem.case.problem import Problem
+from capillary_fem.case.problem import Problem, follower_of
 from capillary_fem.case.schema import Case
 from capillary_fem.container.distribute import distribute, scatter_field
+from capillary_fem.container.following import Following, Source
 from capillary_fem.container.parallel import shared_errors
 from capillary_fem.errors import CapillaryWarning
 from capillary_fem.flow.flow import Flow
 from capillary_fem.flow.function_flow import FunctionFlow, FunctionState
 from capillary_fem.flow.state import State
+from capillary_fem.geometry.fine_zone import Zone
+from capillary_fem.geometry.mesh_data import MeshData
+from capillary_fem.meshing.following import Follower
 from capillary_fem.physics.facet_field import WallField
 from capillary_fem.physics.volume import Factor
 
@@ -84,24 +91,48 @@ def _in_time(expression: Expression) -> Factor:
 
 def start_simulation(case: Case, comm: MPI.Comm) -> tuple[Simulation, AnyState]:
     """The first rank alone makes the whole mesh, and lets go of it before the first step."""
-    problem, marked, inside, shared = None, {}, None, None
+    problem, marked, inside, shared, source = None, {}, None, None, None
     with shared_errors(comm):
         if comm.rank == 0:
             problem = Problem.of(case)
             for message in filter(None, [*problem.mesh.notes, problem.theorem_warning()]):
                 warnings.warn(message, CapillaryWarning, stacklevel=2)
-            classes, rules = problem.angles.classes()
-            marked = {index + 1: np.flatnonzero(classes == index) for index in range(classes.max() + 1)}
-            patches = {}
-            for patch in (patch for patch in problem.mesh.patches if len(patch.facets)):
-                patches[patch.name] = len(marked) + 1
-                marked[patches[patch.name]] = patch.facets
-            inside = problem.initial_values() <= 0
-            shared = rules, patches, problem.initial if callable(problem.initial) else None
-    wall_rules, patches, initial = comm.bcast(shared)
+            marked, rules, patches = _markers(problem.mesh, problem.angles)
+            inside, source = problem.initial_values() <= 0, problem.follower and _source(case, problem.follower)
+            shared = rules, patches, problem.initial if callable(problem.initial) else None, problem.zone
+    wall_rules, patches, initial, zone = comm.bcast(shared)
     mesh = distribute(problem.mesh if problem else None, comm, marked, inside, overlap=False)
+    if zone is not None:
+        Following(source, float(case.domain.cell_size or 0), False, zone).attach(mesh)
     if initial is None:
         initial = scatter_field(mesh, problem.initial_values() if problem else None)
     del problem
     simulation = Simulation.on(case, mesh, wall_rules, patches)
     return simulation, simulation.flow.start(initial)
+
+
+def follow_again(case: Case, mesh: firedrake.MeshGeometry, zone: Zone | None) -> None:
+    """Let a checkpoint's mesh go on following the interface, if it did. Collective."""
+    if zone is not None:
+        with shared_errors(mesh.comm):
+            source = _source(case, follower_of(case, build_mesh(case))) if mesh.comm.rank == 0 else None
+        Following(source, float(case.domain.cell_size or 0), False, zone).attach(mesh)
+
+
+def _source(case: Case, follower: Follower) -> Source:
+    def markers(mesh: MeshData) -> dict[int, Ints]:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", CapillaryWarning)  # the first mesh has given them
+            return _markers(mesh, wall_angles(case, mesh))[0]
+
+    return Source(follower.base, follower.around, markers)
+
+
+def _markers(mesh: MeshData, angles: WallAngles) -> tuple[dict[int, Ints], WallRules, dict[str, int]]:
+    """The facets of each marker, the rules of the first markers, and the patches that the others stand for."""
+    classes, rules = angles.classes()
+    marked, patches = {index + 1: np.flatnonzero(classes == index) for index in range(classes.max() + 1)}, {}
+    for patch in (patch for patch in mesh.patches if len(patch.facets)):
+        patches[patch.name] = len(marked) + 1
+        marked[patches[patch.name]] = patch.facets
+    return marked, rules, patches

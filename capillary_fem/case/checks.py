@@ -98,6 +98,7 @@ def _check_start(case: Case) -> None:
         )
     physics = case.physics
     used = {
+        "domain.far_cell_size": case.domain.far_cell_size is not None,
         "scheme.order": case.scheme.order != 1,
         "time.stop_when_steady": case.time.stop_when_steady,
         "physics.preserve_volume": physics.preserve_volume,

@@ -41,6 +41,18 @@ def initial_level_set(case: Case, mesh: MeshData, angles: WallAngles) -> PointFu
     return level_set
 
 
+def unchecked_start(case: Case, mesh: MeshData, angles: WallAngles) -> PointFunction | Floats:
+    """`initial_level_set` on a mesh that may be too coarse to see the set."""
+    initial = case.initial
+    assert initial is not None
+    if initial.field is not None:
+        return _nodal_field(mesh, initial.field)
+    if initial.level_set is not None:
+        return initial.level_set
+    assert initial.set is not None
+    return _build_set(initial.set, "initial.set", mesh, angles, _MARGIN * np.ptp(mesh.points, axis=0).max())
+
+
 def check_interface(key: str, values: Floats, mesh: MeshData) -> None:
     """Refuse values at the vertices that are not finite, or do not take both signs."""
     _check_finite(key, values, mesh)

@@ -9,13 +9,15 @@ from capillary_fem.arrays import Floats, PointFunction
 from capillary_fem.case.angles import WallAngles, wall_angles, whole_container
 from capillary_fem.case.container import build_mesh
 from capillary_fem.case.exact import moving_solution
-from capillary_fem.case.initial import check_interface, initial_level_set
+from capillary_fem.case.initial import check_interface, initial_level_set, unchecked_start
 from capillary_fem.case.schema import Case
 from capillary_fem.container.theorem import TheoremReport, assess_theorem
 from capillary_fem.errors import InputError, format_point
+from capillary_fem.geometry.fine_zone import Zone, first_mesh
 from capillary_fem.geometry.mesh_data import MeshData
 from capillary_fem.geometry.topology import is_cut
 from capillary_fem.interface.resolution import outline_on, start_cautions
+from capillary_fem.meshing.following import Follower
 
 
 @dataclass(frozen=True)
@@ -25,18 +27,26 @@ class Problem:
     angles: WallAngles
     initial: PointFunction | Floats
     theorem: TheoremReport
+    follower: Follower | None = None  # with far_cell_size, when `mesh` is its first
+    zone: Zone | None = None
 
     @classmethod
     def of(cls, case: Case) -> "Problem":
         mesh = build_mesh(case)
-        angles = wall_angles(case, mesh)
+        angles, follower, zone = wall_angles(case, mesh), None, None
+        theorem = assess_theorem(*whole_container(mesh, angles), mesh.axisymmetric)
+        if case.domain.far_cell_size is not None:
+            follower = follower_of(case, mesh)
+            start = moving_solution(case).level_set if case.initial is None else unchecked_start(case, mesh, angles)
+            mesh, zone = first_mesh(follower.around, mesh, follower.cell_size, start)
+            angles = wall_angles(case, mesh)
         initial: PointFunction | Floats
         if case.initial is None:
             initial = moving_solution(case).level_set
             check_interface("exact", initial(mesh.points), mesh)
         else:
             initial = initial_level_set(case, mesh, angles)
-        problem = cls(case, mesh, angles, initial, assess_theorem(*whole_container(mesh, angles), mesh.axisymmetric))
+        problem = cls(case, mesh, angles, initial, theorem, follower, zone)
         if case.physics.forcing.constant is None:
             problem._check_forcing()
         return problem
@@ -68,6 +78,11 @@ class Problem:
         if corners := self.theorem.concus_finn_corners:
             message += f" {corners[0].describe()}" + (f" There are {len(corners)} such." if len(corners) > 1 else "")
         return message
+
+
+def follower_of(case: Case, base: MeshData) -> Follower:
+    assert case.domain.cell_size is not None and case.domain.far_cell_size is not None
+    return Follower(base, case.domain.cell_size, case.domain.far_cell_size, case.limits.cells)
 
 
 def beyond_the_paper(case: Case) -> list[str]:

@@ -1,20 +1,22 @@
 """Mean curvature flow of a set, with a prescribed contact angle."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Literal
+from functools import partial
+from typing import Any, Literal
 
 import firedrake
+import ufl
 
 from capillary_fem.arguments import flag, positive, require_not_before
 from capillary_fem.container.container import Container
-from capillary_fem.container.fields import Field
+from capillary_fem.container.fields import Field, values_at
 from capillary_fem.errors import InputError
-from capillary_fem.flow.chosen_steps import ChosenSteps
 from capillary_fem.flow.evolution import Evolution, Snapshot
 from capillary_fem.flow.given_steps import GivenSteps
 from capillary_fem.flow.resolution import cautions_of_start
+from capillary_fem.flow.stage import Stage
 from capillary_fem.flow.state import State
 from capillary_fem.interface.initial import region_of
 from capillary_fem.physics.drops import first_shares
@@ -35,7 +37,7 @@ class Flow:
     All methods are collective over the mesh's communicator.
 
     Args:
-        mesh: triangles in 2D or tetrahedra in 3D.
+        mesh: triangles in 2D or tetrahedra in 3D. One that was made with `far_cell_size` follows the interface.
         angle: degrees, measured inside the set. A number, a UFL expression, a function of an array of points, or a
             dict of these by facet marker, with the key "default" for the rest of the wall. It is read once,
             unless it is a function of points and the time, or a UFL expression of `time`.
@@ -88,32 +90,43 @@ class Flow:
         if isinstance(preserve_volume, str) and preserve_volume != "each":
             raise InputError(f'preserve_volume must be True or False, or "each", not {preserve_volume!r}')
         self._keeps_each = isinstance(preserve_volume, str)
-        self._keeps_volume = isinstance(preserve_volume, str) or flag("preserve_volume", preserve_volume)
+        self._keeps_volume = keeps_volume = isinstance(preserve_volume, str) or flag("preserve_volume", preserve_volume)
         band = flag("band", band)
-        self.container = container = Container(mesh, flag("axisymmetric", axisymmetric))
-        forced, factor = Forcing(container, forcing, time), VolumeFactor(volume_factor, time)
-        if not (factor.is_one or self._keeps_volume):
-            raise InputError("volume_factor needs preserve_volume")
-        wall = WallLaw(container, angle, advancing, receding, friction, time)
-        physics = Physics(wall, wall.at(0.0), Gravity(container, gravity), forced, factor)
-        solver = NewtonSolver(container, epsilon, petsc_options or {})
-        self._stepper = Stepper(solver, physics, order, band)
-        steps = ChosenSteps(self._stepper, tolerance) if self._step is None else GivenSteps(self._step)
-        self.evolution = Evolution(self._stepper, steps)
+        axisymmetric = flag("axisymmetric", axisymmetric)
+
+        def build(mesh: firedrake.MeshGeometry) -> Stage:
+            container = Container(mesh, axisymmetric)
+            forced, factor = Forcing(container, forcing, time), VolumeFactor(volume_factor, time)
+            if not (factor.is_one or keeps_volume):
+                raise InputError("volume_factor needs preserve_volume")
+            wall = WallLaw(container, angle, advancing, receding, friction, time)
+            physics = Physics(wall, wall.at(0.0), Gravity(container, gravity), forced, factor)
+            solver = NewtonSolver(container, epsilon, petsc_options or {})
+            return Stage(container, Stepper(solver, physics, order, band), build)
+
+        self.stage = build(mesh)
+        if self.stage.following:
+            _require_no_mesh(angle=angle, advancing=advancing, receding=receding, friction=friction, forcing=forcing)
+        self.evolution = Evolution(None if self._step is None else GivenSteps(self._step), tolerance)
 
     def start(self, level_set: Field) -> State:
         """The state at t = 0 of the set {level_set ≤ 0}. The level set need not be a distance."""
-        self.container.require_unmoved()
-        region = region_of(self.container, level_set, "level_set")
+        stage, following = self.stage, self.stage.following
+        stage.container.require_unmoved()
+        if following is not None and following.zone is None:
+            _require_no_mesh(level_set=level_set)
+            sample = partial(values_at, field=level_set, name="level_set")
+            stage = stage.on(following.first(stage.container.comm, sample))
+        region = region_of(stage.container, level_set, "level_set")
         if not region.has_interface:
             side = "at most 0" if region.boundary.volume > 0 else "positive"
             raise InputError(f"level_set gives no interface: it is {side} at every vertex of the mesh")
         front = Front(region, fixed_volume=region.boundary.volume if self._keeps_volume else None)
         if self._keeps_each:
             front = replace(front, shares=first_shares(region), drops_seen=len(region.pieces))
-        if hysteresis := self._stepper.physics.wetting.hysteresis:
+        if hysteresis := stage.stepper.physics.wetting.hysteresis:
             front = replace(front, anchors=hysteresis.first_anchors(region))
-        return self.state_of(Snapshot(front).cautioned(cautions_of_start(self._stepper, front, self._step)))
+        return self.state_of(Snapshot(stage, front).cautioned(cautions_of_start(stage.stepper, front, self._step)))
 
     def advance(self, state: State) -> State:
         """The state one step later. With order 1 this is T_h."""
@@ -141,11 +154,19 @@ class Flow:
         yield from map(self.state_of, self.evolution.run(snapshot, end, steady_tolerance))
 
     def state_of(self, snapshot: Snapshot) -> State:
-        return State(self._stepper, snapshot)
+        return State(snapshot)
 
     def snapshot_of(self, state: State) -> Snapshot:
         if not isinstance(state, State):
             raise InputError(f"state must be a State, as start() gives, not {type(state).__name__}")
-        if state.stepper is not self._stepper:
+        if state.snapshot.stage.build is not self.stage.build:
             raise InputError("the state belongs to another flow; start this one from state.signed_distance()")
         return state.snapshot
+
+
+def _require_no_mesh(**fields: Any) -> None:
+    for name, field in fields.items():
+        if any(
+            isinstance(each, ufl.core.expr.Expr) for each in (field.values() if isinstance(field, Mapping) else [field])
+        ):
+            raise InputError(f"{name} must be a function of points, not UFL, as the mesh changes with far_cell_size")

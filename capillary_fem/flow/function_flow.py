@@ -100,11 +100,13 @@ class FunctionFlow:
         self.flow = Flow(
             mesh, angle, step, axisymmetric=axisymmetric, epsilon=epsilon, band=band, petsc_options=petsc_options
         )
-        if self.flow.evolution.stepper.physics.wall.varies:
+        if self.flow.stage.following:
+            raise InputError("the mesh cannot have a far_cell_size, as it would have to follow all the levels at once")
+        if self.flow.stage.stepper.physics.wall.varies:
             raise InputError("angle cannot depend on time, as the operator S_h is defined by the plain step")
 
     def start(self, function: Field) -> FunctionState:
-        container = self.flow.container
+        container = self.flow.stage.container
         container.require_unmoved()
         values = nodal_values(container, function, "function")
         low, high = -largest(container.comm, -values, -np.inf), largest(container.comm, values, -np.inf)
@@ -119,7 +121,7 @@ class FunctionFlow:
                 region = region_of(container, _below(function, level), "function")
             else:
                 region = region_of_values(container, level - values)
-            sets.append(self.flow.state_of(Snapshot(Front(region), status=status_of(Front(region)))))
+            sets.append(self.flow.state_of(Snapshot(self.flow.stage, Front(region), status=status_of(Front(region)))))
         return FunctionState(tuple(map(float, levels)), tuple(sets), (low, high))
 
     def advance(self, state: FunctionState) -> FunctionState:

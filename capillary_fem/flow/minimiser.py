@@ -11,7 +11,8 @@ from capillary_fem.arguments import positive
 from capillary_fem.arrays import Floats
 from capillary_fem.container.container import Container
 from capillary_fem.container.fields import Field, nodal_values
-from capillary_fem.errors import SolverError
+from capillary_fem.container.following import Following
+from capillary_fem.errors import InputError, SolverError
 from capillary_fem.physics.facet_field import WallField
 from capillary_fem.physics.wall_law import WallLaw
 from capillary_fem.solver import energy
@@ -45,6 +46,8 @@ def minimise(
     """argmin ∫ √(|∇w|² + ε²) + ∫_wall cos(angle) w + (1/2 step) ∫ (w − data)², on the whole mesh. Collective."""
     step, epsilon = positive("step", step), positive("epsilon", epsilon)
     container = Container(mesh)
+    if Following.of(mesh):
+        raise InputError("the mesh cannot have a far_cell_size, as there is no interface for it to follow")
     wall_load = WallLaw(container, angle).at(0.0).load[: container.owned]
     values = nodal_values(container, data, "data")
     solver = NewtonSolver(container, epsilon, petsc_options or {})

@@ -12,7 +12,6 @@ from capillary_fem.flow.evolution import Snapshot, Status
 from capillary_fem.geometry.simplices import unit
 from capillary_fem.interface.contact import Contact
 from capillary_fem.physics.forces import forces_on
-from capillary_fem.scheme.step import Stepper
 
 
 @dataclass(frozen=True)
@@ -40,10 +39,10 @@ class State:
     `stepper`, `snapshot`, `region`, `contact_and_facets` and `forces_on` serve the package, and are no public API.
     """
 
-    def __init__(self, stepper: Stepper, snapshot: Snapshot) -> None:
-        self.stepper, self.snapshot = stepper, snapshot
+    def __init__(self, snapshot: Snapshot) -> None:
+        self.stepper, self.snapshot = snapshot.stage.stepper, snapshot
         self.region = snapshot.front.region
-        self._physics = stepper.physics.at(snapshot.front.time)
+        self._physics = self.stepper.physics.at(snapshot.front.time)
         _ = self.region.contact  # collective, and a user may ask for `contact` on one rank
 
     def __repr__(self) -> str:

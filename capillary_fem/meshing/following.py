@@ -1,6 +1,5 @@
 """A mesh that is fine around the interface, and the same there wherever else the interface may be."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from itertools import count
 from math import floor, inf, log2
@@ -9,6 +8,7 @@ import numpy as np
 
 from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.errors import InputError
+from capillary_fem.geometry.fine_zone import LevelSet
 from capillary_fem.geometry.mesh_data import MeshData
 from capillary_fem.geometry.point_tree import point_tree
 from capillary_fem.geometry.simplices import dot, length, pick
@@ -17,9 +17,6 @@ from capillary_fem.meshing.depths import halving_depths
 from capillary_fem.meshing.nested import Facets, Level, Split, corners_of, count_marks, least_marks, leaves
 from capillary_fem.meshing.refine import noting_held_back, with_midpoints
 from capillary_fem.meshing.subdivision import edge_corners
-
-# Gives the values at vertices. For new vertices it also gets the mean of the values at the ends of their edges.
-LevelSet = Callable[[Floats, Floats | None], Floats]
 
 _FINE_SLACK, _FAR_SLACK = 0.4, 0.25  # halvings by which a cell may stay too large
 _MOST_DEPTH = 30  # below that, rounding takes half the digits of a cell

@@ -15,6 +15,7 @@ from capillary_fem.solver.problem import Hold
 
 _STANDING = 1e-4  # cells in a step: the solver's tolerance
 _AT_AN_ANCHOR = 0.5  # cells
+_NUDGED = 2  # cells around a contact point, which shape the curved interface there
 
 
 class Hysteresis:
@@ -45,11 +46,28 @@ class Hysteresis:
 
     def next_anchors(self, new: Region, anchors: Floats, slips: Floats) -> Floats:
         """`slips` are w less the hold's reference. Collective."""
+        return (new.contact.points + _to_anchors(new, anchors)[1])[self._stands(new, slips)]
+
+    def nudge(self, new: Region, anchors: Floats, slips: Floats, support: Bools) -> Floats | None:
+        """What to add to w to put a standing line back on its anchors, or None if it is there. Collective.
+
+        w is held at the vertices, but the curved interface between them still follows the levels beside it.
+        """
+        contact, container = new.contact, self._container
+        misses = dot(_to_anchors(new, anchors)[1], contact.normals) * self._stands(new, slips)
+        if not (np.abs(misses) > _STANDING * _sizes(new)).any():
+            return None
+        vertices, nudges, width = np.flatnonzero(support), np.zeros(len(support)), _NUDGED * new.cell_size
+        gaps, nearest = point_tree(contact.points).query(container.points[vertices], distance_upper_bound=2 * width)
+        near = np.isfinite(gaps)
+        nudges[vertices[near]] = -misses[nearest[near]] * np.minimum(2 - gaps[near] / width, 1)
+        return nudges
+
+    def _stands(self, new: Region, slips: Floats) -> Bools:
         wall, facets, points = self._container.wall, new.boundary.contact_facets, new.contact.points
         slips, corners = self._container.wall_values(np.abs(slips)), wall.facets[facets]
         slips = dot(np.abs(barycentric(wall.points[corners], points)), slips[corners])
-        stands = (slips < _STANDING * _sizes(new)) & (self._half_ranges[facets] > 0)
-        return (points + _to_anchors(new, anchors)[1])[stands]
+        return (slips < _STANDING * _sizes(new)) & (self._half_ranges[facets] > 0)
 
     def acting_angles(self, facets: Ints, measured: Floats) -> Floats:
         return np.clip(measured, self.receding[facets], self.advancing[facets])

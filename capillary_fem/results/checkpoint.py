@@ -18,6 +18,7 @@ from capillary_fem.flow.evolution import Snapshot
 from capillary_fem.flow.flow import Flow
 from capillary_fem.flow.function_flow import FunctionFlow, FunctionState
 from capillary_fem.flow.state import State
+from capillary_fem.geometry.fine_zone import Zone
 from capillary_fem.interface.region import Region
 from capillary_fem.physics.drops import Share
 from capillary_fem.results import seal
@@ -53,7 +54,9 @@ def describe(state: State | FunctionState) -> dict[str, Any]:
         }
         sets.append(entry)
     levels = {"levels": state.levels, "range": state.limits} if isinstance(state, FunctionState) else {}
-    return {"sets": sets, **levels}
+    zone = getattr(sets_of(state)[0].snapshot.stage.following, "zone", None)
+    zones = {} if zone is None else {"zone": {"points": zone.points.tolist(), "width": zone.width}}
+    return {"sets": sets, **levels, **zones}
 
 
 @dataclass(frozen=True)
@@ -82,6 +85,12 @@ class Checkpoint:
     def time(self) -> float:
         return self.record["sets"][0]["time"]
 
+    @property
+    def zone(self) -> Zone | None:
+        """Where a mesh that follows the interface is fine."""
+        zone = self.record.get("zone")
+        return zone and Zone(np.array(zone["points"]), zone["width"])
+
     def load_functions(self, comm: MPI.Comm) -> dict[str, firedrake.Function]:
         """On the saved mesh: split as it was for the same number of ranks, and anew for another. Collective."""
         names = [f"level_set_{index}" for index in range(len(self.record["sets"]))]
@@ -95,7 +104,7 @@ class Checkpoint:
     def restore(self, flow: Flow | FunctionFlow, functions: dict[str, firedrake.Function]) -> State | FunctionState:
         """The saved state, for a flow on the mesh of `functions`. Collective."""
         owner = flow.flow if isinstance(flow, FunctionFlow) else flow
-        container = owner.container
+        container = owner.stage.container
         regions = {name: Region(container, container.values_of(function)) for name, function in functions.items()}
         sets = []
         for index, entry in enumerate(self.record["sets"]):
@@ -108,7 +117,7 @@ class Checkpoint:
             front = Front(regions[f"level_set_{index}"], earlier=regions.get(f"earlier_level_set_{index}"), **numbers)
             numbers = {name: entry[name] for name in _SNAPSHOT_NUMBERS if name in entry}  # older records have fewer
             pace, cautions = Pace(**entry.get("pace", {})), tuple(entry.get("cautions", {}).items())
-            sets.append(owner.state_of(Snapshot(front, pace=pace, cautions=cautions, **numbers)))
+            sets.append(owner.state_of(Snapshot(owner.stage, front, pace=pace, cautions=cautions, **numbers)))
         if isinstance(flow, FunctionFlow):
             return FunctionState(tuple(self.record["levels"]), tuple(sets), tuple(self.record["range"]))
         return sets[0]

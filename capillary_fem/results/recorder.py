@@ -39,23 +39,30 @@ class Recorder:
         self, folder: Path, first: State | FunctionState, every: int, field: str, patches: dict[str, int]
     ) -> None:
         self._folder, self._every, self._field = folder, every, field
-        self._container = sets_of(first)[0].region.container
-        self._comm = self._container.comm
+        self._comm = sets_of(first)[0].region.container.comm
         self._levels: list[list[float]] = (
             [[level] for level in first.levels] if isinstance(first, FunctionState) else [[]]
         )
         extra = ("level",) if isinstance(first, FunctionState) else ()
-        facets = {name: self._container.marked_facets(marker) for name, marker in patches.items()}
-        self._patches = list(facets.values()) if len(facets) > 1 else []
-        by_patch = tuple(f"contact_angle_{name}" for name in facets if self._patches)
+        self._markers = patches
+        self._take_mesh(first)
+        by_patch = tuple(f"contact_angle_{name}" for name in patches if self._patches)
         self._columns = {names.HISTORY: _HISTORY + extra + by_patch, names.CONTACT: (*_CONTACT, *extra, "pinned")}
-        front, is_wall = sets_of(first)[0].snapshot.front, ~self._container.wall.is_axis
-        self._bearing = {name: rows for name, rows in facets.items() if rows[is_wall].any()} or {"wall": is_wall}
+        front = sets_of(first)[0].snapshot.front
         if front.fixed_volume is not None:
             self._columns[names.FORCES] = _FORCES
         if front.drops_seen:
             self._columns[names.DROPS] = _DROPS
         self._last_frame = -1
+
+    def _take_mesh(self, state: State | FunctionState) -> None:
+        self._container = sets_of(state)[0].region.container
+        facets, is_wall = (
+            {name: self._container.marked_facets(marker) for name, marker in self._markers.items()},
+            ~self._container.wall.is_axis,
+        )
+        self._patches = list(facets.values()) if len(facets) > 1 else []
+        self._bearing = {name: rows for name, rows in facets.items() if rows[is_wall].any()} or {"wall": is_wall}
 
     def begin(self, state: State | FunctionState) -> None:
         def create_files() -> None:
@@ -91,6 +98,9 @@ class Recorder:
         self._last_frame = on_root(self._comm, cut_back)
 
     def record(self, state: State | FunctionState) -> None:
+        if sets_of(state)[0].region.container is not self._container:
+            self._take_mesh(state)
+
         def write_rows() -> None:
             rows = (
                 _history_row(each, level, self._patches)
@@ -139,6 +149,8 @@ class Recorder:
         self._last_frame = state.step
 
     def write_final_interface(self, state: State | FunctionState) -> None:
+        if sets_of(state)[0].snapshot.stage.following:  # the wall that the last interface ends on
+            on_root(self._comm, self._write_container)
         on_root(self._comm, lambda: self._write_interface(self._folder / names.FINAL_INTERFACE, state))
         if self._container.axisymmetric:
             on_root(self._comm, lambda: self._write_interface(self._folder / names.REVOLVED, state, revolved=True))

@@ -13,7 +13,8 @@ from capillary_fem.scheme.band import margin_layers
 from capillary_fem.scheme.bare_wall import BareWall, bareness
 from capillary_fem.scheme.data import paper_data, smooth_data
 from capillary_fem.scheme.front import Front
-from capillary_fem.scheme.kept_volumes import t_h_keeping
+from capillary_fem.scheme.kept_volumes import levelled, t_h_keeping
+from capillary_fem.scheme.level import SublevelSets
 from capillary_fem.scheme.paper import Outcome, t_h
 from capillary_fem.solver.newton import NewtonSolver
 from capillary_fem.solver.problem import Band, Drag, StepData
@@ -62,9 +63,23 @@ class CorrectedStep:
         return self._solve(self._pose(None))
 
     def _solve(self, posed: StepData) -> Outcome:
-        if self.bodies is None:
-            return t_h(self.front.region, self.band, self.solver, posed)
-        return t_h_keeping(self.bodies, self.band, self.solver, posed)
+        old, band, bodies, hysteresis = self.front.region, self.band, self.bodies, self.physics.wetting.hysteresis
+        outcome = (
+            t_h(old, band, self.solver, posed) if bodies is None else t_h_keeping(bodies, band, self.solver, posed)
+        )
+        if hysteresis is None or posed.hysteresis is None or outcome.region is None:
+            return outcome
+        slips = outcome.w.values - posed.hysteresis.reference + (0 if posed.overhang is None else posed.overhang)
+        nudge = hysteresis.nudge(outcome.region, self.front.anchors, slips, band.support)
+        if nudge is not None:
+            outcome = replace(outcome, w=replace(outcome.w, values=outcome.w.values + nudge))
+            if bodies is None:
+                outcome = replace(outcome, region=SublevelSets(old, band, outcome.w.values).at(0.0))
+            else:
+                outcome = levelled(bodies, band, outcome)
+        if outcome.region is None:
+            return outcome
+        return replace(outcome, anchors=hysteresis.next_anchors(outcome.region, self.front.anchors, slips))
 
     def _pose(self, bare: BareWall | None) -> StepData:
         front, band, wetting, d, earlier = self.front, self.band, self.physics.wetting, self.distances, self.earlier

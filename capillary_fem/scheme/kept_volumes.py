@@ -39,21 +39,28 @@ def bodies_of(front: Front, factor: VolumeFactor, time: float) -> Bodies | None:
 
 def t_h_keeping(bodies: Bodies, band: Band, solver: NewtonSolver, g: StepData) -> Outcome:
     """Newton's method for the pressures. w is linear in them, unless the wall holds or drags it. Collective."""
-    old, pressures, iterations = bodies.old, bodies.pressures, 0
-    owners = bodies.owners
-    is_lost = (bodies.targets == 0)[owners]
+    pressures, iterations = bodies.pressures, 0
     for _ in range(_MOST_SOLVES):
-        w = solver.solve(band, replace(g, data=g.data - g.step * pressures[owners]), with_response=True)
-        iterations, sets = max(iterations, w.iterations), _Sets(old, band, w, owners, is_lost)
-        found = bodies.levels(sets.at, sets.span)
-        if found is None:
-            return Outcome(None, w.values, g, iterations)
-        region, levels = found
-        pressures = pressures + levels / g.step
-        if w.response is None or np.abs(levels).max() <= _LEVEL_TOLERANCE * math.sqrt(g.step):
-            return Outcome(region, sets.shifted(levels), g, iterations, pressures)
-        g = replace(g, start=sets.shifted(levels) + (0 if g.overhang is None else g.overhang))
+        w = solver.solve(band, replace(g, data=g.data - g.step * pressures[bodies.owners]), with_response=True)
+        iterations = max(iterations, w.iterations)
+        outcome = levelled(bodies, band, Outcome(None, replace(w, iterations=iterations), g, pressures))
+        if outcome.region is None or outcome.pressures is None or w.response is None:
+            return outcome
+        if np.abs(outcome.pressures - pressures).max() * math.sqrt(g.step) <= _LEVEL_TOLERANCE:
+            return outcome
+        g, pressures = replace(g, start=outcome.w.values + (0 if g.overhang is None else g.overhang)), outcome.pressures
     raise NotConvergedError("the pressure of a pinned drop was not found")
+
+
+def levelled(bodies: Bodies, band: Band, outcome: Outcome) -> Outcome:
+    """With w and the pressures changed to give the volumes. Collective."""
+    sets = _Sets(bodies.old, band, outcome.w, bodies.owners, (bodies.targets == 0)[bodies.owners])
+    found = bodies.levels(sets.at, sets.span)
+    if found is None or outcome.pressures is None:
+        return replace(outcome, region=None)
+    region, levels = found
+    w = replace(outcome.w, values=sets.shifted(levels))
+    return Outcome(region, w, outcome.posed, outcome.pressures + levels / outcome.posed.step)
 
 
 class _Sets:

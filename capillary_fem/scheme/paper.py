@@ -5,17 +5,17 @@ from dataclasses import dataclass
 from capillary_fem.arrays import Floats
 from capillary_fem.interface.region import Region
 from capillary_fem.scheme.level import SublevelSets
-from capillary_fem.solver.newton import NewtonSolver
+from capillary_fem.solver.newton import NewtonSolver, Solution
 from capillary_fem.solver.problem import Band, StepData
 
 
 @dataclass(frozen=True)
 class Outcome:
     region: Region | None  # None if no level in the band has the volume to be kept
-    w: Floats
+    w: Solution
     posed: StepData
-    iterations: int
     pressures: Floats | None = None  # of the bodies that keep a volume
+    anchors: Floats | None = None  # where hysteresis holds the new contact line
 
 
 def t_h(old: Region, band: Band, solver: NewtonSolver, g: StepData) -> Outcome:
@@ -23,4 +23,4 @@ def t_h(old: Region, band: Band, solver: NewtonSolver, g: StepData) -> Outcome:
     # w minimises ∫ |∇w| + ∫_wall β w + (1/2h) ∫ (w − g)².
     w = solver.solve(band, g)
     # T_h(E) = {w ≤ 0}.
-    return Outcome(SublevelSets(old, band, w.values).at(0.0), w.values, g, w.iterations)
+    return Outcome(SublevelSets(old, band, w.values).at(0.0), w, g)

@@ -73,7 +73,7 @@ class Stepper:
                 front, band, step, self.solver, physics, speeds, bodies, self.order, self.is_corrected
             )
             outcome = corrected.take()
-            new, iterations = outcome.region, max(iterations, outcome.iterations)
+            new, iterations = outcome.region, max(iterations, outcome.w.iterations)
             if new is None or not band.holds(container, region.values, new.values):
                 if is_whole and not is_cut:
                     raise NotConvergedError("no level set of the minimiser has the volume to be kept")
@@ -101,16 +101,15 @@ def _reach_of_jumps(physics: Physics, front: Front, step: float, speeds: Speeds,
 
 def _moved(corrected: CorrectedStep, new: Region, time: float, outcome: Outcome) -> Front:
     """With what the next step wants to know of this one. After a change of topology it starts afresh."""
-    front, earlier, hysteresis = corrected.front, corrected.earlier, corrected.physics.wetting.hysteresis
+    front, earlier = corrected.front, corrected.earlier
     old, container, posed, step = front.region, new.container, outcome.posed, corrected.step
     moved = Front(new, time, last_step=step, fixed_volume=front.fixed_volume, drops_seen=front.drops_seen)
     if outcome.pressures is not None:
         moved = _with_pressures(front, moved, outcome.pressures)
     if not new.has_interface:
         return moved
-    if hysteresis is not None and posed.hysteresis is not None:
-        slips = outcome.w - posed.hysteresis.reference + (0 if posed.overhang is None else posed.overhang)
-        moved = replace(moved, anchors=hysteresis.next_anchors(new, front.anchors, slips))
+    if outcome.anchors is not None:
+        moved = replace(moved, anchors=outcome.anchors)
     vertices = np.flatnonzero(new.cut_vertices[: container.owned])
     distances = new.distance.at(new.cut_vertices)
     now, then = distances.continued[vertices], corrected.distances.continued[vertices]

@@ -79,7 +79,7 @@ def test_the_mesh_of_a_finished_flow_is_freed():
     mesh, _ = cf.shape_mesh("disk", 0.1, radius=1)
     flow = cf.Flow(mesh, 90, 0.01)
     flow.advance(flow.start(lambda points: points[:, 0] - 0.1))
-    references = [weakref.ref(each) for each in (flow.container, mesh.topology, mesh.coordinates.dat)]
+    references = [weakref.ref(each) for each in (flow.stage.container, mesh.topology, mesh.coordinates.dat)]
     del mesh, flow
     gc.collect()
     assert [reference() for reference in references] == [None] * 3

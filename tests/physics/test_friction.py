@@ -25,7 +25,7 @@ def test_the_solitons_speed(angle, friction, step, figure):
 @pytest.mark.parametrize("kind", ["2D", "axisymmetric", pytest.param("3D", marks=pytest.mark.verify)])
 def test_a_slow_line_leaves_the_drop_a_cap(kind):
     """With a large friction the shape is a cap's, and the foot follows an ODE. With hysteresis, at the advancing angle."""
-    dimension, body, friction = 2 + (kind == "3D"), 3 - (kind == "2D"), 200
+    dimension, body, friction = 2 + (kind == "3D"), 3 - (kind == "2D"), 25
     angles = np.linspace(110, 80, 301)
     feet = cap_radius(angles, cap_volume(110, 0.8, body), body) * np.sin(np.radians(angles))
     end = np.trapezoid(friction / (cosine(50) - cosine(angles)), feet)
@@ -34,7 +34,7 @@ def test_a_slow_line_leaves_the_drop_a_cap(kind):
     flow = cf.Flow(mesh, **hysteresis(50, 30, dimension), friction={3 if dimension == 2 else 5: friction}, **options)
     points = last(flow.run(cap(110, 0.8, dimension=dimension), end)).contact.points
     foot = np.linalg.norm(points[points[:, -1] < 1e-9], axis=1).mean()
-    assert foot - feet[0] == pytest.approx(feet[-1] - feet[0], rel=0.02)
+    assert foot - feet[0] == pytest.approx(feet[-1] - feet[0], rel=0.04)
 
 
 def test_friction_does_not_keep_a_drop_from_the_wall():

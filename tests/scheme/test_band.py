@@ -36,4 +36,4 @@ def test_the_band_is_widened_when_the_interface_outruns_it(monkeypatch, searches
 def test_the_work_follows_the_interface():
     flow = cf.Flow(mesh_of("disk", 0.025, radius=1), 90, 1e-4)
     flow.advance(flow.start(ball_at(0, 0.2)))
-    assert len(flow.evolution.stepper.solver.system.unknowns) < 0.15 * flow.container.vertex_count
+    assert len(flow.stage.stepper.solver.system.unknowns) < 0.15 * flow.stage.container.vertex_count

@@ -1,0 +1,72 @@
+"""A flow's solver on one mesh, and the move to the next mesh if that follows the interface."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import firedrake
+import numpy as np
+
+from capillary_fem.container.container import Container
+from capillary_fem.container.following import Following
+from capillary_fem.errors import CapillaryError, CapillaryWarning
+from capillary_fem.geometry.fine_zone import Zone, thinned
+from capillary_fem.interface.recovery import STENCIL_LAYERS
+from capillary_fem.interface.region import Region
+from capillary_fem.scheme.band import margin_layers
+from capillary_fem.scheme.front import Front
+from capillary_fem.scheme.step import Stepper
+
+# In cells, how far the interface may move before the next mesh: a wider zone costs memory, and a narrower one time.
+_TRAVEL = {2: 16, 3: 5}
+_LEAST_ROOM = STENCIL_LAYERS + 3  # cells; the curved interface depends on no value beyond them
+
+
+@dataclass(frozen=True)
+class Stage:
+    """All methods are collective."""
+
+    container: Container
+    stepper: Stepper
+    build: Callable[[firedrake.MeshGeometry], "Stage"]
+
+    @property
+    def following(self) -> Following | None:
+        return Following.of(self.container.mesh)
+
+    def on(self, mesh: firedrake.MeshGeometry) -> "Stage":
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", CapillaryWarning)  # the first stage has given them
+            return self.build(mesh)
+
+    def holds(self, region: Region, move: float = 0.0, step: float = 0.0) -> bool:
+        """Whether the cells are fine around the interface, also for a step that moves it so far."""
+        following = self.following
+        if following is None or following.zone is None or not region.has_interface:
+            return True
+        return following.zone.room(region.boundary.points) >= move + _margin(following, region, step)
+
+    def around(self, front: Front, move: float, step: float) -> tuple["Stage", Front]:
+        """The same front on a mesh with room for that step, and for more to come."""
+        following, old = self.following, self.container
+        assert following is not None
+        regions = [front.region] if front.earlier is None else [front.region, front.earlier]
+        room = move + _margin(following, front.region, step) + (1 + _TRAVEL[old.dimension]) * following.cell_size
+        room = following.cell_size * np.ceil(
+            max(room, front.speed * front.last_step + _margin(following, front.region, 0)) / following.cell_size
+        )
+        zone = Zone(thinned(front.region.boundary.points, following.cell_size), float(room))
+        mesh, functions = following.next(old, zone, [region.values for region in regions])
+        stage = self.on(mesh)
+        region, *earlier = (Region(stage.container, stage.container.values_of(each)) for each in functions)
+        if not np.isclose(region.boundary.interface_area, front.region.boundary.interface_area, rtol=1e-6, atol=0):
+            raise CapillaryError(
+                f"the mesh for t = {front.time:.6g} differs from the last one at the interface. If this run was resumed "
+                "with another version of Gmsh, go on with the first."
+            )
+        return stage, replace(front, region=region, earlier=next(iter(earlier), None), motion=None)
+
+
+def _margin(following: Following, region: Region, step: float) -> float:
+    layers = margin_layers(step, following.cell_size, region.container.dimension)[0] + 1
+    return following.cell_size * max(layers, _LEAST_ROOM)
