@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from capillary_fem.flow.function_flow import FunctionFlow, FunctionState
     from capillary_fem.flow.minimiser import Minimiser, minimise
     from capillary_fem.flow.state import State
-    from capillary_fem.meshes import file_mesh, shape_mesh
+    from capillary_fem.meshes import file_mesh, geometry_mesh, shape_mesh
     from capillary_fem.plots.on_axes import plot
     from capillary_fem.results.opened import Results, open_results
 
@@ -27,6 +27,7 @@ _MODULES = {
     "Minimiser": "flow.minimiser",
     "State": "flow.state",
     "file_mesh": "meshes",
+    "geometry_mesh": "meshes",
     "minimise": "flow.minimiser",
     "shape_mesh": "meshes",
     "run_case": "batch.api",
@@ -48,6 +49,7 @@ __all__ = [
     "State",
     "__version__",
     "file_mesh",
+    "geometry_mesh",
     "minimise",
     "open_results",
     "plot",

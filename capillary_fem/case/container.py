@@ -3,35 +3,74 @@
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from capillary_fem.case.checks import check_dimension
-from capillary_fem.case.domain_checks import check_cell_count
+from capillary_fem.case.domain_checks import check_cell_count, check_fits, check_geometry_size, meshed_cell_size
 from capillary_fem.case.schema import Case
 from capillary_fem.errors import InputError
 from capillary_fem.geometry.axis import as_section
 from capillary_fem.geometry.mesh_data import MeshData
+from capillary_fem.meshing.cad import Size, geometry_mesh
+from capillary_fem.meshing.obstacles import obstructed_mesh
 from capillary_fem.meshing.reading import read_mesh
 from capillary_fem.meshing.refine import refine
-from capillary_fem.meshing.shapes import shape_mesh
+from capillary_fem.meshing.round_walls import with_round_walls
 
 
 def build_mesh(case: Case) -> MeshData:
-    """Mesh the case's shape, or read its mesh file and refine it."""
+    """Mesh the case's shape or geometry, or read its mesh file and refine it.
+
+    With `far_cell_size` this is the coarse mesh, with the true wall's nodes, that is refined around the interface.
+    """
     domain = case.domain
-    if domain.mesh is None:
-        assert domain.shape is not None and domain.cell_size is not None
-        return shape_mesh(domain.shape, domain.cell_size, domain.axisymmetric, **domain.parameters)
+    if domain.mesh is not None:
+        return _file_mesh(case, Path(domain.mesh))
+    size, curved = meshed_cell_size(domain), domain.far_cell_size is not None
+    if domain.geometry is not None:
+        return _geometry_mesh(case, Path(domain.geometry), size, curved)
+    assert domain.shape is not None
+    try:
+        return obstructed_mesh(
+            domain.shape, size, domain.obstacle_tables, domain.axisymmetric, curved, **domain.parameters
+        )
+    except InputError as error:
+        raise InputError(f"domain.{error}") if str(error).startswith("obstacles") else error from None
+
+
+def _geometry_mesh(case: Case, path: Path, cell_size: float, curved: bool) -> MeshData:
+    refusals = []  # of the case's other keys, which are no fault of the file
+
+    def check(size: Size) -> None:
+        try:
+            check_geometry_size(case, size)
+            check_dimension(case, len(size.extents))
+        except InputError as error:
+            refusals.append(error)
+            raise
 
     try:
-        mesh = read_mesh(Path(domain.mesh))
+        return geometry_mesh(path, cell_size, case.domain.axisymmetric, curved, check)
+    except InputError as error:
+        raise refusals[0] if refusals else InputError(f"domain.geometry: {error}") from None
+
+
+def _file_mesh(case: Case, path: Path) -> MeshData:
+    domain = case.domain
+    try:
+        mesh = read_mesh(path)
         mesh = as_section(mesh) if domain.axisymmetric else replace(mesh, axisymmetric=False)
     except InputError as error:
         raise InputError(f"domain.mesh: {error}") from None
     check_dimension(case, mesh.dimension)
+    check_fits(domain, float(np.ptp(mesh.points, axis=0).max()))
     check_cell_count(case, len(mesh.cells), "domain.mesh: the file has", "Use a coarser mesh")
 
     refinements = domain.refine or 0
     growth = 2.0 ** min(mesh.dimension * refinements, 900)  # capped below the overflow of a float
     check_cell_count(case, len(mesh.cells) * growth, f"domain.refine: {refinements} would make", "Refine less")
+    if domain.round_walls:
+        mesh = with_round_walls(mesh)
     for _ in range(refinements):
         mesh = refine(mesh)
     return mesh

@@ -4,6 +4,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
+from capillary_fem.case.set_tables import ObstacleTable
 from capillary_fem.case.values import (
     Bounds,
     Count,
@@ -21,14 +22,18 @@ from capillary_fem.meshing.shapes import SHAPE_DEFAULTS, SHAPES
 class Domain(VariantTable):
     shape: Annotated[str, one_of(*SHAPES)] | None = None
     cell_size: Positive | None = None
+    far_cell_size: Positive | None = None
     radius: Positive | None = None
     semi_axes: tuple[Positive, ...] | None = None
     exponent: Annotated[Number, Field(ge=2)] | None = None
     length: Positive | None = None
     height: Positive | None = None
     bounds: Bounds | None = None
-    mesh: str | None = None  # an absolute path, once loaded
+    obstacles: dict[str, ObstacleTable] | None = None
+    geometry: str | None = None  # an absolute path, once loaded
+    mesh: str | None = None  # likewise
     refine: Count | None = None
+    round_walls: bool | None = None
     axisymmetric: bool = False
 
     @classmethod
@@ -37,12 +42,31 @@ class Domain(VariantTable):
 
     @model_validator(mode="after")
     def _is_one_container(self) -> Self:
-        if (self.shape is None) == (self.mesh is None):
-            raise ValueError(f"needs either shape ({', '.join(SHAPES)}) or mesh (a file), and not both.")
-        if self.shape is None:
-            self._require_only(["mesh", "refine", "axisymmetric"], "a mesh file")
+        if len(kinds := self.given("shape", "mesh", "geometry")) > 1:
+            raise ValueError(f"needs either {kinds[0]} or {kinds[1]}, and not both.")
+        if not kinds:
+            raise ValueError(f"needs shape ({', '.join(SHAPES)}), mesh (a mesh file) or geometry (a CAD file).")
+        if self.obstacles is not None and self.shape is None:
+            raise EntryError("obstacles", f"can only be cut out of a built-in shape, not out of a {kinds[0]} file.")
+        if self.far_cell_size is not None:
+            if self.cell_size is None:
+                raise EntryError("cell_size", "is missing; far_cell_size needs it, as the size near the interface.")
+            if self.far_cell_size < self.cell_size:
+                raise EntryError(
+                    "far_cell_size",
+                    f"must be at least cell_size, {self.cell_size:g}, not {self.far_cell_size:g}. "
+                    "It is the size that cells grow to, away from the interface.",
+                )
+        common = ["axisymmetric", *self.given("far_cell_size")]
+        if self.mesh is not None:
+            sizes = ["cell_size"] if self.far_cell_size else []
+            self._require_only(["mesh", "refine", *self.given("round_walls"), *sizes, *common], "a mesh file")
             return self
-        self._require_only(["shape", "cell_size", *SHAPES[self.shape].keys, "axisymmetric"], f'shape = "{self.shape}"')
+        if self.shape is None:
+            self._require_only(["geometry", "cell_size", *common], "a geometry file")
+            return self
+        keys = ["shape", "cell_size", *SHAPES[self.shape].keys, *self.given("obstacles"), *common]
+        self._require_only(keys, f'shape = "{self.shape}"')
         wanted = SHAPES[self.shape].dimension
         if self.axisymmetric and wanted == 3:
             raise EntryError(
@@ -57,8 +81,13 @@ class Domain(VariantTable):
 
     @property
     def dimension(self) -> int | None:
-        """None for a mesh file, which has to be read first."""
+        """None for a file, which has to be read first."""
         return None if self.shape is None else SHAPES[self.shape].dimension
+
+    @property
+    def obstacle_tables(self) -> dict[str, Any]:
+        """The obstacles as plain data, by name."""
+        return {name: table.model_dump(exclude_none=True) for name, table in (self.obstacles or {}).items()}
 
     @property
     def parameters(self) -> dict[str, Any]:

@@ -6,12 +6,23 @@ from collections.abc import Iterator
 from capillary_fem.case.domain import Domain
 from capillary_fem.case.schema import Case
 from capillary_fem.errors import InputError
+from capillary_fem.meshing.cad import Size
+from capillary_fem.meshing.following import base_cell_size
+from capillary_fem.meshing.obstacle_kinds import checked_obstacles
+from capillary_fem.meshing.obstacles import extra_cells
 from capillary_fem.meshing.shapes import estimated_cells, shape_volume
 
 
 def domain_cautions(case: Case) -> Iterator[str]:
-    if case.domain.cell_size is not None and case.domain.cell_size > (width := min(_extents(case.domain))):
-        yield f"domain.cell_size: {case.domain.cell_size:g} exceeds the container's least width, {width:g}."
+    domain = case.domain
+    if domain.shape and domain.cell_size and domain.cell_size > (width := min(_extents(domain))):
+        yield f"domain.cell_size: {domain.cell_size:g} exceeds the container's least width, {width:g}."
+
+
+def meshed_cell_size(domain: Domain) -> float:
+    """The size at which a shape or a geometry is meshed: with `far_cell_size`, that of the coarse mesh."""
+    assert domain.cell_size is not None
+    return domain.cell_size if domain.far_cell_size is None else base_cell_size(domain.cell_size, domain.far_cell_size)
 
 
 def check_cell_count(case: Case, cells: float, cause: str, remedy: str) -> None:
@@ -23,19 +34,42 @@ def check_cell_count(case: Case, cells: float, cause: str, remedy: str) -> None:
 
 
 def check_cell_size(case: Case, dimension: int) -> None:
+    """Of a built-in shape, whose obstacles are checked too."""
     domain = case.domain
-    assert domain.shape is not None and domain.cell_size is not None
-    extents = _extents(domain)
-    if domain.cell_size > max(extents):
-        raise InputError(
-            f"domain.cell_size: {domain.cell_size:g} is larger than the container, which is {max(extents):g} across. "
-            "Both are in the same unit of length."
-        )
-    cells = estimated_cells(dimension, shape_volume(domain.shape, **domain.parameters), domain.cell_size)
+    assert domain.shape is not None
+    try:
+        obstacles = checked_obstacles(domain.obstacle_tables, domain.shape)
+    except InputError as error:
+        raise InputError(f"domain.{error}") from None
+    extents, size = _extents(domain), meshed_cell_size(domain)
+    check_fits(domain, max(extents))
+    cells = estimated_cells(dimension, shape_volume(domain.shape, **domain.parameters), size)
     # A container thinner than a cell has little volume, but still needs cells all along its wall.
-    cells_along_wall = math.prod(max(extent / domain.cell_size, 1) for extent in sorted(extents)[1:])
-    cause = f"domain.cell_size: {domain.cell_size:g} would make about"
-    check_cell_count(case, max(cells, cells_along_wall), cause, "Use a larger cell_size")
+    cells_along_wall = math.prod(max(extent / size, 1) for extent in sorted(extents)[1:])
+    _check_estimate(case, max(cells, cells_along_wall))
+    cause = "domain.obstacles: cylinders that are thinner than a cell would make about"
+    check_cell_count(case, cells + extra_cells(obstacles, size, math.hypot(*extents)), cause, "Use thicker ones")
+
+
+def check_geometry_size(case: Case, size: Size) -> None:
+    dimension, cell_size, width = len(size.extents), meshed_cell_size(case.domain), float(size.extents.max())
+    unit = f"the geometry's unit, the {size.unit}" if size.unit else "the geometry's own unit"
+    check_fits(case.domain, width, f"Both are in {unit}.")
+    cells = max(estimated_cells(dimension, size.volume, cell_size), size.wall / cell_size ** (dimension - 1))
+    _check_estimate(case, cells, f" (it is in {unit}, and the container is {width:.4g} across)")
+
+
+def check_fits(domain: Domain, width: float, units: str = "Both are in the same unit of length.") -> None:
+    if domain.cell_size is not None and domain.cell_size > width:
+        raise InputError(
+            f"domain.cell_size: {domain.cell_size:g} is larger than the container, which is {width:g} across. {units}"
+        )
+
+
+def _check_estimate(case: Case, cells: float, hint: str = "") -> None:
+    key = "cell_size" if case.domain.far_cell_size is None else "far_cell_size"
+    cause = f"domain.{key}: {getattr(case.domain, key):g} would make about"
+    check_cell_count(case, cells, cause, f"Use a larger {key}{hint}")
 
 
 def _extents(domain: Domain) -> list[float]:

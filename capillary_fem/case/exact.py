@@ -21,6 +21,8 @@ def moving_solution(case: Case) -> Sphere | Translator:
         shape, patches = "rectangle", ("right",)
     if domain.shape != shape or physics.preserve_volume:
         raise InputError(f'exact.solution: "{exact.solution}" needs shape = "{shape}" and a volume that is free.')
+    if domain.obstacles:
+        raise InputError(f'exact.solution: "{exact.solution}" is no solution in a container with domain.obstacles.')
     beta = np.cos(np.radians(constant_angle(case, patches)))
     if domain.bounds is not None:
         (left, right), (floor, _) = domain.bounds

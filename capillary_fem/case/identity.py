@@ -17,24 +17,28 @@ _FREE_TABLES = ("output", "checkpoint", "limits")
 
 
 def identity(case: Case) -> dict[str, Any]:
-    """What must not change when a run is resumed, by dotted key. A mesh file counts by its content, not its path."""
+    """What must not change when a run is resumed, by dotted key. A file counts by its content, not its path."""
     tables = {name: table for name, table in case.resolved().items() if name not in _FREE_TABLES}
     if case.initial is not None:
         tables.pop("exact", None)
     keys = {key: value for key, value in flattened(tables, "") if not key.startswith(_FREE_KEYS)}
-    if case.domain.mesh is not None:
-        keys["domain.mesh"] = _digest(Path(case.domain.mesh))
+    for kind in case.domain.given("mesh", "geometry"):
+        keys[f"domain.{kind}"] = _digest(kind, Path(getattr(case.domain, kind)))
+    if case.domain.obstacles:  # their order numbers the patches
+        keys["domain.obstacles"] = list(case.domain.obstacles)
+    if not case.domain.round_walls:
+        keys.pop("domain.round_walls", None)
     return keys
 
 
-def _digest(path: Path) -> str:
+def _digest(kind: str, path: Path) -> str:
     """XDMF and Abaqus files may keep their numbers in other files, so these count by the mesh that they give."""
     try:
         with path.open("rb") as file:
             digest = hashlib.file_digest(file, "sha256")
     except OSError as error:
-        raise InputError(f"domain.mesh: cannot read {path}: {error.strerror}.") from None
-    if path.suffix.lower() in (".xdmf", ".xmf", ".inp"):
+        raise InputError(f"domain.{kind}: cannot read {path}: {error.strerror}.") from None
+    if kind == "mesh" and path.suffix.lower() in (".xdmf", ".xmf", ".inp"):
         mesh = read_mesh(path)
         patches = (np.sort(mesh.wall[patch.facets], axis=None) for patch in mesh.patches)
         for array in (mesh.points, np.sort(mesh.cells, axis=None), *patches, *mesh.fields.values()):

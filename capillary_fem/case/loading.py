@@ -35,14 +35,17 @@ def load_case(
 
 
 def case_from_dict(data: Mapping[str, Any], folder: Path) -> Case:
-    """Validate data laid out like a case file. A relative `domain.mesh` is taken from `folder`."""
+    """Validate data laid out like a case file. A relative path of a mesh or geometry is taken from `folder`."""
     if not isinstance(data, Mapping):
         raise InputError(f"A case is a table of tables, not {shown(data)}.")
     tables = respelled(_plain(data, ()), Case)
     domain = tables.get("domain")
-    if isinstance(domain, dict) and isinstance(domain.get("mesh"), str) and "shape" not in domain:
-        domain["mesh"] = _mesh_path(domain["mesh"], Path(folder))
-        if domain.pop("cell_size", None) is not None:
+    if isinstance(domain, dict) and "shape" not in domain:
+        for key in ("mesh", "geometry"):
+            if isinstance(domain.get(key), str):
+                domain[key] = _file_path(key, domain[key], Path(folder))
+        is_uniform_mesh = "mesh" in domain and not domain.keys() & {"geometry", "far_cell_size"}
+        if is_uniform_mesh and domain.pop("cell_size", None) is not None:
             _warn("domain.cell_size: has no effect on a mesh file; domain.refine halves its cells.")
     try:
         case = Case.model_validate(tables)
@@ -74,10 +77,10 @@ def _plain(value: Any, path: tuple[str | int, ...]) -> Any:
     return str(value) if isinstance(value, Path) else value
 
 
-def _mesh_path(name: str, folder: Path) -> str:
+def _file_path(key: str, name: str, folder: Path) -> str:
     if not name.strip() or any(character < " " for character in name):
         raise InputError(
-            f"domain.mesh: {shown(name)} is no file name. Between double quotes a backslash has a special meaning; "
+            f"domain.{key}: {shown(name)} is no file name. Between double quotes a backslash has a special meaning; "
             "write paths with /."
         )
     # The folder is resolved, so that ".." means what it does to the system. The file is not: a link's target

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from typing import Any, get_args
+from typing import Any, get_args, get_origin
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
@@ -21,6 +21,7 @@ _WANTED = {
     "string_type": "text in quotes",
     "tuple_type": "a list in square brackets",
     "model_type": "a table",
+    "dict_type": "a table by name, as in {{ grain = {{ ball = {{ ... }} }} }}",
     "greater_than": "greater than {gt:g}",
     "greater_than_equal": "at least {ge:g}",
     "less_than_equal": "at most {le:g}",
@@ -32,7 +33,9 @@ _OTHER_NAMES = {
     "theta": "wall.angle", "contact_angle": "wall.angle", "eps": "scheme.epsilon", "solver": "scheme",
     "geometry": "domain", "boundary": "wall", "gravity": "physics.capillary_length",
     "solver_parameters": "scheme.petsc_options",
+    "cad": "domain.geometry", "stl": "domain.geometry", "holes": "domain.obstacles",
 }  # fmt: skip
+_OTHER_KINDS = {"sphere": "ball", "disk": "ball", "disc": "ball", "circle": "ball", "rectangle": "box", "cube": "box"}
 
 
 def explain(error: ValidationError) -> str:
@@ -59,7 +62,7 @@ def _line(finding: ErrorDetails) -> str:
         if table is None:
             return f"{key}: is missing."
         required = [f"{key}.{name}" for name, field in table.model_fields.items() if field.is_required()]
-        needed = {"domain": "domain.shape or domain.mesh", "time": "time.end"}.get(key, " and ".join(required))
+        needed = {"domain": "domain.shape or domain.mesh or domain.geometry", "time": "time.end"}.get(key, " and ".join(required))
         return f"{key}: the table [{key}] is missing; give {needed}."
     if kind == "extra_forbidden":
         meant = _meant(path)
@@ -75,6 +78,10 @@ def _line(finding: ErrorDetails) -> str:
 def _meant(path: tuple[int | str, ...]) -> str | None:
     """The dotted key that an unknown one most likely stands for, in its own table or in another."""
     name = str(path[-1]).lower()
+    if path[:2] == ("domain", "obstacles"):
+        guess = _OTHER_KINDS.get(name) if len(path) == 4 else None
+        guess = guess or nearest(name, _keys_at(path[:-1]), 0.7)
+        return dotted((*path[:-1], guess)) if guess else None
     if name in _OTHER_NAMES:
         return _OTHER_NAMES[name]
     here = {key: dotted((*path[:-1], key)) for key in _keys_at(path[:-1])}
@@ -103,13 +110,17 @@ def _keys_at(path: tuple[int | str, ...]) -> list[str]:
 
 def _table_at(path: tuple[int | str, ...]) -> type[Table] | None:
     table: type[Table] | None = Case
+    is_name = False  # whether the part is the user's own name for one of several tables
     for part in path:
-        if table is not None and isinstance(part, str):
-            table = _table_in(table.model_fields[part].annotation)
+        if is_name:
+            is_name = False
+        elif table is not None and isinstance(part, str):
+            annotation = table.model_fields[part].annotation
+            table, is_name = _table_in(annotation), dict in map(get_origin, get_args(annotation))
     return table
 
 
 def _table_in(annotation: Any) -> type[Table] | None:
-    if isinstance(annotation, type) and issubclass(annotation, Table):
+    if type(annotation) is type(Table) and issubclass(annotation, Table):
         return annotation
     return next(filter(None, map(_table_in, get_args(annotation))), None)

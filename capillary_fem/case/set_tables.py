@@ -1,7 +1,7 @@
-"""The tables under `initial.set`, which describe a set without algebra."""
+"""The tables under `initial.set` and `domain.obstacles`, which describe a set without algebra."""
 
 from collections.abc import Iterator
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -38,6 +38,36 @@ class PolygonTable(Table):
 class CapTable(Table):
     at: Point
     volume: Positive
+
+
+class CylinderTable(Table):
+    start: Point
+    end: Point
+    radius: Positive
+
+
+class ObstacleTable(Table):
+    """One kind of obstacle: the key says which."""
+
+    ball: BallTable | None = None
+    box: BoxTable | None = None
+    polygon: PolygonTable | None = None
+    cylinder: CylinderTable | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _has_a_name_and_a_kind(cls, data: Any) -> Any:
+        if isinstance(data, dict) and data.keys() & {"center", "radius", "bounds", "vertices", "start"}:
+            raise ValueError("needs a name and then a kind, as in grain = { ball = { center = [0, 0], radius = 0.5 } }.")
+        return data
+
+    @model_validator(mode="after")
+    def _is_one_kind(self) -> Self:
+        if len(kinds := self.given(*ObstacleTable.model_fields)) > 1:
+            raise ValueError(f"has {' and '.join(kinds)}; make each an obstacle with a name of its own.")
+        if not kinds:
+            raise ValueError(f"needs one of {', '.join(ObstacleTable.model_fields)}.")
+        return self
 
 
 class SetTable(Table):

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from typing import Any, get_args
+from typing import Any, get_args, get_origin
 
 from capillary_fem.case.expressions import Expression
 from capillary_fem.case.values import OneOf, Table
@@ -32,7 +32,9 @@ def _parts(annotation: Any) -> Iterator[Any]:
 
 def _value(value: Any, wanted: list[Any]) -> Any:
     if isinstance(value, dict):
-        tables = (part for part in wanted if type(part) is type(Table) and issubclass(part, Table))
+        tables = [part for part in wanted if type(part) is type(Table) and issubclass(part, Table)]
+        if tables and dict in map(get_origin, wanted):  # tables by name, and names keep their capitals
+            return {name: _value(entry, tables) for name, entry in value.items()}
         return next((respelled(value, table) for table in tables), value)
     if isinstance(value, list | tuple):
         return type(value)(_value(entry, wanted) for entry in value)

@@ -53,6 +53,8 @@ def _read_bytes(path: Path) -> bytes:
         raise InputError(f"{path}: cannot read the case file: {error.strerror}.") from None
     if len(content) > _LARGEST_FILE or content.startswith(b"$MeshFormat"):
         raise InputError(f"{path} is no case file. If it is a mesh, name it in a case file, as domain.mesh.")
+    if content.startswith((b"ISO-10303-21", b"solid", b"DBRep_")) and path.suffix.lower() != ".toml":
+        raise InputError(f"{path} is no case file. If it is a CAD file, name it in a case file, as domain.geometry.")
     return content
 
 

@@ -2,6 +2,7 @@
 
 import json
 import shlex
+import tempfile
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from capillary_fem.cli.console import Console
 from capillary_fem.errors import InputError
 from capillary_fem.geometry import topology
 from capillary_fem.geometry.axis import circumferences
+from capillary_fem.geometry.mesh_data import MeshData
 from capillary_fem.results.files import writing
 
 
@@ -26,8 +28,23 @@ def new(arguments: Namespace, console: Console) -> None:
 
 
 def check(arguments: Namespace, console: Console) -> None:
-    problem = Problem.of(load_case(arguments.case, arguments.set))
-    mesh, extensions = problem.mesh, beyond_the_paper(problem.case)
+    case = load_case(arguments.case, arguments.set)
+    draws = case.domain.geometry is not None if arguments.draw is None else arguments.draw
+    try:
+        problem = Problem.of(case)
+    except InputError as error:
+        # Nobody can name the patches, or place the start, before seeing the picture.
+        if draws and str(error).startswith(("wall.", "initial")):
+            try:
+                built = build_mesh(case)
+            except InputError:
+                raise error from None
+            picture = _draw(built, arguments.case, console)
+            lines = [str(error), *built.notes, *([f"The patches are drawn in {picture}."] if picture else [])]
+            raise InputError("\n".join(lines)) from None
+        raise
+    mesh, extensions = problem.mesh, beyond_the_paper(case)
+    picture = _draw(mesh, arguments.case, console) if draws else None
     weights = circumferences(mesh.points, mesh.axisymmetric)
     measures = topology.facet_measures(mesh) * weights[mesh.wall].mean(axis=1)
     report: dict[str, Any] = {
@@ -40,6 +57,7 @@ def check(arguments: Namespace, console: Console) -> None:
         "patches": {patch.name: float(measures[patch.facets].sum()) for patch in mesh.patches},
         "patch_numbers": {patch.name: patch.number for patch in mesh.patches},
         "notes": list(mesh.notes),
+        "picture": picture and str(picture),
         "warnings": problem.resolution_warnings(),
         "theorem": {**problem.theorem.as_dict(), "beyond_the_paper": extensions},
     }
@@ -63,9 +81,25 @@ def check(arguments: Namespace, console: Console) -> None:
         console.say(
             f"  {patch.name}{number}: {len(patch.facets):,} facets, {measure} {measures[patch.facets].sum():.6g}"
         )
+    if picture:
+        console.say(f"The patches are drawn in {picture}.")
     console.say("\n  ".join(problem.theorem.describe()))
     if extensions:
         console.say(f"The theorem is about the plain scheme; it says nothing of {' or '.join(extensions)}.")
+
+
+def _draw(mesh: MeshData, case: Path, console: Console) -> Path | None:
+    """Beside the case file, or else in a temporary folder."""
+    from capillary_fem.plots.patches import draw_patches
+
+    try:
+        return draw_patches(mesh, case.parent, case.stem)
+    except OSError as error:
+        console.complain("warning", f"{error}.")
+    try:
+        return draw_patches(mesh, Path(tempfile.mkdtemp(prefix="capillary-fem-")), case.stem)
+    except OSError:
+        return None
 
 
 def mesh(arguments: Namespace, console: Console) -> None:

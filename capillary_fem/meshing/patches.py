@@ -5,6 +5,8 @@ from difflib import get_close_matches
 from capillary_fem.errors import InputError
 from capillary_fem.geometry.mesh_data import MeshData, Patch
 
+_MOST_LISTED = 40
+
 
 def find_patch(mesh: MeshData, key: str) -> Patch:
     """The patch with that name, or else with that number."""
@@ -26,7 +28,8 @@ def find_patch(mesh: MeshData, key: str) -> Patch:
 
 
 def _listed(patches: list[Patch]) -> str:
+    more = f", and {len(patches) - _MOST_LISTED} more" if len(patches) > _MOST_LISTED else ""
     return ", ".join(
         repr(patch.name) + ("" if patch.number is None or patch.name == str(patch.number) else f" ({patch.number})")
-        for patch in patches
-    )
+        for patch in patches[:_MOST_LISTED]
+    ) + more

@@ -6,11 +6,14 @@ from typing import Any
 import numpy as np
 from matplotlib import pyplot
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
+from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from capillary_fem.errors import InputError
 from capillary_fem.plots import style
 from capillary_fem.plots.plane import PlaneScene
 from capillary_fem.plots.round_runs import for_drawing
+from capillary_fem.plots.solids import solid_facets
 from capillary_fem.plots.space import SpaceScene
 from capillary_fem.results.opened import Frame, Results
 from capillary_fem.results.surface import Surface, joined
@@ -51,9 +54,7 @@ def plot(subject: Any, ax: Axes | None = None) -> Axes:
     if axes.name == "3d":
         if wall.points.shape[1] == 2:
             raise InputError("ax has a 3D projection, but the container is 2D")
-        for surface, look in ((wall, {"color": "grey", "alpha": 0.08}), (last, {"color": style.BLUE})):
-            if len(surface.cells):
-                axes.plot_trisurf(*surface.points.T, triangles=surface.cells, **look)  # type: ignore[attr-defined]
+        _draw_in_space(axes, wall, last)
     else:
         is_plane = wall.points.shape[1] == 2
         scene = PlaneScene(wall, levels, frames, keeps_units=True) if is_plane else SpaceScene(wall, levels, frames)
@@ -65,3 +66,15 @@ def plot(subject: Any, ax: Axes | None = None) -> Axes:
         scene.draw_frame(axes, frames[-1])
     axes.set_aspect("equal")
     return axes
+
+
+def _draw_in_space(axes: Any, wall: Surface, interface: Surface) -> None:
+    is_solid = solid_facets(wall)
+    if not is_solid.all():
+        axes.plot_trisurf(*wall.points.T, triangles=wall.cells[~is_solid], color="grey", alpha=0.08)
+    if is_solid.any():  # in one collection, as mplot3d sorts by depth only within each
+        corners = [wall.points[wall.cells[is_solid, ::-1]], interface.points[interface.cells]]
+        colours = np.repeat([to_rgba(style.SOLID), to_rgba(style.BLUE)], [len(each) for each in corners], axis=0)
+        axes.add_collection3d(Poly3DCollection(np.concatenate(corners), facecolors=colours, shade=True))
+    elif len(interface.cells):
+        axes.plot_trisurf(*interface.points.T, triangles=interface.cells, color=style.BLUE)

@@ -12,6 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from capillary_fem.arrays import Floats
 from capillary_fem.plots import style
 from capillary_fem.plots.outlines import chains, set_outline
+from capillary_fem.plots.solids import solid_outlines
 from capillary_fem.results.opened import Frame, Results
 from capillary_fem.results.surface import Surface
 
@@ -26,6 +27,7 @@ class PlaneScene:
 
     def __init__(self, wall: Surface, levels: Floats | None, frames: list[Frame], keeps_units: bool = False) -> None:
         self._wall_loops = [wall.points[chain] for chain in chains(wall.cells)]
+        self._solids = solid_outlines(wall, self._wall_loops)
         self._view = _view(wall.points, np.vstack([frame.interface.points for frame in frames]))
         self._unit = style.Unit(0) if keeps_units else style.Unit.suiting(self._view)
         width, height = self._view[1] - self._view[0]
@@ -34,6 +36,8 @@ class PlaneScene:
         self.colours = None if levels is None else style.level_colours(levels)
 
     def draw_container(self, axes: Axes) -> None:
+        for outline in self._solids:
+            axes.add_patch(self._patch([outline], style.SOLID))
         axes.add_patch(self._patch(self._wall_loops, "#f6f7f8"))
         axes.add_collection(self._lines(self._wall_loops, style.INK, 1.2, zorder=3))
         view = self._view / self._unit.size

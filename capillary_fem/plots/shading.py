@@ -59,6 +59,30 @@ def vertex_normals(points: Floats, triangles: Ints) -> Floats:
     return unit(sum_at(triangles, area_vectors(points[triangles]), len(points)))
 
 
+def corner_normals(points: Floats, triangles: Ints) -> Floats:
+    """At each triangle's corners: smooth, except on a crease."""
+    normals = unit(area_vectors(points[triangles]))
+    edges, sides = edges_with_sides(triangles, 2)
+    creases = edges[(normals[sides[:, 0]] * normals[sides[:, 1]]).sum(axis=1) < CREASE]
+    on_crease = np.isin(triangles, creases)[..., None]
+    return np.where(on_crease, normals[:, None], vertex_normals(points, triangles)[triangles])
+
+
+def in_pieces(corners: Floats, longest: float) -> Floats:
+    """Lines or triangles, halved until no side is longer. Columns after the third, such as colours, are interpolated."""
+    done, count = [corners[:0]], corners.shape[1]
+    while len(corners):
+        sides = np.linalg.norm((np.roll(corners, -1, axis=1) - corners)[..., :3], axis=2)
+        is_long = sides.max(axis=1) > longest
+        done.append(corners[~is_long])
+        turned = (sides[is_long].argmax(axis=1)[:, None] + np.arange(count)) % count
+        first = np.take_along_axis(corners[is_long], turned[..., None], axis=1)
+        second = first.copy()
+        first[:, 1] = second[:, 0] = first[:, :2].mean(axis=1)
+        corners = np.concatenate([first, second])
+    return np.concatenate(done)
+
+
 def lit(colours: Floats, normals: Floats) -> Floats:
     """The colours under a lamp above the viewer's left shoulder. The normals face the viewer."""
     diffuse = 0.58 + 0.46 * (normals @ _LIGHT).clip(0)

@@ -24,6 +24,7 @@ INK = "#2b2f36"
 BLUE = "#1f6fb2"
 PALE_BLUE = "#d3e6f5"
 ORANGE = "#d9601a"
+SOLID = "#c4c0b8"
 
 _SETTINGS = {
     "font.size": 9,
@@ -154,9 +155,9 @@ def time_label(time: float) -> str:
     return f"t = {time:.4g}"
 
 
-def save_figure(figure: Figure, path: Path) -> Path:
+def save_figure(figure: Figure, path: Path, metadata: dict[str, str | None] | None = None) -> Path:
     content = io.BytesIO()
     # Without a date, the same results give the same file.
-    metadata = {"CreationDate": None} if path.suffix == ".pdf" else None
+    metadata = {"CreationDate": None} if path.suffix == ".pdf" else metadata
     figure.savefig(content, format=path.suffix[1:], dpi=DPI, bbox_inches="tight", pad_inches=0.06, metadata=metadata)
     return replace_file(path, content.getvalue())

@@ -51,10 +51,13 @@ class Plan:
         if self.cases[0].time.step is None:
             follows = self.cases[0].time.tolerance is None
             lines.append(f"The steps are chosen{', and follow the mesh' if follows else ''}; h is their mean.")
-        if self.refine in ("both", "space") and self.cases[0].domain.mesh is not None:
+        domain = self.cases[0].domain
+        if self.refine in ("both", "space") and domain.far_cell_size is not None:
+            lines.append(f"The cell size is that near the interface; far_cell_size stays {domain.far_cell_size:g}.")
+        if self.refine in ("both", "space") and domain.mesh is not None and not domain.round_walls:
             lines.append(
                 "The mesh file's cells are split, but the wall's shape is not refined: it stays the file's polygon, "
-                "and the study converges to the flow in that."
+                "and the study converges to the flow in that. For a curved wall, set domain.round_walls = true."
             )
         return lines
 
@@ -77,6 +80,10 @@ def _values(case: Case, level: int, refine: str) -> dict[str, Any]:
 
 
 def _require_solvable(case: Case, exact: str) -> None:
+    if case.domain.obstacles:
+        raise InputError(
+            f'exact.solution: "{exact}" knows nothing of domain.obstacles. Use --successive to compare the levels.'
+        )
     needed = ["a preserved volume"] if exact == "cap" else []
     if [option for option in beyond_the_paper(case) if option != "order 2"] != needed:
         volume = "true" if needed else "false"

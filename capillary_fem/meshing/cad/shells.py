@@ -1,0 +1,56 @@
+"""From a meshed surface to the volumes that it encloses."""
+
+from typing import Any
+
+import igl
+import numpy as np
+
+from capillary_fem.arrays import Floats, Ints
+from capillary_fem.errors import InputError, format_point
+from capillary_fem.geometry.simplices import area_vectors, dot
+from capillary_fem.geometry.topology import cell_facets, group_rows
+
+
+def require_closed(points: Floats, triangles: Ints, allow_branches: bool = False) -> None:
+    edges = cell_facets(triangles)
+    order, starts, counts = group_rows(edges)
+
+    def place(wrong: Ints) -> str:
+        start, end = points[edges[order[wrong[0]]]]
+        return f"from {format_point(start)} to {format_point(end)}"
+
+    if len(rim := starts[counts == 1]):
+        raise InputError(
+            f"its surface is open, so it has no inside: nothing lies beyond the edge {place(rim)}. "
+            "Close the hole, or export the body as a solid."
+        )
+    if len(branches := starts[counts > 2]) and not allow_branches:
+        raise InputError(
+            f"more than two faces meet at the edge {place(branches)}, so its inside is not clear. "
+            "Remove inner and repeated faces, or unite the bodies."
+        )
+
+
+def fill_shells(model: Any, points: Floats, triangles: Ints, entities: Ints) -> float:
+    """Add a volume for each closed shell, with the shells directly inside it as voids. Returns their total volume."""
+    triangles, shells = igl.bfs_orient(triangles.astype(np.int64))
+    shells, points = shells.ravel(), points - points.mean(axis=0)
+    members = [np.flatnonzero(shells == shell) for shell in np.unique(shells)]
+    probes = points[triangles[[rows[0] for rows in members]]].mean(axis=1)
+    holds = np.array([np.abs(igl.winding_number(points, triangles[rows], probes)).ravel() > 0.5 for rows in members])
+    np.fill_diagonal(holds, False)
+    depths = holds.sum(axis=0)
+    loops = [model.geo.addSurfaceLoop(np.unique(entities[rows]).tolist()) for rows in members]
+    for shell in np.flatnonzero(depths % 2 == 0):
+        voids = np.flatnonzero(holds[shell] & (depths == depths[shell] + 1))
+        model.geo.addVolume([loops[each] for each in (shell, *voids)])
+    model.geo.synchronize()
+    cones = dot(points[triangles[:, 0]], area_vectors(points[triangles])) / 3
+    return float(sum((-1) ** depth * abs(cones[rows].sum()) for depth, rows in zip(depths, members, strict=True)))
+
+
+def crossing(place: Floats) -> InputError:
+    return InputError(
+        f"its surface crosses itself near {format_point(place)}, so its inside is not clear. "
+        "Unite the bodies that overlap, or repair the surface."
+    )

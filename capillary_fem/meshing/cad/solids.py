@@ -1,0 +1,154 @@
+"""Meshing what OpenCASCADE reads: solids, loose faces around one, or plane faces."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+
+from capillary_fem.arrays import Floats
+from capillary_fem.errors import InputError
+from capillary_fem.geometry.mesh_data import MeshData
+from capillary_fem.meshing.cad.faces import face_patches
+from capillary_fem.meshing.cad.shells import crossing, fill_shells, require_closed
+from capillary_fem.meshing.cad.source import Size, SizeCheck, Source, cut_off
+from capillary_fem.meshing.fitted import CrossingError, Mesher, with_model
+
+_SEWING = 1e-5  # the widest gap that is closed between loose faces, as a share of the container's size
+_LEAST_SIZE = 1e-3  # likewise; the tip of a cone would ask for cells of no size
+# A user's own Gmsh session may have changed these.
+_IMPORT_OPTIONS = {
+    "Geometry.OCCTargetUnit": "MM",
+    "Geometry.OCCScaling": 1,
+    "Geometry.OCCImportLabels": 1,
+    "Geometry.OCCSewFaces": 0,
+    "Geometry.OCCMakeSolids": 0,
+}
+
+Entity = tuple[int, int]
+
+
+def mesh_source(source: Source, cell_size: float, curved: bool, check: SizeCheck) -> MeshData:
+    scale = source.millimetres
+
+    def build(model: Any) -> MeshData:
+        notes = [*source.notes, *_load(model, source)]
+        low, high = np.reshape(model.getBoundingBox(-1, -1), (2, 3))
+        width = float((high - low).max())
+        dimension = 3 if model.getEntities(3) or not _is_plane(model, width) else 2
+        is_loose = not model.getEntities(dimension)
+        faces = model.getEntities(dimension - 1)
+        names = [source.names.get(tuple(model.getColor(*face)[:3]), "") for face in faces]
+        size = Size(
+            (high - low)[:dimension] / scale,
+            sum(abs(model.occ.getMass(*body)) for body in model.getEntities(dimension)) / scale**dimension,
+            sum(model.occ.getMass(*face) for face in faces) / scale ** (dimension - 1),
+            source.unit,
+        )
+        check(size)
+        if (count := len(model.getEntities(dimension))) > 1:
+            kind = "solids" if dimension == 3 else "faces"
+            notes.append(f"The geometry has {count} {kind}. The container is their union, with no wall between them.")
+        originals = _sew(model, faces, width) if is_loose else _join(model, faces, dimension)
+
+        mesher = Mesher(model, dimension, cell_size * scale, min(cell_size * scale / 4, _LEAST_SIZE * width))
+        if dimension == 2:
+            mesher.wall()
+        else:
+            wall = mesher.wall(lambda points, facets: require_closed(points / scale, facets, not is_loose))
+            if is_loose:
+                check(replace(size, volume=fill_shells(model, *wall) / scale**3))
+        mesh, entities = mesher.inside(curved)
+        patches = face_patches(np.array([originals.get(entity, -1) for entity in entities]), names)
+        return replace(mesh, patches=patches, notes=tuple(notes)).moved(lambda points: points / scale)
+
+    try:
+        return with_model(build, cell_size * scale)
+    except CrossingError as error:
+        raise crossing(error.place / scale) from None
+
+
+def _load(model: Any, source: Source) -> list[str]:
+    """Leave the solids in the model, or else the faces. Returns notes on what is left out."""
+    with TemporaryDirectory() as folder, _import_options():
+        copy = Path(folder) / f"geometry.{source.format}"
+        copy.write_text(source.text, encoding="ascii", errors="replace")
+        try:
+            model.occ.importShapes(str(copy), highestDimOnly=False, format=source.format)
+            model.occ.synchronize()
+        except Exception as error:  # Gmsh raises nothing narrower
+            raise cut_off("OpenCASCADE cannot read it") from error
+    if not model.getEntities(2):
+        raise InputError("it holds no solid and no face. Export the body, or for a 2D container fill its outline.")
+    notes = []
+    for dimension in (2, 1, 0) if model.getEntities(3) else (1, 0):
+        bounding = set(model.getBoundary(model.getEntities(dimension + 1), combined=False, oriented=False))
+        if stray := [entity for entity in model.getEntities(dimension) if entity not in bounding]:
+            model.occ.remove(stray, recursive=True)
+            model.occ.synchronize()
+            if dimension == 2:
+                notes.append(f"The geometry has {len(stray)} faces that belong to no solid. They are left out.")
+    return notes
+
+
+@contextmanager
+def _import_options() -> Iterator[None]:
+    import gmsh
+
+    def swap(name: str, value: Any) -> Any:
+        kind = "String" if isinstance(value, str) else "Number"
+        former = getattr(gmsh.option, f"get{kind}")(name)
+        getattr(gmsh.option, f"set{kind}")(name, value)
+        return former
+
+    former = {name: swap(name, value) for name, value in _IMPORT_OPTIONS.items()}
+    try:
+        yield
+    finally:
+        for name, value in former.items():
+            swap(name, value)
+
+
+def _is_plane(model: Any, width: float) -> bool:
+    """Whether the faces lie in one plane, which must then be at a constant z."""
+    samples = []
+    for _, face in model.getEntities(2):
+        grid = np.linspace(*model.getParametrizationBounds(2, face), 5)
+        parameters = np.stack(np.meshgrid(*grid.T), axis=-1).ravel()
+        samples.append(np.reshape(model.getValue(2, face, parameters), (-1, 3)))
+    points = np.concatenate(samples)
+    points -= points.mean(axis=0)
+    if np.abs(points @ np.linalg.svd(points, full_matrices=False)[2][-1]).max() > 1e-7 * width:
+        return False
+    if np.ptp(points[:, 2]) > 1e-6 * width:
+        raise InputError("it is flat, but does not lie at a constant z. For a 2D container, rotate it into the xy plane.")
+    return True
+
+
+def _join(model: Any, faces: list[Entity], dimension: int) -> dict[int, int]:
+    """Make bodies that touch or overlap share their faces. Returns which of `faces` each entity is part of."""
+    bodies = model.getEntities(dimension)
+    if len(bodies) == 1:
+        return {tag: index for index, (_, tag) in enumerate(faces)}
+    parts = model.occ.fragment(bodies, faces)[1][len(bodies) :]
+    model.occ.synchronize()
+    return {tag: index for index, children in reversed(list(enumerate(parts))) for _, tag in children}
+
+
+def _sew(model: Any, faces: list[Entity], width: float) -> dict[int, int]:
+    """Make loose faces share their edges. That renumbers them, so they are told again by their place and area."""
+
+    def marks(entities: list[Entity]) -> Floats:
+        return np.array([[*model.occ.getCenterOfMass(*each), abs(model.occ.getMass(*each)) ** 0.5] for each in entities])
+
+    before = marks(faces)
+    model.occ.healShapes(
+        [], _SEWING * width, fixDegenerated=False, fixSmallEdges=False, fixSmallFaces=False, makeSolids=False
+    )
+    model.occ.synchronize()
+    sewn = model.getEntities(2)
+    nearest = (int(np.linalg.norm(before - mark, axis=1).argmin()) for mark in marks(sewn))
+    return {tag: index for (_, tag), index in zip(sewn, nearest, strict=True)}

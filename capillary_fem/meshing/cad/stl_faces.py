@@ -1,0 +1,74 @@
+"""Meshing the inside of an STL surface. The surface is split into faces at its sharp edges, and meshed anew."""
+
+from dataclasses import replace
+from typing import Any
+
+import igl
+import numpy as np
+
+from capillary_fem.arrays import Floats, Ints
+from capillary_fem.geometry.mesh_data import MeshData
+from capillary_fem.geometry.simplices import area_vectors, length
+from capillary_fem.geometry.topology import label_components
+from capillary_fem.geometry.wall_geometry import find_ridges
+from capillary_fem.meshing.cad.faces import face_patches
+from capillary_fem.meshing.cad.shells import crossing, fill_shells, require_closed
+from capillary_fem.meshing.cad.source import Size, SizeCheck
+from capillary_fem.meshing.cad.stl import Triangles
+from capillary_fem.meshing.fitted import CrossingError, Mesher, model_facets, with_model
+
+_SHARP = np.radians(40)
+_CREASE = np.radians(10)  # is sharp too, where the wall turns much less on both sides
+_LEAST_SIZE = 2e-3  # of the half width; rough triangles would ask for cells of no size
+_TRIANGLE = 2
+
+
+def mesh_triangles(surface: Triangles, cell_size: float, curved: bool, check: SizeCheck) -> MeshData:
+    require_closed(surface.points, surface.triangles)
+    extents = np.ptp(surface.points, axis=0)
+    size = Size(extents, 0.0, float(length(area_vectors(surface.points[surface.triangles])).sum()), None)
+    check(size)
+    centre, scale = surface.points.min(axis=0) + extents / 2, extents.max() / 2
+    points, unit_size = (surface.points - centre) / scale, cell_size / scale
+    triangles = igl.bfs_orient(surface.triangles)[0]
+    faces = _faces(points, triangles, surface.solids)
+    names = [surface.names[solid] for solid in surface.solids[np.unique(faces, return_index=True)[1]]]
+
+    def build(model: Any) -> MeshData:
+        face_of_entity = _add_faces(model, points, triangles, faces)
+        mesher = Mesher(model, 3, unit_size, min(unit_size / 4, _LEAST_SIZE))
+        check(replace(size, volume=fill_shells(model, *mesher.wall()) * scale**3))
+        mesh, entities = mesher.inside(curved)
+        return replace(mesh, patches=face_patches(face_of_entity[entities], names))
+
+    try:
+        return with_model(build, unit_size).moved(lambda nodes: centre + scale * nodes)
+    except CrossingError as error:
+        raise crossing(centre + scale * error.place) from None
+
+
+def _faces(points: Floats, triangles: Ints, solids: Ints) -> Ints:
+    """The face of each triangle. They are counted in the order in which the file first comes to them."""
+    ridges = find_ridges(MeshData(points, np.empty((0, 4), dtype=int), triangles))
+    turns, (first, second) = np.abs(ridges.turns), ridges.facets.T
+    is_smooth = (turns <= np.where(ridges.sharp, _CREASE, _SHARP)) & (solids[first] == solids[second])
+    _, starts, labels = np.unique(
+        label_components(len(triangles), first[is_smooth], second[is_smooth])[1], return_index=True, return_inverse=True
+    )
+    return starts.argsort().argsort()[labels]
+
+
+def _add_faces(model: Any, points: Floats, triangles: Ints, faces: Ints) -> Ints:
+    """Gmsh cuts the faces further, into entities that it can map to a plane. Returns the face of each entity's tag."""
+    for face in range(faces.max() + 1):
+        entity = model.addDiscreteEntity(2)
+        if face == 0:
+            model.mesh.addNodes(2, entity, np.arange(1, len(points) + 1), points.ravel())
+        model.mesh.addElementsByType(entity, _TRIANGLE, [], triangles[faces == face].ravel() + 1)
+    model.mesh.classifySurfaces(_SHARP, True, True, _SHARP)
+    model.mesh.createGeometry()
+    nodes, parts, entities = model_facets(model, 3)
+    nearest = igl.point_mesh_squared_distance(nodes[parts].mean(axis=1), points, triangles)[1]
+    face_of_entity = np.full(entities.max() + 1, -1)
+    face_of_entity[entities] = faces[nearest]
+    return face_of_entity
