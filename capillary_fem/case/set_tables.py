@@ -58,7 +58,9 @@ class ObstacleTable(Table):
     @classmethod
     def _has_a_name_and_a_kind(cls, data: Any) -> Any:
         if isinstance(data, dict) and data.keys() & {"center", "radius", "bounds", "vertices", "start"}:
-            raise ValueError("needs a name and then a kind, as in grain = { ball = { center = [0, 0], radius = 0.5 } }.")
+            raise ValueError(
+                "needs a name and then a kind, as in grain = { ball = { center = [0, 0], radius = 0.5 } }."
+            )
         return data
 
     @model_validator(mode="after")

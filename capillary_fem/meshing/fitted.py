@@ -9,19 +9,24 @@ import numpy as np
 from capillary_fem.arrays import Floats, Ints
 from capillary_fem.errors import CapillaryError, InputError
 from capillary_fem.geometry.mesh_data import MeshData
-from capillary_fem.geometry.point_tree import point_tree
+from capillary_fem.geometry.simplices import length
 from capillary_fem.geometry.topology import cell_facets, count_pieces, find_rows, group_rows, label_components
 from capillary_fem.meshing.crossings import crossings
 from capillary_fem.meshing.gmsh_model import generated_mesh, gmsh_model, gmsh_version, mesh_options
 
 CELLS_PER_TURN = 16
 _GRADING_CELLS = 2.5  # the distance, in cell sizes, over which small cells on the wall grow to the full size
-_MOST_HALVINGS = 5  # where facets cross; each quarters the gap that is resolved
-_MOST_CROSSINGS = 20_000
+_MOST_SHRINKINGS = 7  # where facets cross; each resolves a gap six times as narrow
+_GROWTH = 0.5  # of the cells' size with the distance from such a place
+_MOST_CROSSINGS = 5_000
 # Gmsh's older algorithms, MeshAdapt and Delaunay, are slower, but mesh some models on which the usual ones fail.
 _ATTEMPTS: tuple[dict[str, float], ...] = ({}, {"Mesh.Algorithm": 1, "Mesh.Algorithm3D": 1})
 
 Result = TypeVar("Result")
+
+
+class MeshingError(InputError):
+    """Gmsh fails on a model."""
 
 
 class CrossingError(InputError):
@@ -35,6 +40,8 @@ class CrossingError(InputError):
 def with_model(build: Callable[[Any], Result], cell_size: float) -> Result:
     """Call `build` with an empty model, and once more with other algorithms if Gmsh fails."""
     options = mesh_options(cell_size, 3) | {
+        "Geometry.Tolerance": 1e-8,
+        "Mesh.LcIntegrationPrecision": 1e-9,
         "Mesh.MeshSizeMin": 0,
         "Mesh.MeshSizeFromCurvature": CELLS_PER_TURN,
         "Mesh.MeshSizeExtendFromBoundary": gmsh_version() < (4, 10),  # which has no field Extend
@@ -47,7 +54,7 @@ def with_model(build: Callable[[Any], Result], cell_size: float) -> Result:
                 if type(error) not in (Exception, CapillaryError):  # Gmsh raises nothing narrower
                     raise
                 cause = error.__cause__ or error
-    raise InputError(f"Gmsh could not mesh it ({cause}). Try another cell_size.")
+    raise MeshingError(f"Gmsh could not mesh it ({cause}). Try another cell_size.")
 
 
 class Mesher:
@@ -55,6 +62,7 @@ class Mesher:
 
     def __init__(self, model: Any, dimension: int, cell_size: float, least_size: float) -> None:
         self._model, self._dimension, self._least = model, dimension, least_size
+        self._reach = cell_size / _GROWTH
         self._spots = np.empty((0, 4))  # places, each with the size that it needs
         if gmsh_version() >= (4, 10):
             field = model.mesh.field
@@ -66,20 +74,29 @@ class Mesher:
             field.setAsBackgroundMesh(grading)
         set_option("Mesh.MeshSizeMin", least_size)
 
-    def wall(self, check: Callable[[Floats, Ints], None] | None = None) -> tuple[Floats, Ints, Ints]:
+    def wall(self, check: Callable[[Floats, Ints], None] | None = None, weld: float = 0) -> tuple[Floats, Ints, Ints]:
         """Its points, its facets and their entities, once no facets cross. `check` sees the points and facets first.
 
         The flat facets of a curved wall can cut through another wall that is near. Smaller ones do not.
+        Nodes are joined if they are nearer than `weld` times the model's size.
         """
-        for _ in range(_MOST_HALVINGS + 1):
-            self._model.mesh.generate(self._dimension - 1)
+        counts: list[int] = []
+        for _ in range(_MOST_SHRINKINGS + 1):
+            for dimension in range(1, self._dimension):
+                self._model.mesh.generate(dimension)
+            if weld:
+                set_option("Geometry.Tolerance", weld)
+                self._model.mesh.removeDuplicateNodes()
+                set_option("Geometry.Tolerance", 1e-8)
             points, facets, entities = model_facets(self._model, self._dimension)
             if check is not None:
                 check(points, facets)
             places, sizes = crossings(points[:, : self._dimension], facets, entities)
             if not len(places):
                 return points, facets, entities
-            if len(places) > _MOST_CROSSINGS:
+            counts.append(len(places))
+            # Walls that truly cross do so along a line, at ever more facets.
+            if counts[-1] > _MOST_CROSSINGS or (len(counts) > 2 and counts[-1] > 2.5 * counts[-3]):
                 break
             self._shrink_at(np.pad(places, ((0, 0), (0, 3 - self._dimension))), sizes / 2.5)
         raise CrossingError(places[0])
@@ -91,15 +108,18 @@ class Mesher:
 
     def _shrink_at(self, places: Floats, sizes: Floats) -> None:
         self._spots = spots = np.vstack([self._spots, np.column_stack([places, sizes])])
-        tree, count = point_tree(spots[:, :3]), min(len(spots), 12)
+        places, sizes = spots[:, :3].copy(), spots[:, 3].copy()
+        x0, y0, z0 = (places.min(axis=0) - self._reach).tolist()
+        x1, y1, z1 = (places.max(axis=0) + self._reach).tolist()
 
         def size(_dimension: int, _entity: int, x: float, y: float, z: float, usual: float = np.inf) -> float:
-            distances, rows = tree.query((x, y, z), k=count)
-            return min(usual, float(np.min(np.maximum(spots[rows, 3], 0.4 * distances))))
+            if not (x0 < x < x1 and y0 < y < y1 and z0 < z < z1):
+                return usual
+            return min(usual, float(np.maximum(sizes, _GROWTH * length(places - (x, y, z))).min()))
 
-        self._model.mesh.clear()
         self._model.mesh.setSizeCallback(size)
-        set_option("Mesh.MeshSizeMin", min(self._least, spots[:, 3].min()))
+        set_option("Mesh.LcIntegrationPrecision", 1e-3)  # or Gmsh follows each kink of that size for minutes
+        set_option("Mesh.MeshSizeMin", min(self._least, sizes.min()))
 
 
 def set_option(name: str, value: float) -> None:

@@ -61,7 +61,9 @@ class Obstacle:
 def checked_obstacles(tables: Any, shape: str) -> list[Obstacle]:
     """From tables as in the case file. An error's message begins with the key, from `obstacles` on."""
     if not isinstance(tables, Mapping):
-        raise InputError("obstacles: must be a dict by name, as in {'grain': {'ball': {'center': ..., 'radius': ...}}}.")
+        raise InputError(
+            "obstacles: must be a dict by name, as in {'grain': {'ball': {'center': ..., 'radius': ...}}}."
+        )
     for name in tables:
         _check_name(name, shape)
     return [_obstacle(name, table, SHAPES[shape].dimension) for name, table in tables.items()]

@@ -80,7 +80,9 @@ def obstructed_mesh(
             mesh, owners = with_model(build, unit_size)
     except CrossingError as error:
         place = format_point(centre + error.place * scale)
-        raise InputError(f"obstacles: the gap at {place} is too narrow to mesh. Widen it, or let them overlap.") from None
+        raise InputError(
+            f"obstacles: the gap at {place} is too narrow to mesh. Widen it, or let them overlap."
+        ) from None
     except InputError as error:
         raise error if str(error).startswith("obstacles") else InputError(f"obstacles: {error}") from None
     mesh = _with_patches(mesh, shape, bodies, owners)

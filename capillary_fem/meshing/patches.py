@@ -29,7 +29,10 @@ def find_patch(mesh: MeshData, key: str) -> Patch:
 
 def _listed(patches: list[Patch]) -> str:
     more = f", and {len(patches) - _MOST_LISTED} more" if len(patches) > _MOST_LISTED else ""
-    return ", ".join(
-        repr(patch.name) + ("" if patch.number is None or patch.name == str(patch.number) else f" ({patch.number})")
-        for patch in patches[:_MOST_LISTED]
-    ) + more
+    return (
+        ", ".join(
+            repr(patch.name) + ("" if patch.number is None or patch.name == str(patch.number) else f" ({patch.number})")
+            for patch in patches[:_MOST_LISTED]
+        )
+        + more
+    )

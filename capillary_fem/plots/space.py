@@ -111,7 +111,9 @@ def draw_axes_key(axes: Axes, camera: Camera) -> None:
         )
 
 
-def _see_through(points: Floats, cells: Ints, is_solid: Bools) -> tuple[tuple[Floats, Floats], list[tuple[list[Floats], str, int]]]:
+def _see_through(
+    points: Floats, cells: Ints, is_solid: Bools
+) -> tuple[tuple[Floats, Floats], list[tuple[list[Floats], str, int]]]:
     """The far side of the wall with its colours; and the wall's edges and outline, each with its colour and layer."""
     normals = unit(area_vectors(points[cells]))
     far = (normals[:, 2] < 0) & ~is_solid

@@ -61,6 +61,21 @@ def test_a_curved_mesh_refines_to_the_true_wall(tmp_path, suffix):
     assert topology.volume(refine(refine(mesh))) == pytest.approx(pi, rel=2e-3)
 
 
+@pytest.mark.parametrize(
+    ("build", "volume", "faces"),
+    [
+        (lambda occ: occ.addSphere(0, 0, 0, 1), 4 * pi / 3, 1),
+        (lambda occ: occ.addCone(0, 0, 0, 0, 0, 1, 1, 0), pi / 3, 2),
+        (lambda occ: occ.fillet([occ.addBox(0, 0, 0, 1, 1, 1)], range(1, 13), [0.4]), 0.008 + 0.096 + 0.1813 * pi, 26),
+    ],
+    ids=["ball", "cone", "rounded cube"],
+)
+def test_loose_faces_with_poles_close_up(tmp_path, build, volume, faces):
+    mesh = geometry_mesh(write(tmp_path, "iges", build), 0.3, curved=True)
+    assert len(mesh.patches) == faces
+    assert topology.volume(refine(mesh)) == pytest.approx(volume, rel=0.015)
+
+
 @pytest.mark.parametrize("suffix", FORMATS)
 def test_a_void_with_an_island_and_a_second_body(tmp_path, suffix):
     def build(occ):
@@ -69,7 +84,9 @@ def test_a_void_with_an_island_and_a_second_body(tmp_path, suffix):
         occ.addBox(4, 0, 0, 1, 1, 2)
 
     path = tmp_path / f"part.{suffix}"
-    mesh = geometry_mesh(write_binary_stl(path, triangles_of(build, 2)) if suffix == "stl" else write_cad(path, build), 0.6)
+    mesh = geometry_mesh(
+        write_binary_stl(path, triangles_of(build, 2)) if suffix == "stl" else write_cad(path, build), 0.6
+    )
     assert topology.volume(mesh) == pytest.approx(27 - 8 + 1 + 2)
     assert len(mesh.patches) == 24 and sum(areas(mesh).values()) == pytest.approx(54 + 24 + 6 + 10)
     assert "3 separate pieces" in mesh.notes[-1]

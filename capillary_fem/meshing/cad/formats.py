@@ -74,7 +74,11 @@ def _read(path: Path) -> Source | Triangles:
 def _read_brep(text: str) -> Source:
     """OpenCASCADE does not stop at the end of a file that is cut off."""
     shapes = re.search(r"^TShapes (\d+)", text, re.M)
-    if not shapes or text.count("*", shapes.end()) != int(shapes[1]) or not re.search(r"\*\s+[-+ie]\d+ \d+\s", text[-200:] + " "):
+    if (
+        not shapes
+        or text.count("*", shapes.end()) != int(shapes[1])
+        or not re.search(r"\*\s+[-+ie]\d+ \d+\s", text[-200:] + " ")
+    ):
         raise cut_off("its list of shapes is not complete")
     return Source("brep", text + "\n")
 

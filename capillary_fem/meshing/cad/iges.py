@@ -1,6 +1,7 @@
 """The unit and the faces' names in an IGES file. Its lines have 80 columns, and the 73rd names the section."""
 
 import re
+from dataclasses import replace
 
 from capillary_fem.errors import InputError
 from capillary_fem.meshing.cad.source import Source, cut_off, palette
@@ -11,6 +12,7 @@ _UNITS = {
     11: ("microinch", 2.54e-5),
 }  # fmt: skip
 _UNIT_NAMES = {"IN": 1, "INCH": 1, "MM": 2, "FT": 4, "MI": 5, "M": 6, "KM": 7, "MIL": 8, "UM": 9, "CM": 10, "UIN": 11}
+_UNIT_SETTING = rf",\s*\d+\s*,\s*\dH(?:{'|'.join(_UNIT_NAMES)})\s*,"
 _FACES = (143, 144, 510)  # the bounded surface, the trimmed surface, and the face of a solid
 _NAME, _COLOUR = (406, 15), 314
 
@@ -32,9 +34,18 @@ def read_iges(text: str) -> Source:
     for row, name in names.items() if colours else ():
         line = sections["D"][row + 1]
         sections["D"][row + 1] = f"{line[:16]}{-pointers[name]:8}{line[24:]}"
-    sections["T"] = ["".join(f"{letter}{len(sections[letter]):7}" for letter in "SGDP")]
+    source = Source("iges", _text(sections), unit, millimetres, {colour: name for name, colour in colours.items()})
+    settings, found = re.subn(_UNIT_SETTING, ",2,2HMM,", "".join(sections["G"]), flags=re.I)
+    if millimetres == 1 or found != 1:
+        return source
+    sections["G"] = [settings[start : start + 72] for start in range(0, len(settings), 72)]
+    return replace(source, unconverted=replace(source, text=_text(sections), millimetres=1.0))
+
+
+def _text(sections: dict[str, list[str]]) -> str:
+    sections = sections | {"T": ["".join(f"{letter}{len(sections[letter]):7}" for letter in "SGDP")]}
     lines = (f"{line:72}{letter}{k:07}\n" for letter, part in sections.items() for k, line in enumerate(part, start=1))
-    return Source("iges", "".join(lines), unit, millimetres, {colour: name for name, colour in colours.items()})
+    return "".join(lines)
 
 
 def _parameters(text: str) -> list[str]:

@@ -11,6 +11,10 @@ from capillary_fem.geometry.simplices import area_vectors, dot
 from capillary_fem.geometry.topology import cell_facets, group_rows
 
 
+class OpenSurfaceError(InputError):
+    """The faces do not close up."""
+
+
 def require_closed(points: Floats, triangles: Ints, allow_branches: bool = False) -> None:
     edges = cell_facets(triangles)
     order, starts, counts = group_rows(edges)
@@ -20,12 +24,12 @@ def require_closed(points: Floats, triangles: Ints, allow_branches: bool = False
         return f"from {format_point(start)} to {format_point(end)}"
 
     if len(rim := starts[counts == 1]):
-        raise InputError(
+        raise OpenSurfaceError(
             f"its surface is open, so it has no inside: nothing lies beyond the edge {place(rim)}. "
             "Close the hole, or export the body as a solid."
         )
     if len(branches := starts[counts > 2]) and not allow_branches:
-        raise InputError(
+        raise OpenSurfaceError(
             f"more than two faces meet at the edge {place(branches)}, so its inside is not clear. "
             "Remove inner and repeated faces, or unite the bodies."
         )

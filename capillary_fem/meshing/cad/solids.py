@@ -3,22 +3,28 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
+from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 
-from capillary_fem.arrays import Floats
+from capillary_fem.arrays import Floats, Ints
 from capillary_fem.errors import InputError
 from capillary_fem.geometry.mesh_data import MeshData
+from capillary_fem.geometry.simplices import area_vectors, length
+from capillary_fem.meshing.cad import sewing
+from capillary_fem.meshing.cad.sewing import Entity
+from capillary_fem.meshing.round_walls import with_round_walls
 from capillary_fem.meshing.cad.faces import face_patches
-from capillary_fem.meshing.cad.shells import crossing, fill_shells, require_closed
+from capillary_fem.meshing.cad.shells import OpenSurfaceError, crossing, fill_shells, require_closed
 from capillary_fem.meshing.cad.source import Size, SizeCheck, Source, cut_off
-from capillary_fem.meshing.fitted import CrossingError, Mesher, with_model
+from capillary_fem.meshing.fitted import CrossingError, Mesher, MeshingError, with_model
 
-_SEWING = 1e-5  # the widest gap that is closed between loose faces, as a share of the container's size
-_LEAST_SIZE = 1e-3  # likewise; the tip of a cone would ask for cells of no size
+_LEAST_AREA = 0.9  # of the faces' own; facets miss 3% of a sphere at most
+_LEAST_SIZE = 1e-3  # of the container's size; the tip of a cone would ask for cells of no size
 # A user's own Gmsh session may have changed these.
 _IMPORT_OPTIONS = {
     "Geometry.OCCTargetUnit": "MM",
@@ -28,47 +34,60 @@ _IMPORT_OPTIONS = {
     "Geometry.OCCMakeSolids": 0,
 }
 
-Entity = tuple[int, int]
-
 
 def mesh_source(source: Source, cell_size: float, curved: bool, check: SizeCheck) -> MeshData:
-    scale = source.millimetres
+    failures: list[InputError] = []
+    for way, version in product(sewing.WAYS, filter(None, (source, source.unconverted))):
+        size = cell_size * version.millimetres
+        try:
+            return with_model(partial(_mesh_model, version, way, size, curved, check), size)
+        except CrossingError as error:
+            raise crossing(error.place / version.millimetres) from None
+        except (OpenSurfaceError, MeshingError) as error:
+            failures.append(error)
+    raise next((error for error in failures if isinstance(error, OpenSurfaceError)), failures[0])
 
-    def build(model: Any) -> MeshData:
-        notes = [*source.notes, *_load(model, source)]
-        low, high = np.reshape(model.getBoundingBox(-1, -1), (2, 3))
-        width = float((high - low).max())
-        dimension = 3 if model.getEntities(3) or not _is_plane(model, width) else 2
-        is_loose = not model.getEntities(dimension)
-        faces = model.getEntities(dimension - 1)
-        names = [source.names.get(tuple(model.getColor(*face)[:3]), "") for face in faces]
-        size = Size(
-            (high - low)[:dimension] / scale,
-            sum(abs(model.occ.getMass(*body)) for body in model.getEntities(dimension)) / scale**dimension,
-            sum(model.occ.getMass(*face) for face in faces) / scale ** (dimension - 1),
-            source.unit,
-        )
-        check(size)
-        if (count := len(model.getEntities(dimension))) > 1:
-            kind = "solids" if dimension == 3 else "faces"
-            notes.append(f"The geometry has {count} {kind}. The container is their union, with no wall between them.")
-        originals = _sew(model, faces, width) if is_loose else _join(model, faces, dimension)
 
-        mesher = Mesher(model, dimension, cell_size * scale, min(cell_size * scale / 4, _LEAST_SIZE * width))
-        if dimension == 2:
-            mesher.wall()
-        else:
-            wall = mesher.wall(lambda points, facets: require_closed(points / scale, facets, not is_loose))
-            if is_loose:
-                check(replace(size, volume=fill_shells(model, *wall) / scale**3))
-        mesh, entities = mesher.inside(curved)
-        patches = face_patches(np.array([originals.get(entity, -1) for entity in entities]), names)
-        return replace(mesh, patches=patches, notes=tuple(notes)).moved(lambda points: points / scale)
+def _mesh_model(source: Source, way: str, cell_size: float, curved: bool, check: SizeCheck, model: Any) -> MeshData:
+    scale, notes = source.millimetres, [*source.notes, *_load(model, source)]
+    low, high = np.reshape(model.getBoundingBox(-1, -1), (2, 3))
+    width = float((high - low).max())
+    dimension = 3 if model.getEntities(3) or not _is_plane(model, width) else 2
+    bodies, faces = model.getEntities(dimension), model.getEntities(dimension - 1)
+    if bodies and way != sewing.SEW:
+        raise MeshingError("it has no loose faces to close up in another way.")
+    names = [source.names.get(tuple(model.getColor(*face)[:3]), "") for face in faces]
+    size = Size(
+        (high - low)[:dimension] / scale,
+        sum(abs(model.occ.getMass(*body)) for body in bodies) / scale**dimension,
+        sum(model.occ.getMass(*face) for face in faces) / scale ** (dimension - 1),
+        source.unit,
+    )
+    check(size)
+    originals = {tag: index for index, (_, tag) in enumerate(faces)}
+    if len(bodies) > 1:
+        kind = "solids" if dimension == 3 else "faces"
+        notes.append(f"The geometry has {len(bodies)} {kind}. The container is their union, with no wall between them.")
+        originals = _join(model, bodies, faces)
+    elif not bodies and way != sewing.WELD:
+        originals = sewing.sew(model, faces, width, way == sewing.MEND)
 
-    try:
-        return with_model(build, cell_size * scale)
-    except CrossingError as error:
-        raise crossing(error.place / scale) from None
+    def require_whole(points: Floats, facets: Ints) -> None:
+        area = length(area_vectors(points[facets] / scale)).sum()
+        if not bodies and area < _LEAST_AREA * size.wall:
+            raise MeshingError("some of its faces cannot be meshed. Export it as a solid, in STEP.")
+        require_closed(points / scale, facets, allow_branches=bool(bodies))
+
+    mesher = Mesher(model, dimension, cell_size, min(cell_size / 4, _LEAST_SIZE * width))
+    if way == sewing.WELD:
+        sewing.match_edges(model, width)
+    wall = mesher.wall(require_whole if dimension == 3 else None, sewing.GAP * (way == sewing.WELD))
+    if not bodies:
+        check(replace(size, volume=fill_shells(model, *wall) / scale**3))
+    mesh, entities = mesher.inside(curved and way != sewing.WELD)
+    mesh = with_round_walls(mesh) if curved else mesh  # a welded node has lost its place on one of its faces
+    patches = face_patches(np.array([originals.get(entity, -1) for entity in entities]), names)
+    return replace(mesh, patches=patches, notes=tuple(notes)).moved(lambda points: points / scale)
 
 
 def _load(model: Any, source: Source) -> list[str]:
@@ -124,31 +143,14 @@ def _is_plane(model: Any, width: float) -> bool:
     if np.abs(points @ np.linalg.svd(points, full_matrices=False)[2][-1]).max() > 1e-7 * width:
         return False
     if np.ptp(points[:, 2]) > 1e-6 * width:
-        raise InputError("it is flat, but does not lie at a constant z. For a 2D container, rotate it into the xy plane.")
+        raise InputError(
+            "it is flat, but does not lie at a constant z. For a 2D container, rotate it into the xy plane."
+        )
     return True
 
 
-def _join(model: Any, faces: list[Entity], dimension: int) -> dict[int, int]:
+def _join(model: Any, bodies: list[Entity], faces: list[Entity]) -> dict[int, int]:
     """Make bodies that touch or overlap share their faces. Returns which of `faces` each entity is part of."""
-    bodies = model.getEntities(dimension)
-    if len(bodies) == 1:
-        return {tag: index for index, (_, tag) in enumerate(faces)}
-    parts = model.occ.fragment(bodies, faces)[1][len(bodies) :]
+    parts = model.occ.fragment(bodies, [model.occ.copy([face])[0] for face in faces])[1][len(bodies) :]
     model.occ.synchronize()
     return {tag: index for index, children in reversed(list(enumerate(parts))) for _, tag in children}
-
-
-def _sew(model: Any, faces: list[Entity], width: float) -> dict[int, int]:
-    """Make loose faces share their edges. That renumbers them, so they are told again by their place and area."""
-
-    def marks(entities: list[Entity]) -> Floats:
-        return np.array([[*model.occ.getCenterOfMass(*each), abs(model.occ.getMass(*each)) ** 0.5] for each in entities])
-
-    before = marks(faces)
-    model.occ.healShapes(
-        [], _SEWING * width, fixDegenerated=False, fixSmallEdges=False, fixSmallFaces=False, makeSolids=False
-    )
-    model.occ.synchronize()
-    sewn = model.getEntities(2)
-    nearest = (int(np.linalg.norm(before - mark, axis=1).argmin()) for mark in marks(sewn))
-    return {tag: index for (_, tag), index in zip(sewn, nearest, strict=True)}

@@ -20,6 +20,7 @@ class Source:
     millimetres: float = 1.0  # in that unit; OpenCASCADE converts to them
     names: dict[tuple[int, int, int], str] = field(default_factory=dict)  # by colour
     notes: tuple[str, ...] = ()
+    unconverted: "Source | None" = None  # the file labelled as millimetres, as converting breaks some seams
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import numpy as np
 from capillary_fem.arrays import Floats, Ints
 from capillary_fem.geometry.mesh_data import MeshData
 from capillary_fem.geometry.simplices import area_vectors, length
-from capillary_fem.geometry.topology import label_components
+from capillary_fem.geometry.topology import cell_facets, group_rows, label_components
 from capillary_fem.geometry.wall_geometry import find_ridges
 from capillary_fem.meshing.cad.faces import face_patches
 from capillary_fem.meshing.cad.shells import crossing, fill_shells, require_closed
@@ -20,7 +20,7 @@ from capillary_fem.meshing.fitted import CrossingError, Mesher, model_facets, wi
 _SHARP = np.radians(40)
 _CREASE = np.radians(10)  # is sharp too, where the wall turns much less on both sides
 _LEAST_SIZE = 2e-3  # of the half width; rough triangles would ask for cells of no size
-_TRIANGLE = 2
+_LINE, _TRIANGLE = 1, 2  # Gmsh's numbers
 
 
 def mesh_triangles(surface: Triangles, cell_size: float, curved: bool, check: SizeCheck) -> MeshData:
@@ -65,6 +65,11 @@ def _add_faces(model: Any, points: Floats, triangles: Ints, faces: Ints) -> Ints
         if face == 0:
             model.mesh.addNodes(2, entity, np.arange(1, len(points) + 1), points.ravel())
         model.mesh.addElementsByType(entity, _TRIANGLE, [], triangles[faces == face].ravel() + 1)
+    edges = cell_facets(triangles)
+    sides = group_rows(edges)[0].reshape(-1, 2)
+    borders = edges[sides[faces[sides[:, 0] // 3] != faces[sides[:, 1] // 3], 0]]
+    if len(borders):  # Gmsh itself finds only the sharp ones
+        model.mesh.addElementsByType(model.addDiscreteEntity(1), _LINE, [], borders.ravel() + 1)
     model.mesh.classifySurfaces(_SHARP, True, True, _SHARP)
     model.mesh.createGeometry()
     nodes, parts, entities = model_facets(model, 3)
