@@ -35,15 +35,26 @@ def set_outline(interface: Surface, wall_loops: list[Floats], volume: float, is_
     arcs = [interface.points[curve] for curve in curves if curve[0] != curve[-1]]
     closed_arcs, untouched = _close_along_wall(arcs, wall_loops)
     loops += closed_arcs
+
+    def misfit(outline: list[Floats]) -> float:
+        return abs(sum(map(_revolved_volume if is_revolved else _area, outline)) - volume)
+
+    best = min((_with_wetted(loops, untouched, full) for full in ((False, True) if curves else (volume > 0,))), key=misfit)
+    return best if misfit(best) <= 0.05 * volume else []
+
+
+def _with_wetted(closed: list[Floats], untouched: list[Floats], full: bool) -> list[Floats]:
+    """With the wetted ones of the wall's untouched loops, if the pieces that hold no interface are all `full` or not."""
+    loops = list(closed)
     for wall in sorted(untouched, key=_area, reverse=True):  # outer walls, and then holes
         if _area(wall) > 0:
             enclosed = [_area(loop) for loop in loops if _winding(wall, loop[len(loop) // 2 - 1])]
-            wetted = sum(enclosed) < 0 if curves else volume > 0
+            wetted = sum(enclosed) < 0 if enclosed else full
         else:
             wetted = sum(_winding(loop, wall[0]) for loop in loops) > 0
         if wetted:
             loops.append(wall)
-    return loops if abs(sum(map(_revolved_volume if is_revolved else _area, loops)) - volume) <= 0.05 * volume else []
+    return loops
 
 
 def _close_along_wall(arcs: list[Floats], wall_loops: list[Floats]) -> tuple[list[Floats], list[Floats]]:

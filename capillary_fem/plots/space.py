@@ -80,6 +80,8 @@ class SpaceScene:
         facing = (normals[cells, 2].sum(axis=1) >= 0)[:, None, None]
         colours = np.where(facing, shading.lit(outside, normals)[cells], shading.lit(inside, -normals)[cells])
         cell_size = np.linalg.norm(points[cells[:, 0]] - points[cells[:, 1]], axis=1).max(initial=0)
+        if len(self._solids[0]):
+            cell_size = max(cell_size, _SOLID_PIECE)
         line = shading.ribbons(points[contact], 0.9 * point_width, cell_size + 2 * point_width)
         colours = np.concatenate([colours, np.broadcast_to(to_rgb(style.ORANGE), line.shape)])
         return np.concatenate([points[cells], line]), colours

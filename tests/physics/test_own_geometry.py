@@ -1,0 +1,71 @@
+"""Runs among obstacles and in CAD files, against exact values."""
+
+import numpy as np
+import pytest
+from cad_samples import triangles_of, write_binary_stl, write_cad
+from cases import PROBLEMS, ball_at, last
+from reference.resting_shapes import sphere_bridge
+
+import capillary_fem as cf
+
+
+def bridge_error(cell_size):
+    spheres = {name: {"ball": {"center": [0, y], "radius": 1}} for name, y in (("upper", 1.1), ("lower", -1.1))}
+    mesh, patches = cf.shape_mesh(
+        "rectangle", cell_size, bounds=[[0, 0.9], [-0.7, 0.7]], obstacles=spheres, axisymmetric=True
+    )
+    angles = {patches["upper"]: 20, patches["lower"]: 20, "default": 90}
+    flow = cf.Flow(mesh, angles, preserve_volume=True, axisymmetric=True)
+    state = last(flow.run(lambda points: points[:, 0] - 0.5, steady_tolerance=1e-4))
+    assert state.status == "steady"
+    return abs(state.pressure / sphere_bridge(1, 0.2, state.volume, 20).pressure - 1)
+
+
+def test_a_bridge_between_spheres_has_its_pressure():
+    assert bridge_error(0.02) < 0.03
+
+
+@pytest.mark.verify
+def test_the_pressure_of_a_bridge_between_spheres_converges(figure):
+    errors = [bridge_error(size) for size in (0.02, 0.01, 0.005)]
+    figure(f"bridge between spheres, pressure, at 0.02, 0.01, 0.005: {', '.join(f'{e:.2%}' for e in errors)}")
+    assert errors[-1] < 0.003
+
+
+@pytest.mark.verify
+@pytest.mark.parametrize("angle", [60, 120])
+def test_a_meniscus_between_disks_bursts_at_the_exact_pressure(angle):
+    radius, places = 0.6, np.radians(np.linspace(-90, 180, 10_001))
+    bursting = (-np.cos(np.radians(angle) + places) / (1 - radius * np.cos(places))).max()
+    disks = {name: {"ball": {"center": [x, 0], "radius": radius}} for name, x in (("west", -1), ("east", 1))}
+    mesh, patches = cf.shape_mesh("rectangle", 0.02, bounds=[[-1.2, 1.2], [-0.3, 1.8]], obstacles=disks)
+    angles = {patches["west"]: angle, patches["east"]: angle, "default": 90}
+
+    def outcome(pressure):
+        for state in cf.Flow(mesh, angles, forcing=pressure).run(ball_at([0, -0.3], 0.62), steady_tolerance=1e-4):
+            if state.interface.points[:, 1].max() > 1.6:
+                return "burst"
+        return state.status
+
+    assert [outcome(share * bursting) for share in (0.99, 1.01)] == ["steady", "burst"]
+
+
+def error_in(mesh, problem, steps):
+    return problem.error(last(cf.Flow(mesh, problem.angle, problem.end / steps, order=2).run(problem.level_set, problem.end)))
+
+
+def test_a_step_file_of_a_disk_gives_the_shapes_answer(tmp_path):
+    problem, path = PROBLEMS["drop-60"], write_cad(tmp_path / "disk.step", lambda occ: occ.addDisk(0, 0, 0, 1, 1))
+    assert error_in(cf.geometry_mesh(path, 0.05)[0], problem, 16) < 2 * error_in(problem.mesh(0.05), problem, 16)
+
+
+@pytest.mark.verify
+def test_step_and_stl_files_of_a_ball_give_the_shapes_answer(tmp_path, figure):
+    def sphere(occ):
+        occ.addSphere(0, 0, 0, 1)
+
+    files = write_cad(tmp_path / "ball.step", sphere), write_binary_stl(tmp_path / "ball.stl", triangles_of(sphere, 0.03))
+    meshes = PROBLEMS["ball"].mesh(0.08), *(cf.geometry_mesh(path, 0.08)[0] for path in files)
+    shape, step, stl = (error_in(mesh, PROBLEMS["ball"], 12) for mesh in meshes)
+    figure(f"drop in a ball at 0.08: shape {shape:.1e}, STEP {step:.1e}, STL {stl:.1e}")
+    assert max(step, stl) < 2 * shape
