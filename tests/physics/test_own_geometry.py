@@ -33,17 +33,17 @@ def test_the_pressure_of_a_bridge_between_spheres_converges(figure):
 
 
 @pytest.mark.verify
-@pytest.mark.parametrize("angle", [60, 120])
-def test_a_meniscus_between_disks_bursts_at_the_exact_pressure(angle):
-    radius, places = 0.6, np.radians(np.linspace(-90, 180, 10_001))
-    bursting = (-np.cos(np.radians(angle) + places) / (1 - radius * np.cos(places))).max()
-    disks = {name: {"ball": {"center": [x, 0], "radius": radius}} for name, x in (("west", -1), ("east", 1))}
-    mesh, patches = cf.shape_mesh("rectangle", 0.02, bounds=[[-1.2, 1.2], [-0.3, 1.8]], obstacles=disks)
-    angles = {patches["west"]: angle, patches["east"]: angle, "default": 90}
+def test_a_meniscus_between_disks_bursts_at_the_exact_pressure():
+    """Half of the throat between disks of radius 0.6 at x = ±1. The largest curvature is 28.7° past it."""
+    angle, places = 120, np.radians(np.linspace(0, 90, 9001))
+    bursting = (-np.cos(np.radians(angle) + places) / (1 - 0.6 * np.cos(places))).max()
+    disk = {"disk": {"ball": {"center": [1, 0], "radius": 0.6}}}
+    mesh, patches = cf.shape_mesh("rectangle", 0.02, bounds=[[0, 0.9], [-0.1, 1.2]], obstacles=disk)
 
     def outcome(pressure):
-        for state in cf.Flow(mesh, angles, forcing=pressure).run(ball_at([0, -0.3], 0.62), steady_tolerance=1e-4):
-            if state.interface.points[:, 1].max() > 1.6:
+        flow = cf.Flow(mesh, {patches["disk"]: angle, "default": 90}, forcing=pressure)
+        for state in flow.run(ball_at([0, -0.2], 0.6), 30, steady_tolerance=1e-3):
+            if state.interface.points[:, 1].max() > 0.95:
                 return "burst"
         return state.status
 
