@@ -1,5 +1,6 @@
 """A flow's solver on one mesh, and the move to the next mesh if that follows the interface."""
 
+import math
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -51,11 +52,9 @@ class Stage:
         following, old = self.following, self.container
         assert following is not None
         regions = [front.region] if front.earlier is None else [front.region, front.earlier]
-        room = move + _margin(following, front.region, step) + (1 + _TRAVEL[old.dimension]) * following.cell_size
-        room = following.cell_size * np.ceil(
-            max(room, front.speed * front.last_step + _margin(following, front.region, 0)) / following.cell_size
-        )
-        zone = Zone(thinned(front.region.boundary.points, following.cell_size), float(room))
+        size = following.cell_size
+        room = max(move, front.speed * front.last_step) + _margin(following, front.region, step)
+        zone = Zone(thinned(front.region.boundary.points, size), size * (math.ceil(room / size) + _TRAVEL[old.dimension]))
         mesh, functions = following.next(old, zone, [region.values for region in regions])
         stage = self.on(mesh)
         region, *earlier = (Region(stage.container, stage.container.values_of(each)) for each in functions)

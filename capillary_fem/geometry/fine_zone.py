@@ -2,10 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations
 from typing import TypeAlias
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from capillary_fem.arrays import Floats, PointFunction
 from capillary_fem.geometry.mesh_data import MeshData
@@ -32,7 +34,11 @@ class Zone:
 
     def room(self, points: Floats) -> float:
         """How far the zone extends beyond all these points, at least."""
-        return self.width - float(point_tree(self.points).query(points)[0].max(initial=0))
+        return self.width - float(self._tree.query(points)[0].max(initial=0))
+
+    @cached_property
+    def _tree(self) -> KDTree:
+        return point_tree(self.points)
 
 
 def thinned(points: Floats, spacing: float) -> Floats:
