@@ -1,6 +1,7 @@
 """Settings that must be in place before NumPy, MPI and Firedrake are imported."""
 
 import atexit
+import gc
 import hashlib
 import os
 import platform
@@ -9,6 +10,7 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from capillary_fem.installation import limit_threads
@@ -44,6 +46,20 @@ def prepare_environment(last_resort: Path) -> None:
         _isolate_single_rank()
 
 
+@contextmanager
+def importing_firedrake() -> Iterator[None]:
+    """Its half a million objects last for good. Searching them for garbage, then and at the exit, takes a second."""
+    if "firedrake" in sys.modules:
+        yield
+        return
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 def _isolate_single_rank() -> None:
     """One rank needs no daemon, which a scheduler's signal would hit too.
 
@@ -53,6 +69,7 @@ def _isolate_single_rank() -> None:
         scratch = tempfile.mkdtemp(prefix="capillary_fem-mpi-")
     except OSError:
         return
+    os.environ.setdefault("OMPI_MCA_pml", "ob1")  # or it spends a while on looking for networks
     atexit.register(shutil.rmtree, scratch, ignore_errors=True)
     os.environ.update(OMPI_MCA_ess_singleton_isolated="1", OMPI_MCA_orte_tmpdir_base=scratch)
 

@@ -1,4 +1,4 @@
-"""The nearest point of a surface."""
+"""The nearest point of a surface, and where paths cross it."""
 
 import numpy as np
 
@@ -11,15 +11,26 @@ class FacetTree:
 
     def __init__(self, kernels: Kernels, points: Floats, facets: Ints) -> None:
         self._kernels = kernels
-        self._surface = np.ascontiguousarray(points, float), np.ascontiguousarray(facets, np.int64), len(facets)
-        self._memory = np.empty(kernels.tree_size(len(facets)))
-        kernels.plant_tree(*self._surface, self._memory)
+        points, facets = np.ascontiguousarray(points, float), np.ascontiguousarray(facets, np.int64)
+        self.arguments = points, facets, len(facets), np.empty(kernels.tree_size(len(facets)))  # of kernels
+        kernels.plant_tree(*self.arguments)
+
+    @classmethod
+    def of_points(cls, kernels: Kernels, points: Floats) -> "FacetTree":
+        """Each point is a collapsed facet."""
+        return cls(kernels, points, np.repeat(np.arange(len(points)), points.shape[1]).reshape(points.shape))
 
     def nearest(self, points: Floats, limit: float = np.inf) -> tuple[Ints, Floats]:
         """Each point's nearest facet, or -1 if none is within the limit, and the barycentric weights of its foot."""
         facets, weights = np.empty(len(points), np.int64), np.empty(points.shape)
-        self._kernels.find_nearest(*self._surface, self._memory, points, len(points), limit, facets, weights)
+        self._kernels.find_nearest(*self.arguments, points, len(points), limit, facets, weights)
         return facets, weights
 
     def is_within(self, points: Floats, distance: float) -> Bools:
         return self.nearest(points, distance)[0] >= 0
+
+    def first_crossings(self, starts: Floats, ends: Floats) -> Floats:
+        """At what fraction of each straight path it meets a facet; infinity if it does not."""
+        fractions = np.empty(len(starts))
+        self._kernels.find_crossings(*self.arguments, starts, ends, len(starts), fractions)
+        return fractions

@@ -57,7 +57,7 @@ def _skeleton(kernels: Kernels, vertex_count: int, cells: Ints, wall: Ints) -> t
     orientations = np.zeros(len(cones), PETSc.IntType)
     orientations[: len(turns)] = turns
     orientations[len(turns) + 2 : len(turns) + 3 * faces : 3] = -1  # a face's last edge leads back to its first vertex
-    return cones, orientations, np.array([vertex_count, edges, faces][:dimension] + [len(cells)]), facets + first_facet
+    return cones, orientations, np.array([*[vertex_count, edges, faces][:dimension], len(cells)]), facets + first_facet
 
 
 def set_stratum(plex: PETSc.DMPlex, label: str, value: int, points: Ints) -> None:

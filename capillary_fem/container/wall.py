@@ -2,16 +2,14 @@
 
 from functools import cached_property
 
-import igl
 import numpy as np
-from scipy.sparse import csr_array
 from scipy.spatial import ConvexHull, KDTree
 
 from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.container.facet_tree import FacetTree
 from capillary_fem.geometry.axis import axis_facets, circumferences, require_section
 from capillary_fem.geometry.point_tree import point_tree
-from capillary_fem.geometry.simplices import area_vectors, dot, in_space, length, sum_at, unit
+from capillary_fem.geometry.simplices import area_vectors, dot, length, pick, sum_at, unit
 from capillary_fem.kernels.library import Kernels
 
 _CREASE_COSINE = np.cos(np.radians(35))  # facets that differ by more meet at a corner, not on a curve
@@ -36,10 +34,11 @@ class Wall:
         self.midpoints = points[facets].mean(axis=1)
         self.centre = (points.min(axis=0) + points.max(axis=0)) / 2
         self.diameter = float(length(np.ptp(points, axis=0)))
-        self._tree, self._obstacle = FacetTree(kernels, points, facets), self._as_obstacle()
+        self._tree = FacetTree(kernels, points, facets)
         # How far the container extends behind each facet, along its normal.
         starts = self.midpoints - 1e-3 * vertex_sizes[facets[:, :1]] * self.normals
-        self.depths = self.diameter * np.minimum(self._first_hit(starts, starts - self.diameter * self.normals), 1)
+        crossings = self._tree.first_crossings(starts, starts - self.diameter * self.normals)
+        self.depths = self.diameter * np.minimum(crossings, 1)
 
     def is_hull(self, enclosed_volume: float) -> bool:
         """Whether the wall is its own convex hull. The area tells a slit, which has no volume."""
@@ -81,32 +80,7 @@ class Wall:
 
     def blocks(self, starts: Floats, ends: Floats) -> Bools:
         """Whether the wall crosses each straight path between two points inside the container."""
-        return self._first_hit(starts, ends) < 1
-
-    def _first_hit(self, starts: Floats, ends: Floats) -> Floats:
-        """At what fraction of each path it meets the wall; infinity if it does not."""
-        tree, points, triangles = self._obstacle
-        origins = self._in_tree_units(starts)
-        hit, fraction, _ = tree.intersect_ray_first(
-            points, triangles, origins, self._in_tree_units(ends) - origins, 1.0
-        )
-        return np.where(hit >= 0, fraction, np.inf)
-
-    def _in_tree_units(self, points: Floats) -> Floats:
-        """libigl's tests have absolute tolerances, which large coordinates make harmless."""
-        return in_space((points - self.centre) * (100 / self.vertex_sizes.min()))
-
-    def _as_obstacle(self) -> tuple[igl.AABB, Floats, Ints]:
-        corners = self._in_tree_units(self.points)[self.facets]
-        if self.points.shape[1] == 2:  # an upright triangle that cuts the plane along the line
-            up = length(corners[:, 1] - corners[:, 0])[:, None] * [0, 0, 1]
-            corners = np.stack([corners[:, 0] - up, corners[:, 0] + up, corners[:, 1]], axis=1)
-        # Overlapping a little, so that no path slips between two facets.
-        corners += 1e-6 * (corners - corners.mean(axis=1, keepdims=True))
-        points, triangles = corners.reshape(-1, 3), np.arange(3 * len(corners)).reshape(-1, 3)
-        tree = igl.AABB()
-        tree.init(points, triangles)
-        return tree, points, triangles
+        return self._tree.first_crossings(starts, ends) < 1
 
     @cached_property
     def corner_normals(self) -> Floats:
@@ -114,14 +88,18 @@ class Wall:
 
         It averages the facets around a vertex with Max's weights, leaving out those beyond a crease.
         """
-        count, width = self.facets.shape
-        corners = self.points[self.facets]
-        weights = np.repeat(self.measures, width)
-        for shift in range(1, width):
+        corners, weights = self.points[self.facets], self.measures[:, None]
+        for shift in range(1, self.facets.shape[1]):
             sides = np.roll(corners, shift, axis=1) - corners
-            weights = weights / dot(sides, sides).ravel()
-        at_vertex = csr_array((np.ones(count * width), self.facets.ravel(), np.arange(count * width + 1)))
-        corner, other = (at_vertex @ at_vertex.T).nonzero()
-        smooth = dot(self.normals[corner // width], self.normals[other // width]) > _CREASE_COSINE
-        terms = self.normals[other // width] * (weights[other] * smooth)[:, None]
-        return unit(sum_at(corner[:, None], terms, count * width)).reshape(corners.shape)
+            weights = weights / dot(sides, sides)
+        # Going round the vertices, each corner meets the first corner at its vertex, then the second, and so on.
+        vertices, facets = self.facets.ravel(), np.arange(self.facets.size) // self.facets.shape[1]
+        order, counts = np.argsort(vertices, kind="stable"), np.bincount(vertices)
+        starts, own, sums = (np.cumsum(counts) - counts)[vertices], pick(self.normals, facets), 0 * corners
+        rows = np.arange(len(vertices))
+        for turn in range(counts.max()):
+            rows = rows[counts[vertices[rows]] > turn]
+            others = order[starts[rows] + turn]
+            is_smooth = dot(pick(own, rows), pick(own, others)) > _CREASE_COSINE
+            sums.reshape(own.shape)[rows] += pick(own, others) * (weights.ravel()[others] * is_smooth)[:, None]
+        return unit(sums)

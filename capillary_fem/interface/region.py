@@ -58,7 +58,7 @@ class Region:
     @cached_property
     def contact(self) -> ContactGeometry:
         """Collective the first time, and so is `distance`."""
-        return contact_geometry(self.boundary, self.container.comm)
+        return contact_geometry(self.boundary, self.container)
 
     @cached_property
     def distance(self) -> SignedDistance:

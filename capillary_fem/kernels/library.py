@@ -13,6 +13,7 @@ from pyop2.compilation import load
 
 # Infinities must survive, which PyOP2's -ffast-math would not let them. The rest is what vectorised loops need.
 _FLAGS = ("-O3", "-fno-fast-math", "-fno-math-errno", "-fno-trapping-math", "-fopenmp-simd")
+_HEADERS = ("vectors.h", "tree.h")
 _PROTOTYPE = re.compile(r"^(void|Index) (\w+)\(([^)]*)\)", re.MULTILINE)
 _PARAMETER = re.compile(r"\s*(const )?(\w+) (\*?)")
 _TYPES: dict[str, Any] = {"double": np.float64, "Index": np.int64, "Small": np.int32, "bool": np.bool_}
@@ -39,7 +40,7 @@ class Kernels:
 @cache
 def _source() -> str:
     names = sorted(file.name for file in files(__package__).iterdir() if file.name.endswith(".c"))
-    return "\n".join(files(__package__).joinpath(name).read_text(encoding="utf-8") for name in ["vectors.h", *names])
+    return "\n".join(files(__package__).joinpath(name).read_text(encoding="utf-8") for name in [*_HEADERS, *names])
 
 
 def _checked(function: Any, result: str, parameters: str) -> Callable[..., Any]:

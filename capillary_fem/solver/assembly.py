@@ -135,4 +135,6 @@ class BandSystem:
     def fill_jacobian(self, matrix: PETSc.Mat) -> None:
         diagonal = self._mass + (self._scale * self._edges.stiffness() if self._edges else 0)
         diagonal = self.hold.linearise(diagonal) if self.hold else diagonal
-        self._stiffness.fill(matrix, self._free_cells, self._scale, diagonal)  # the lumped mass is the fidelity's Hessian
+        self._stiffness.fill(
+            matrix, self._free_cells, self._scale, diagonal
+        )  # the lumped mass is the fidelity's Hessian
