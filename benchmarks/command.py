@@ -1,15 +1,22 @@
 """Timing the product as users run it: the command, with its default output and checkpoints."""
 
+import atexit
+import csv
 import json
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
+import time
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from statistics import median
 
-DEMOS = Path(__file__).parents[1] / "demos"
+CHECKOUT = Path(__file__).parents[1]
+RELEASED = "682a7e2"
+ROUNDS = 3  # a shared machine's speed drifts, so the two sides of a ratio take turns
 # A child's peak memory starts at its parent's, so a small process stands between.
 _PEAK_MEMORY = """
 import resource, subprocess, sys
@@ -24,22 +31,45 @@ class Timing:
     setup: float
     step: float
     peak_bytes: int
+    seconds: float  # from the command to its exit
+    last_row: dict[str, str]  # of the history
 
 
-def time_drop(dimension: int, cell_size: float, step: float, steps: int, ranks: int = 1) -> Timing:
-    """The first steps of drop-60 with order 2, in the disk or the ball."""
-    case = DEMOS / ("drop_in_disk.toml" if dimension == 2 else "drop_in_ball.toml")
-    values = [f"domain.cell_size={cell_size}", f"time.step={step}", f"time.end={step * steps}"]
+@cache
+def released() -> Path:
+    """A temporary checkout of that commit, to be run in this environment."""
+    folder = tempfile.mkdtemp()
+    atexit.register(shutil.rmtree, folder)
+    archive = subprocess.run(["git", "-C", CHECKOUT, "archive", RELEASED], stdout=subprocess.PIPE, check=True)
+    subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+    return Path(folder)
+
+
+def drop_case(dimension: int, cell_size: float, step: float, steps: int) -> tuple[Path, list[str]]:
+    """The first steps of drop-60 with order 2, in the disk or the ball: a case file, and the values to set."""
+    case = CHECKOUT / "demos" / ("drop_in_disk.toml" if dimension == 2 else "drop_in_ball.toml")
+    return case, [f"domain.cell_size={cell_size}", f"time.step={step}", f"time.end={step * steps}", "scheme.order=2"]
+
+
+def time_drop(
+    dimension: int, cell_size: float, step: float, steps: int, ranks: int = 1, checkout: Path = CHECKOUT
+) -> Timing:
+    return time_case(*drop_case(dimension, cell_size, step, steps), ranks, checkout)
+
+
+def time_case(case: Path, values: list[str], ranks: int = 1, checkout: Path = CHECKOUT) -> Timing:
     launcher = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
     with tempfile.TemporaryDirectory() as folder:
-        command = [*launcher, "capillary-fem", "run", str(case), "--out", folder, "--set", *values]
+        program = [*launcher, sys.executable, "-P", "-m", "capillary_fem"]
+        command = [sys.executable, "-c", _PEAK_MEMORY, *program, "run", str(case), "--out", folder, "--set", *values]
         # The explicit environment leaves out what this process's MPI has added.
-        measured = subprocess.run(
-            [sys.executable, "-c", _PEAK_MEMORY, *command], stdout=subprocess.PIPE, env=dict(os.environ), check=True
-        )
+        environment, started = {**os.environ, "PYTHONPATH": str(checkout)}, time.perf_counter()
+        measured = subprocess.run(command, stdout=subprocess.PIPE, env=environment, check=True)
+        seconds = time.perf_counter() - started
         summary = json.loads(Path(folder, "summary.json").read_text())
-    seconds = summary["seconds"]
-    return Timing(summary["vertices"], seconds["setup"], seconds["stepping"] / steps, 1024 * int(measured.stdout))
+        *_, last_row = csv.DictReader(Path(folder, "history.csv").read_text().splitlines())
+    setup, step = summary["seconds"]["setup"], summary["seconds"]["stepping"] / summary["steps"]
+    return Timing(summary["vertices"], setup, step, 1024 * int(measured.stdout), seconds, last_row)
 
 
 def report(what: str, *values: float, least: float | None = None, most: float | None = None) -> None:

@@ -5,53 +5,121 @@ import shutil
 import subprocess
 import tempfile
 import time
+import tomllib
+from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
+from statistics import median
 
 from cases import last
-from command import report
+from command import CHECKOUT, ROUNDS, released, report, time_case
 from reference import young_laplace
-from scipy.optimize import brentq
 
 import capillary_fem as cf
 
-_ANGLE, _VOLUME = 60, 0.4  # as in drop_in_ball.fe
+EVOLVER = shutil.which("evolver-nox-d") or shutil.which("evolver")
+NO_EVOLVER = "Surface Evolver is not installed, so it is left out. On Debian: apt-get install evolver"
+_CASE = Path(__file__).with_name("resting_drop.toml")
+_ANGLE, _VOLUME, _HEIGHT = 60, 0.4, -0.6176  # as there and in drop_in_ball.fe
+_ERROR = 5e-4  # of the energy
+_SETTINGS = tomllib.loads(_CASE.read_text())
+
+
+@dataclass(frozen=True)
+class Answer:
+    error: float
+    seconds: float
+
+    @classmethod
+    def of(cls, energy: float, volume: float, bond: float, seconds: float) -> "Answer":
+        return cls(abs(energy / young_laplace.drop_in_ball(_ANGLE, bond, volume)[1] - 1), seconds)
+
+    def __str__(self) -> str:
+        return f"off by {self.error:.3%} in {self.seconds:.3g} s"
 
 
 def against_evolver() -> None:
-    program = shutil.which("evolver-nox-d") or shutil.which("evolver")
-    if program is None:
-        print("Surface Evolver is not installed, so this comparison is left out. On Debian: apt-get install evolver")
+    """Without start-up, ours leaves out imports, files and pictures, and Evolver the time to read its script."""
+    if EVOLVER is None:
+        print(NO_EVOLVER)
         return
+    for is_round in (False, True):  # these compile
+        by_command(0, is_round, 0.1)
+        by_product(0, is_round, 0.1)
+    start_up = median(_run_evolver(0, None)[1] for _ in range(ROUNDS))
     for bond in (0, 10):
-        exact = young_laplace.drop_in_ball(_ANGLE, bond, _VOLUME)[1]
-        theirs, ours = _evolver(program, bond), _product(bond)
-        print(f"  Bond number {bond}: the ODE gives the energy {exact:.6f}")
-        for name, (energy, vertices, seconds) in (("Evolver", theirs), ("ours", ours)):
-            print(f"  {name}: {energy:.6f}, off by {abs(energy / exact - 1):.3%}; {vertices} vertices, {seconds:.2f} s")
-        report("energy against Evolver's, in percent", 100 * abs(ours[0] / theirs[0] - 1), most=0.2)
+        # A coarse surface may be right by chance, so the finer ones must be good enough too.
+        refinements = max((count + 1 for count in range(4) if by_evolver(bond, count).error > _ERROR), default=0)
+        theirs = sorted((by_evolver(bond, refinements) for _ in range(ROUNDS)), key=lambda each: each.seconds)[1]
+        print(
+            f"  Bond number {bond}: Evolver, at level {refinements}, is {theirs}, of which {start_up:.2g} s are start-up"
+        )
+        for is_round, name in ((False, "3D"), (True, "axisymmetric")):
+            whole, bare = (solve(bond, is_round, _cell_size(is_round)) for solve in (by_command, by_product))
+            print(f"  {name} at {_cell_size(is_round)}: {whole}, or {bare.seconds:.3g} s without start-up")
+            ratios = whole.seconds / theirs.seconds, bare.seconds / (theirs.seconds - start_up)
+            print(f"  {name}, our time over Evolver's: {ratios[0]:.2g} with start-up, {ratios[1]:.2g} without")
+            report(f"{name}, the energy's error in percent", 100 * whole.error, most=100 * _ERROR)
 
 
-def _evolver(program: str, bond: float) -> tuple[float, int, float]:
+def against_released() -> None:
+    """From the command to its exit, with the same case file; and once with the step and stop of its own benchmark."""
+    size = _cell_size(False)
+    for checkout in (released(), CHECKOUT):  # these compile
+        by_command(0, False, 0.1, checkout)
+    rounds = [(by_command(0, False, size, released()), by_command(0, False, size)) for _ in range(ROUNDS)]
+    print("".join(f"  released: {theirs}; ours: {ours}\n" for theirs, ours in rounds), end="")
+    report("the energy's error in percent", 100 * rounds[0][1].error, most=100 * _ERROR)
+    report("the same case, released over ours", *(theirs.seconds / ours.seconds for theirs, ours in rounds), least=3)
+    theirs = by_command(0, False, 0.05, released(), "time.step=0.01", "time.steady_tolerance=1e-3")
+    print(f"  released, as its own benchmark had it: {theirs}")
+    report("that over ours", theirs.seconds / median(ours.seconds for _, ours in rounds), least=3)
+
+
+@cache
+def _cell_size(is_round: bool) -> float:
+    """That of the case file, or as much less as the error needs."""
+    sizes = (round(_SETTINGS["domain"]["cell_size"] * 0.96**k, 4) for k in range(12))
+    return next(size for size in sizes if by_product(0, is_round, size).error <= _ERROR)
+
+
+def by_evolver(bond: float, refinements: int) -> Answer:
+    printed, seconds = _run_evolver(bond, refinements)
+    found = re.search(r"^RESULT (\S+)", printed, re.MULTILINE)
+    if found is None:
+        raise RuntimeError(f"Surface Evolver gave no result:\n{printed}")
+    return Answer.of(float(found[1]), _VOLUME, bond, seconds)
+
+
+def _run_evolver(bond: float, refinements: int | None) -> tuple[str, float]:
+    """With None for the refinements, it only reads the surface."""
+    script = Path(__file__).with_name("drop_in_ball.fe").read_text().replace("BOND", str(bond))
+    if refinements is None:
+        script = script.partition("quiet on")[0] + "quit 0\n"
     with tempfile.TemporaryDirectory() as folder:
         datafile = Path(folder, "drop.fe")
-        datafile.write_text(Path(__file__).with_name("drop_in_ball.fe").read_text().replace("BOND", str(bond)))
+        datafile.write_text(script.replace("REFINEMENTS", str(refinements)))
         started = time.perf_counter()
-        printed = subprocess.run(
-            [program, datafile], stdin=subprocess.DEVNULL, capture_output=True, text=True, timeout=60
+        done = subprocess.run(
+            [EVOLVER, datafile], stdin=subprocess.DEVNULL, capture_output=True, text=True, timeout=120
         )
-    found = re.search(r"^RESULT (\S+) (\d+)", printed.stdout, re.MULTILINE)
-    if found is None:
-        raise RuntimeError(f"Surface Evolver gave no result:\n{printed.stdout}{printed.stderr}")
-    return float(found[1]), int(found[2]), time.perf_counter() - started
+        return done.stdout + done.stderr, time.perf_counter() - started
 
 
-def _product(bond: float) -> tuple[float, int, float]:
-    """From a flat surface. The time includes meshing, as Evolver's includes its refinements."""
-    started = time.perf_counter()
-    mesh, _ = cf.shape_mesh("ball", 0.05, radius=1)
-    flow = cf.Flow(mesh, _ANGLE, 0.01, order=2, preserve_volume=True, gravity=(0, 0, -bond))
-    height = brentq(
-        lambda height: flow.start(lambda points: points[:, 2] - height).volume - _VOLUME, -0.7, -0.5, xtol=1e-7
+def by_command(bond: float, is_round: bool, cell_size: float, checkout: Path = CHECKOUT, *values: str) -> Answer:
+    section = ['domain.shape="disk"', "domain.axisymmetric=true", f'initial.level_set="y - ({_HEIGHT})"']
+    gravity = [f"physics.bond_number={bond}"] if bond else []
+    run = time_case(_CASE, [f"domain.cell_size={cell_size}", *section * is_round, *gravity, *values], checkout=checkout)
+    return Answer.of(float(run.last_row["energy"]), float(run.last_row["volume"]), bond, run.seconds)
+
+
+def by_product(bond: float, is_round: bool, cell_size: float) -> Answer:
+    """In this process. The time includes meshing, as Evolver's includes its refinements."""
+    started, settings = time.perf_counter(), _SETTINGS["time"]
+    mesh, _ = cf.shape_mesh("disk" if is_round else "ball", cell_size, axisymmetric=is_round, radius=1)
+    gravity = (0, -bond) if is_round else (0, 0, -bond)
+    flow = cf.Flow(
+        mesh, _ANGLE, settings["step"], order=2, preserve_volume=True, gravity=gravity, axisymmetric=is_round
     )
-    state = last(flow.run(lambda points: points[:, 2] - height, 2, steady_tolerance=1e-3))
-    return state.energy, len(state.interface.points), time.perf_counter() - started
+    state = last(flow.run(lambda points: points[:, -1] - _HEIGHT, steady_tolerance=settings["steady_tolerance"]))
+    return Answer.of(state.energy, state.volume, bond, time.perf_counter() - started)

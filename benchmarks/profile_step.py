@@ -6,6 +6,7 @@ import time
 from collections import defaultdict, deque
 from itertools import islice
 
+import numpy as np
 from cases import PROBLEMS
 
 # Functions that do not call each other. What is left of `step` is the distance, the band and bookkeeping.
@@ -34,6 +35,26 @@ def shares() -> None:
         total = own["step.py", "step"]
         seconds["distance and band"] = total - sum(seconds.values())
         print(f"{name} at {cell_size}: " + ", ".join(f"{part} {value / total:.0%}" for part, value in seconds.items()))
+
+
+def limit() -> None:
+    """No step can be shorter than one assembly of the residual and the Jacobian on its band."""
+    for name, cell_size, steps in (("drop-60", 0.005, 160), ("ball", 0.04, 25)):
+        states, seconds = PROBLEMS[name].states(cell_size, steps, order=2), np.zeros(2)
+        deque(islice(states, 5), maxlen=0)
+        for _ in range(count := min(steps - 4, 60)):
+            started = time.perf_counter()
+            state = next(states)
+            seconds[0] += time.perf_counter() - started
+            system = state.stepper.solver.system
+            matrix, values = system.create_jacobian(), state.region.values[system.unknowns]
+            started = time.perf_counter()
+            system.residual(values)
+            system.fill_jacobian(matrix)
+            seconds[1] += time.perf_counter() - started
+            matrix.destroy()
+        step, assembly = 1e3 * seconds / count
+        print(f"{name} at {cell_size}: a step without output takes {step:.3g} ms, or {step / assembly:.1f} assemblies")
 
 
 def linear_solvers() -> None:

@@ -2,6 +2,8 @@
 
 import os
 import sys
+import time
+import warnings
 from pathlib import Path
 
 
@@ -9,26 +11,36 @@ def main() -> None:
     names, sys.argv[1:] = sys.argv[1:], []  # PETSc would read them
     sys.path.insert(1, str(Path(__file__).parents[1] / "tests"))  # the problems and their reference solutions
     os.environ.setdefault("IGL_NUM_THREADS", "1")
+    warnings.filterwarnings("ignore", "the mesh is too coarse")  # the ladders begin there on purpose
+    import error_plot
     import evolver
     import profile_step
+    import serial_share
     import speed
 
     benchmarks = {
         "baseline": speed.step_against_baseline,
+        "limit": profile_step.limit,
         "time-to-error": speed.time_to_error,
         "axisymmetric": speed.axisymmetric,
         "growth": speed.growth,
         "size": speed.size,
+        "setup": speed.setup,
         "ranks": speed.ranks,
+        "serial": serial_share.serial_share,
         "profile": profile_step.shares,
         "solvers": profile_step.linear_solvers,
         "evolver": evolver.against_evolver,
+        "resting": evolver.against_released,
+        "plot": error_plot.draw,
     }
     if unknown := set(names) - set(benchmarks):
         sys.exit(f"unknown benchmark {', '.join(unknown)}; there are {', '.join(benchmarks)}")
     for name in names or benchmarks:
         print(f"== {name}", flush=True)
+        started = time.perf_counter()
         benchmarks[name]()
+        print(f"   ({time.perf_counter() - started:.0f} s)", flush=True)
 
 
 if __name__ == "__main__":

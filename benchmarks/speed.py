@@ -7,36 +7,37 @@ from functools import partial
 import numpy as np
 from baseline import Baseline
 from cases import PROBLEMS, Problem, last
-from command import report, time_drop
+from command import CHECKOUT, ROUNDS, released, report, time_drop
 from split_bregman import SplitBregman
 
 import capillary_fem as cf
 from capillary_fem.arrays import Floats
 
 Solver = Callable[[Problem, float, int], tuple[float, Floats]]  # stepping time, and the final interface's points
-_ROUNDS = 5  # a shared machine's speed drifts, so the two sides of a ratio take turns
+_LARGE_MESH = 0.0207  # the cell size that gives the unit ball 300,000 vertices
 
 
 def step_against_baseline() -> None:
-    for name, dimension, cell_size, step, steps, timed in (
-        ("drop-60", 2, 0.005, 0.00125, 160, 4),
-        ("ball", 3, 0.04, 0.004, 25, 1),
+    for name, dimension, cell_size, step, steps, timed, target in (
+        ("drop-60", 2, 0.005, 0.00125, 160, 3, 80),
+        ("ball", 3, 0.04, 0.004, 25, 1, 60),
     ):
         baseline = Baseline(PROBLEMS[name].mesh(cell_size), 60, step, PROBLEMS[name].level_set)
         baseline.step()  # which compiles, and has no warm start
+        time_drop(dimension, 0.2, step, 1)  # compiles
         _compare_steps(
             f"{name} at {cell_size}, the baseline's step over ours",
             partial(_mean_seconds, baseline.step, timed),
             partial(_step, dimension, cell_size, step, steps),
-            least=20,
+            least=target,
         )
 
 
 def time_to_error() -> None:
     ladder = [0.1 * 2 ** (-k / 3) for k in range(14)]
-    ours, theirs = (_time_to(5e-3, PROBLEMS["drop-60"], solver, ladder) for solver in (_product, _baseline))
+    ours, theirs = (_time_to(5e-3, PROBLEMS["drop-60"], solver, ladder) for solver in (by_product, by_baseline))
     report("drop-60, stepping time to an error of 5e-3: baseline over ours", theirs / ours, least=100)
-    ours, theirs = (_time_to(1e-2, PROBLEMS["soliton"], solver, ladder) for solver in (_product, _bregman))
+    ours, theirs = (_time_to(1e-2, PROBLEMS["soliton"], solver, ladder) for solver in (by_product, by_bregman))
     report("soliton, stepping time to an error of 1e-2: split Bregman over ours", theirs / ours, least=1)
 
 
@@ -66,7 +67,7 @@ def growth() -> None:
 
 
 def size() -> None:
-    for dimension, sizes in ((2, (0.006, 0.0019)), (3, (0.047, 0.0207))):
+    for dimension, sizes in ((2, (0.006, 0.0019)), (3, (0.047, _LARGE_MESH))):
         floor = time_drop(dimension, 0.3, 0.001, 1)
         small, large = (time_drop(dimension, each, each / 10, 3) for each in sizes)
         for run in (small, large):
@@ -76,6 +77,19 @@ def size() -> None:
         for measure in ("setup", "peak_bytes"):
             per_vertex = [(getattr(run, measure) - getattr(floor, measure)) / run.vertices for run in (small, large)]
             report(f"{dimension}D {measure} per vertex, large over small", per_vertex[1] / per_vertex[0], most=1.5)
+
+
+def setup() -> None:
+    """Once each, as the released one takes minutes."""
+    runs = {}
+    for name, checkout in (("released", released()), ("ours", CHECKOUT)):
+        time_drop(3, 0.2, 0.002, 1, checkout=checkout)  # compiles
+        run = runs[name] = time_drop(3, _LARGE_MESH, 0.002, 1, checkout=checkout)
+        print(
+            f"  {name}: {run.vertices:,} vertices, {run.setup:.1f} s set-up, {run.peak_bytes / 1e9:.2f} GB", flush=True
+        )
+    report("3D set-up, released over ours", runs["released"].setup / runs["ours"].setup, least=3)
+    report("3D peak memory, released over ours", runs["released"].peak_bytes / runs["ours"].peak_bytes, least=2)
 
 
 def ranks() -> None:
@@ -88,7 +102,7 @@ def _step(dimension: int, cell_size: float, step: float, steps: int, ranks: int 
 
 
 def _compare_steps(what: str, first: Callable[[], float], second: Callable[[], float], **target: float) -> None:
-    seconds = np.array([(first(), second()) for _ in range(_ROUNDS)])
+    seconds = np.array([(first(), second()) for _ in range(ROUNDS)])
     medians = " and ".join(f"{each:.3g} s" for each in np.median(seconds, axis=0))
     report(f"{what} ({medians})", *(seconds[:, 0] / seconds[:, 1]), **target)
 
@@ -101,24 +115,24 @@ def _time_to(error: float, problem: Problem, solver: Solver, cell_sizes: Iterabl
         seconds, points = solver(problem, cell_size, steps)
         if (reached := np.abs(problem.distance(points)).max()) <= error:
             print(
-                f"  {solver.__name__[1:]}: {reached:.1e} at cell size {cell_size:.3g}, {steps} steps, {seconds:.3g} s"
+                f"  {solver.__name__[3:]}: {reached:.1e} at cell size {cell_size:.3g}, {steps} steps, {seconds:.3g} s"
             )
             return seconds
     raise RuntimeError(f"{solver.__name__} did not reach {error}")
 
 
-def _product(problem: Problem, cell_size: float, steps: int) -> tuple[float, Floats]:
+def by_product(problem: Problem, cell_size: float, steps: int) -> tuple[float, Floats]:
     states, started = problem.states(cell_size, steps, order=2), time.perf_counter()
     points = last(states).interface.points
     return time.perf_counter() - started, points
 
 
-def _baseline(problem: Problem, cell_size: float, steps: int) -> tuple[float, Floats]:
+def by_baseline(problem: Problem, cell_size: float, steps: int) -> tuple[float, Floats]:
     solver = Baseline(problem.mesh(cell_size), 60, problem.end / steps, problem.level_set)
     return _seconds(partial(_repeat, solver.step, steps)), solver.contour().reshape(-1, 2)
 
 
-def _bregman(problem: Problem, cell_size: float, steps: int) -> tuple[float, Floats]:
+def by_bregman(problem: Problem, cell_size: float, steps: int) -> tuple[float, Floats]:
     solver = SplitBregman(round(2 / cell_size), 135, problem.end / steps, problem.level_set)
     return _seconds(partial(_repeat, solver.step, steps)), solver.contour()
 
