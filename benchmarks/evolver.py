@@ -51,9 +51,7 @@ def against_evolver() -> None:
         # A coarse surface may be right by chance, so the finer ones must be good enough too.
         refinements = max((count + 1 for count in range(4) if by_evolver(bond, count).error > _ERROR), default=0)
         theirs = sorted((by_evolver(bond, refinements) for _ in range(ROUNDS)), key=lambda each: each.seconds)[1]
-        print(
-            f"  Bond number {bond}: Evolver at level {refinements} is {theirs}, with {start_up:.2g} s of start-up"
-        )
+        print(f"  Bond number {bond}: Evolver at level {refinements} is {theirs}, with {start_up:.2g} s of start-up")
         for is_round, name in ((False, "3D"), (True, "axisymmetric")):
             whole, bare = (solve(bond, is_round, _cell_size(is_round)) for solve in (by_command, by_product))
             print(f"  {name} at {_cell_size(is_round)}: {whole}, or {bare.seconds:.3g} s without start-up")

@@ -14,7 +14,7 @@ from firedrake.cython import dmcommon
 from firedrake.petsc import PETSc
 from mpi4py import MPI
 
-from capillary_fem.arrays import Ints
+from capillary_fem.arrays import Bools, Ints
 from capillary_fem.container.plex import cones_of, set_stratum
 from capillary_fem.kernels.library import Kernels
 
@@ -35,6 +35,7 @@ def quick_numbering(kernels: Kernels) -> Iterator[None]:
     stand_ins = {
         "validate_mesh": lambda plex: None,
         "complete_facet_labels": _complete_facet_labels,
+        "mark_entity_classes": _mark_classes,
         "get_entity_classes": _entity_classes,
         "plex_renumbering": _by_class,
         "closure_ordering": partial(_closures, kernels),
@@ -61,20 +62,47 @@ def _complete_facet_labels(plex: PETSc.DMPlex) -> None:
     """Give the labels of facets to their edges and vertices too."""
     for name in (dmcommon.FACE_SETS_LABEL, "exterior_facets"):
         plex.labelComplete(plex.getLabel(name))
-    (cones, shifts), is_member = cones_of(plex), np.zeros(plex.getChart()[1], bool)
+    is_member = np.zeros(plex.getChart()[1], bool)
     is_member[_members(plex, "interior_facets")] = True
-    for d in range(plex.getDimension() - 1, 0, -1):
-        start, end = plex.getDepthStratum(d)
-        for side in cones[shifts[d] + (d + 1) * start : shifts[d] + (d + 1) * end].reshape(-1, d + 1).T:
-            is_member[side[is_member[start:end]]] = True
+    _close(plex, is_member)
     if plex.comm.size > 1:  # a point may lie on another rank's interior facet only
         forest, flags, kind = plex.getPointSF(), is_member.view(np.uint8), MPI.UNSIGNED_CHAR
         for begin, finish in ((forest.reduceBegin, forest.reduceEnd), (forest.bcastBegin, forest.bcastEnd)):
             sent = flags.copy()
             begin(kind, sent, flags, MPI.MAX)
             finish(kind, sent, flags, MPI.MAX)
-    if is_member.any():
-        set_stratum(plex, "interior_facets", 1, np.flatnonzero(is_member))
+    set_stratum(plex, "interior_facets", 1, np.flatnonzero(is_member))
+
+
+def _mark_classes(plex: PETSc.DMPlex) -> None:
+    """Ghosts are the other ranks' points. Those that share a cell with one are "owned", and the rest are the core."""
+    is_ghost = np.zeros(plex.getChart()[1], bool)
+    if plex.comm.size > 1:
+        is_ghost[plex.getPointSF().getGraph()[1]] = True
+    is_near = is_ghost.copy()
+    if is_ghost.any():
+        for points, sides in _strata(plex):
+            for side in sides.T:
+                is_near[points] |= is_near[side]
+        _close(plex, is_near)
+    for name, members in zip(_CLASSES, (~is_near, is_near & ~is_ghost, is_ghost), strict=True):
+        plex.createLabel(name)
+        set_stratum(plex, name, 1, np.flatnonzero(members))
+
+
+def _strata(plex: PETSc.DMPlex) -> Iterator[tuple[slice, Ints]]:
+    """From the edges up to the cells: the points, and their cones."""
+    cones, shifts = cones_of(plex)
+    for d in range(1, plex.getDimension() + 1):
+        start, end = plex.getDepthStratum(d)
+        yield slice(start, end), cones[shifts[d] + (d + 1) * start : shifts[d] + (d + 1) * end].reshape(-1, d + 1)
+
+
+def _close(plex: PETSc.DMPlex, flags: Bools) -> None:
+    """Flag all the parts of the flagged points too."""
+    for points, sides in reversed(list(_strata(plex))):
+        for side in sides.T:
+            flags[side[flags[points]]] = True
 
 
 def _entity_classes(plex: PETSc.DMPlex) -> Ints:

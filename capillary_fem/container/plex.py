@@ -12,6 +12,7 @@ from capillary_fem.arrays import Floats, Ints
 from capillary_fem.kernels.library import Kernels
 
 _PETSC_INT: Any = np.ctypeslib.as_ctypes_type(PETSc.IntType)
+_SHAPES = [getattr(PETSc.DM.PolytopeType, name) for name in ("POINT", "SEGMENT", "TRIANGLE", "TETRAHEDRON")]
 
 
 def plex_of(
@@ -29,10 +30,12 @@ def plex_of(
     plex.setDimension(dimension)
     arrays = counts.astype(PETSc.IntType), sizes, cones, orientations, np.ascontiguousarray(points, float)
     _call("DMPlexCreateFromDAG", plex, _PETSC_INT(dimension), *(array.ctypes for array in arrays))
+    plex.createLabel("celltype")  # PETSc would fill it point by point
+    for d in range(dimension + 1):
+        set_stratum(plex, "celltype", _SHAPES[d], np.arange(*plex.getDepthStratum(d)))
     plex.createLabel("Face Sets")
     for marker, rows in marked.items():
-        if len(rows):
-            set_stratum(plex, "Face Sets", marker, np.unique(facets[rows]))
+        set_stratum(plex, "Face Sets", marker, np.unique(facets[rows]))
     return plex
 
 
@@ -62,6 +65,8 @@ def _skeleton(kernels: Kernels, vertex_count: int, cells: Ints, wall: Ints) -> t
 
 def set_stratum(plex: PETSc.DMPlex, label: str, value: int, points: Ints) -> None:
     """The points must be in order."""
+    if len(points) == 0:
+        return
     members = PETSc.IS().createGeneral(points.astype(PETSc.IntType), comm=PETSc.COMM_SELF)
     plex.getLabel(label).setStratumIS(value, members)
     members.destroy()

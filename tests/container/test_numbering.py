@@ -25,6 +25,10 @@ from capillary_fem.meshing.shapes import shape_mesh
 SHAPES = {"disk": 0.2, "ball": 0.4}
 
 
+def members(plex, label):
+    return plex.getStratumIS(label, 1).indices.tolist() if plex.getStratumSize(label, 1) else []
+
+
 def compare(shape, overlap):
     comm, data = MPI.COMM_WORLD, shape_mesh(shape, SHAPES[shape], False, radius=1)
     upper = np.flatnonzero(data.points[data.wall].mean(axis=1)[:, -1] > 0)
@@ -39,10 +43,13 @@ def compare(shape, overlap):
     closures = dmcommon.closure_ordering(plex, numbers, topology._cell_numbering, parts)
     assert np.array_equal(topology.cell_closure, closures)
     assert np.array_equal(topology.entity_orientations, dmcommon.entity_orientations(topology, closures))
-    ours = plex.getStratumIS("interior_facets", 1).indices.copy()
-    dmcommon.label_facets(plex)
-    dmcommon.complete_facet_labels(plex)
-    assert np.array_equal(ours, plex.getStratumIS("interior_facets", 1).indices)
+    labels = ["interior_facets", "pyop2_core", "pyop2_owned", "pyop2_ghost"]
+    ours = [members(plex, name) for name in labels]
+    for name in labels:
+        plex.removeLabel(name)
+    for remake in (dmcommon.label_facets, dmcommon.complete_facet_labels, dmcommon.mark_entity_classes):
+        remake(plex)
+    assert ours == [members(plex, name) for name in labels]
 
     for marker, facets in marked.items():
         assert fd.assemble(1 * fd.ds(marker, domain=mesh)) == pytest.approx(facet_measures(data)[facets].sum())
