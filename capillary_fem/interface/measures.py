@@ -8,10 +8,10 @@ from scipy.spatial import KDTree
 
 from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.container.container import Container
+from capillary_fem.container.facet_tree import FacetTree
 from capillary_fem.geometry.axis import circumferences
 from capillary_fem.geometry.point_tree import point_tree
 from capillary_fem.geometry.simplices import area_vectors, dot, length, pick
-from capillary_fem.geometry.topology import label_components
 from capillary_fem.interface.contour import Contour, edge_key
 
 _AT_THE_WALL = 0.1  # in cells
@@ -34,9 +34,10 @@ class SetBoundary:
     def __init__(self, container: Container, contour: Contour, wet_vertices: Bools) -> None:
         self.wall, self.contour, self.wet_vertices = container.wall, contour, wet_vertices
         self._dimension, self._axisymmetric = container.dimension, container.axisymmetric
+        self._kernels = container.kernels
         self.apex = self.wall.centre * [0, 1] if container.axisymmetric else self.wall.centre
-        wet_corners = wet_vertices[self.wall.facets]
-        wet_count = np.einsum("fk->f", wet_corners.view(np.uint8))
+        every, wet_count = np.arange(len(self.wall.facets)), np.empty(len(self.wall.facets), np.int32)
+        self._kernels.count_corners(self.wall.facets, self._dimension, every, len(every), wet_vertices, wet_count)
 
         # The interface cuts one corner, the tip, off each facet that it meets. A facet with a dry tip counts as wet,
         # less that tip.
@@ -44,7 +45,7 @@ class SetBoundary:
         self._tip_is_wet = wet_count[self.contact_facets] == 1
         self._wet_facets = np.flatnonzero(wet_count > 1)
         facets = self.wall.facets[self.contact_facets]
-        is_tip = wet_corners[self.contact_facets] == self._tip_is_wet[:, None]
+        is_tip = wet_vertices[facets] == self._tip_is_wet[:, None]
         self._tips = facets[is_tip]
         tips, others = self._tips[:, None], facets[~is_tip].reshape(-1, self._dimension - 1)
         self._wet_ends = np.where(self._tip_is_wet[:, None], tips, others)
@@ -62,9 +63,9 @@ class SetBoundary:
         """
         if len(self.contact_elements) == 0:
             return np.zeros(len(self.points), bool)
-        near = _AT_THE_WALL * self.contour.sizes
-        tree = point_tree(self.points[np.unique(self.contact_elements)])
-        return tree.query(self.points, distance_upper_bound=near.max())[0] < near
+        near, ends = _AT_THE_WALL * self.contour.sizes, self.points[np.unique(self.contact_elements)]
+        nearest, _ = FacetTree.of_points(self._kernels, ends).nearest(self.points, near.max())
+        return (nearest >= 0) & (length(self.points - pick(ends, nearest)) < near)
 
     @cached_property
     def points(self) -> Floats:
@@ -92,8 +93,15 @@ class SetBoundary:
     @cached_property
     def areas(self) -> Floats:
         """Of the interface's elements."""
-        corners = pick(self.points, self.contour.elements)
-        return length(area_vectors(corners)) * circumferences(corners, self._axisymmetric).mean(axis=1)
+        vectors, centres = self._elements_through(self.points, 0 * self.apex)
+        return length(vectors) * circumferences(centres, self._axisymmetric)
+
+    def _elements_through(self, points: Floats, origin: Floats) -> tuple[Floats, Floats]:
+        """Their area vectors, and their centres relative to the origin."""
+        elements = self.contour.elements
+        vectors, centres = np.empty(elements.shape), np.empty(elements.shape)
+        self._kernels.measure_facets(points, elements, len(elements), origin, vectors, centres)
+        return vectors, centres
 
     def wetted_integral(self, facet_values: Floats | None = None) -> float:
         """The integral over the wetted wall of a value on each facet; without one, the wetted area."""
@@ -101,9 +109,13 @@ class SetBoundary:
 
     def wetted_parts(self, facet_values: Floats | None) -> Floats:
         """That integral over each of the `wetted_pieces`."""
-        facets, areas, centres = self.wetted_pieces(self.points)
-        areas = areas * circumferences(centres, self._axisymmetric)
+        facets, areas = self._wetted_areas
         return areas if facet_values is None else areas * facet_values[facets]
+
+    @cached_property
+    def _wetted_areas(self) -> tuple[Ints, Floats]:
+        facets, areas, centres = self.wetted_pieces(self.points)
+        return facets, areas * circumferences(centres, self._axisymmetric)
 
     @property
     def components(self) -> int:
@@ -117,11 +129,10 @@ class SetBoundary:
         wet_corners = self.wet_vertices[wet_facets]
         anchors = np.where(wet_corners[:, 0], wet_facets[:, 0], wet_facets[:, 1])  # at most one corner is dry
         # The graph's nodes are the interface's sheets, then the wall's vertices.
-        links = [
-            (count + np.repeat(anchors, self._dimension)[wet_corners.ravel()], count + wet_facets[wet_corners]),
-            (sheets[self.contact_elements.ravel()], count + self._wet_ends.ravel()),
-        ]
-        _, labels = label_components(count + len(self.wall.points), *map(np.concatenate, zip(*links, strict=True)))
+        on_facets = count + np.where(wet_corners, wet_facets, anchors[:, None])
+        at_contacts = np.repeat(sheets[self.contact_elements].reshape(-1, 1), self._dimension, axis=1)
+        at_contacts[:, 0] = count + self._wet_ends.ravel()
+        _, labels = self._parts(count + len(self.wall.points), np.concatenate([on_facets, at_contacts]))
         of_elements = sheets[self.contour.elements[:, 0]]
         nodes = np.concatenate([of_elements, of_elements, count + anchors, count + self._wet_ends[:, 0]])
         roundoff = 1e-14 * np.abs(self.cones[0]).max(initial=0)
@@ -140,8 +151,12 @@ class SetBoundary:
     @cached_property
     def sheets(self) -> tuple[int, Ints]:
         """The number of connected pieces of the interface, and each point's piece."""
-        elements = self.contour.elements
-        return label_components(len(self.points), elements[:, :-1].ravel(), elements[:, 1:].ravel())
+        return self._parts(len(self.contour.fractions), self.contour.elements)
+
+    def _parts(self, count: int, links: Ints) -> tuple[int, Ints]:
+        """Of the graph in which each row of `links` joins its nodes."""
+        labels = np.empty(count, np.int64)
+        return self._kernels.label_parts(links, *links.shape, count, labels), labels
 
     @cached_property
     def cones(self) -> tuple[Floats, Floats]:
@@ -152,12 +167,9 @@ class SetBoundary:
         """
         contour, dimension = self.contour, self._dimension
         straight = contour.points_at(contour.fractions)
-        corners = pick(straight, contour.elements) - self.apex
-        vectors, centres = area_vectors(corners), np.einsum("ekd->ed", corners) / dimension
-        mean_bulge = (np.einsum("eij->e", contour.bulges) + np.einsum("eii->e", contour.bulges)) / (
-            dimension**2 + dimension
-        )
-        slivers = -length(vectors) * mean_bulge / (np.einsum("ek->e", contour.slopes[contour.elements]) / dimension)
+        (vectors, centres), heights = self._elements_through(straight, self.apex), np.empty(len(contour.elements))
+        self._kernels.mean_heights(contour.elements, len(heights), contour.bulges, contour.slopes, heights)
+        slivers = length(vectors) * heights
         facets, areas, wet_centres = self.wetted_pieces(straight)
         wet_centres -= self.apex
         wet_cones = areas * dot(wet_centres, pick(self.wall.normals, facets)) / dimension
@@ -168,7 +180,7 @@ class SetBoundary:
             return volumes, centroids
         # Pappus's rule. Over a triangle with a corner at 0, the mean of x y is (Σx Σy + Σxy) / 12.
         wet_sides = np.abs(areas[:, None]) * pick(self.wall.normals, facets)[:, ::-1] * [1, -1]
-        spreads = [np.diff(corners, axis=1)[:, 0].prod(axis=1), 0 * slivers, wet_sides.prod(axis=1)]
+        spreads = [-vectors.prod(axis=1), 0 * slivers, wet_sides.prod(axis=1)]
         means = (
             centroids.prod(axis=1) * np.repeat([9 / 8, 1, 9 / 8], list(map(len, spreads)))
             + np.concatenate(spreads) / 24

@@ -7,6 +7,7 @@ import numpy as np
 
 from capillary_fem.arrays import Floats, Ints
 from capillary_fem.container.container import Container
+from capillary_fem.container.facet_tree import FacetTree
 from capillary_fem.geometry.point_tree import point_tree
 from capillary_fem.geometry.simplices import ball_radius
 from capillary_fem.interface.contact import ContactGeometry, contact_geometry
@@ -59,6 +60,16 @@ class Region:
     def contact(self) -> ContactGeometry:
         """Collective the first time, and so is `distance`."""
         return contact_geometry(self.boundary, self.container)
+
+    def nearest_contacts(self, points: Floats) -> Ints:
+        """The nearest row of `contact` to each point. Those on the axis do not count, and there must be another."""
+        rows, tree = self._contact_tree
+        return rows[tree.nearest(points)[0]]
+
+    @cached_property
+    def _contact_tree(self) -> tuple[Ints, FacetTree]:
+        rows = np.flatnonzero(~self.boundary.is_on_axis)
+        return rows, FacetTree.of_points(self.container.kernels, self.contact.points[rows])
 
     @cached_property
     def distance(self) -> SignedDistance:

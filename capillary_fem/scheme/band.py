@@ -16,7 +16,7 @@ def band_around(region: Region, reach: float, step: float) -> Band:
     """The band for an interface that moves at most `reach`. It grows along edges, so never through a wall."""
     container = region.container
     core = vertices_within(region, reach)
-    size = float(np.median(region.contour.sizes))
+    size = region.cell_size
     narrow, wide = margin_layers(step, size, container.dimension)
     inner = container.widen(core, narrow)
     # The edge disturbs most where it meets the wall, and that spreads along the level sets by a few √h.

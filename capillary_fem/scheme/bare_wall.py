@@ -11,7 +11,7 @@ import numpy as np
 from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.container.parallel import any_rank
 from capillary_fem.geometry.point_tree import point_tree
-from capillary_fem.geometry.simplices import dot
+from capillary_fem.geometry.simplices import dot, length, pick
 from capillary_fem.interface.region import Region
 
 _GAP = 0.5  # cells
@@ -25,8 +25,12 @@ def bareness(region: Region, facets: Ints, clearance: float) -> Floats:
         return np.ones(len(facets))
     # A face that points another way is as good as far, however near its corner is.
     turn = _TURN * clearance
-    contacts = np.column_stack([region.contact.points, turn * wall.normals[region.boundary.contact_facets]])[ends]
-    gaps, _ = point_tree(contacts).query(np.column_stack([wall.midpoints[facets], turn * wall.normals[facets]]))
+    contacts = np.column_stack([region.contact.points, turn * wall.normals[region.boundary.contact_facets]])
+    places = np.column_stack([pick(wall.midpoints, facets), turn * pick(wall.normals, facets)])
+    # The contact that is nearest in space settles most facets, at a fraction of the cost.
+    gaps = length(places - pick(contacts, region.nearest_contacts(pick(wall.midpoints, facets))))
+    if len(rest := np.flatnonzero(gaps > clearance)):
+        gaps[rest], _ = point_tree(contacts[ends]).query(places[rest])
     return np.clip(2 * gaps / clearance - 2, 0, 1)
 
 
@@ -41,7 +45,9 @@ class BareWall:
         """The wall beyond `clearance` from every contact line. Collective."""
         container, wall = region.container, region.container.wall
         facets, corners, shares = container.wall_facets_among(support)
-        means = normals[corners].mean(axis=1)  # short at a kink, and behind the wall
+        means = (
+            sum(normals[corner] for corner in corners.T) / container.dimension
+        )  # short at a kink, and behind the wall
         weights = bareness(region, facets, clearance) * dot(means, means)
         loads = -(weights * (dot(means, wall.normals[facets]) + cosines[facets]))[:, None] * shares
         vertices = container.sum_at_corners(corners, weights[:, None] * shares) > 0
@@ -50,7 +56,8 @@ class BareWall:
     def is_reached(self, old: Region, new: Region) -> bool:
         """Whether the new interface has crossed this wall, or is too near for the mesh to keep the gap. Collective."""
         container, beside = old.container, np.flatnonzero((self.vertices & new.cut_vertices)[: old.container.owned])
-        has_crossed = (self.vertices & ((old.values <= 0) != (new.values <= 0))).any()
+        vertices = np.flatnonzero(self.vertices)
+        has_crossed = ((old.values[vertices] <= 0) != (new.values[vertices] <= 0)).any()
         if not new.has_interface or any_rank(container.comm, has_crossed):
             return True
         return any_rank(

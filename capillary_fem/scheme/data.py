@@ -7,7 +7,6 @@ from typing import TypeAlias
 import numpy as np
 
 from capillary_fem.arrays import Floats, Ints
-from capillary_fem.geometry.point_tree import point_tree
 from capillary_fem.interface.contact import ContactGeometry
 from capillary_fem.interface.distance import Distances
 from capillary_fem.interface.region import Region
@@ -125,13 +124,14 @@ def _near_rest(front: Front, step: float, facet_angles: Angles) -> tuple[float, 
     """
     region = front.region
     rows, size = np.flatnonzero(~region.boundary.is_on_axis), region.cell_size
-    if len(rows) == 0 or front.last_step == 0:
+    stillness = 1 - front.speed * front.last_step / (_STILL * size)
+    if len(rows) == 0 or front.last_step == 0 or stillness <= 0:
         return 0.0, 0.0
     angles = _in_radians(facet_angles, region.boundary.contact_facets[rows], region.contact, rows)
     rates = np.abs(_turning_rates(region.contact, rows, angles))
     is_long = np.clip(2.5 * np.quantile(rates, 0.9) * np.sqrt(step) / _LARGEST_FEEDBACK - 1.5, 0, 1)
     is_thin = np.clip(2 * size * np.quantile(rates / np.sin(angles), 0.9) - 0.5, 0, 1)
-    unturned = is_long * max(1 - front.speed * front.last_step / (_STILL * size), 0)
+    unturned = is_long * stillness
     return float(unturned), float(unturned * is_thin)
 
 
@@ -144,8 +144,7 @@ def _turned_angle_load(region: Region, band: Band, posed: StepData, facet_angles
     """
     container, contact = region.container, region.contact
     facets, corners, shares = container.wall_facets_among(band.support)
-    ends = np.flatnonzero(~region.boundary.is_on_axis)
-    nearest = ends[point_tree(contact.points[ends]).query(container.wall.midpoints[facets])[1]]
+    nearest = region.nearest_contacts(container.wall.midpoints[facets])
     angles = _in_radians(facet_angles, facets, contact, nearest)
     rates = _turning_rates(contact, nearest, angles)
     # A wedge too thin for the mesh feeds its own curvature, and would close: fade out where it has lost its angle.

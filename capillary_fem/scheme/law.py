@@ -7,7 +7,7 @@ import numpy as np
 
 from capillary_fem.arrays import Floats
 from capillary_fem.geometry.axis import circumferences
-from capillary_fem.geometry.simplices import dot, pick, unit
+from capillary_fem.geometry.simplices import unit
 from capillary_fem.interface.region import Region
 from capillary_fem.physics.effects import Physics
 
@@ -26,11 +26,11 @@ def energy_excess(physics: Physics, old: Region, new: Region, distances: Floats,
 def _mesh_error(region: Region) -> float:
     """How much of the energy the mesh may get wrong."""
     contour, boundary = region.contour, region.boundary
-    normals = pick(unit(contour.gradients), contour.elements)
-    turns = normals - np.roll(normals, 1, axis=1)
+    turns = np.empty(len(contour.elements))
+    region.container.kernels.largest_turns(contour.elements, len(turns), unit(contour.gradients), turns)
     weights = region.contact.weights * circumferences(region.contact.points, region.container.axisymmetric)
     contact = weights @ contour.sizes[boundary.contact_elements].mean(axis=1)
-    return float(_PER_SQUARED_TURN * boundary.areas @ dot(turns, turns).max(axis=1) + _AT_THE_CONTACT_LINE * contact)
+    return float(_PER_SQUARED_TURN * boundary.areas @ turns + _AT_THE_CONTACT_LINE * contact)
 
 
 def _dissipation(old: Region, new: Region, distances: Floats, step: float) -> float:
