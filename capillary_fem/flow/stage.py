@@ -54,9 +54,7 @@ class Stage:
         regions = [front.region] if front.earlier is None else [front.region, front.earlier]
         size = following.cell_size
         room = max(move, front.speed * front.last_step) + _margin(following, front.region, step)
-        zone = Zone(
-            thinned(front.region.boundary.points, size), size * (math.ceil(room / size) + _TRAVEL[old.dimension])
-        )
+        zone = Zone(thinned(front.region.boundary.points, size), size * (math.ceil(room / size) + _TRAVEL[old.dimension]))
         mesh, functions = following.next(old, zone, [region.values for region in regions])
         stage = self.on(mesh)
         region, *earlier = (Region(stage.container, stage.container.values_of(each)) for each in functions)

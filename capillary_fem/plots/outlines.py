@@ -39,9 +39,7 @@ def set_outline(interface: Surface, wall_loops: list[Floats], volume: float, is_
     def misfit(outline: list[Floats]) -> float:
         return abs(sum(map(_revolved_volume if is_revolved else _area, outline)) - volume)
 
-    best = min(
-        (_with_wetted(loops, untouched, full) for full in ((False, True) if curves else (volume > 0,))), key=misfit
-    )
+    best = min((_with_wetted(loops, untouched, full) for full in ((False, True) if curves else (volume > 0,))), key=misfit)
     return best if misfit(best) <= 0.05 * volume else []
 
 

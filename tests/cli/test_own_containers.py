@@ -69,10 +69,7 @@ def test_check_draws_elsewhere_if_it_cannot_write(cli, tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("setting", "message"),
     [
-        (
-            "domain.cell_size=20",
-            "error: domain.cell_size: 20 is larger than the container, which is 2 across. Both are in",
-        ),
+        ("domain.cell_size=20", "error: domain.cell_size: 20 is larger than the container, which is 2 across. Both are in"),
         ("domain.cell_size=0.001", "it is in the geometry's unit, the millimetre"),
         ("domain.geometry=none.step", "error: domain.geometry: Cannot use the geometry"),
         ("domain.axisymmetric=true", "needs a 2D section"),
@@ -112,17 +109,13 @@ def test_a_run_among_obstacles_resumes_unless_they_change(cli, tmp_path):
         (DISK | {"obstacles": GRAIN}, "domain.obstacles.ball: needs a name and then a kind"),
         (DISK | {"obstacles": [GRAIN]}, "domain.obstacles: must be a table by name"),
         (DISK | {"obstacles": {"a": {"sphere": GRAIN["ball"]}}}, "Did you mean domain.obstacles.a.ball?"),
-        (
-            DISK | {"obstacles": {"a": {"ball": {"centre": [0, 0], "radius": 1}}}},
-            "mean domain.obstacles.a.ball.center?",
-        ),
+        (DISK | {"obstacles": {"a": {"ball": {"centre": [0, 0], "radius": 1}}}}, "mean domain.obstacles.a.ball.center?"),
         (DISK | {"obstacles": {"a": {"ball": {"center": [0, 0]}}}}, "domain.obstacles.a.ball.radius: is missing"),
         (DISK | {"obstacles": {"a": {"cone": {}}}}, "Known here: ball, box, polygon, cylinder"),
         (DISK | {"obstacles": {"wall": GRAIN}}, "domain.obstacles.wall: the disk has a patch"),
         (DISK | {"shape": "ball", "obstacles": {"a": GRAIN}}, "domain.obstacles.a.ball.center: must be 3 numbers"),
         (
-            DISK
-            | {"shape": "ball", "obstacles": {"a": {"cylinder": {"start": [0] * 3, "end": [1] * 3, "radius": 1e-5}}}},
+            DISK | {"shape": "ball", "obstacles": {"a": {"cylinder": {"start": [0] * 3, "end": [1] * 3, "radius": 1e-5}}}},
             "domain.obstacles: cylinders that are thinner than a cell",
         ),
         (DISK | {"obstacles": {"a": {"box": {"bounds": [[2, 3], [0, 1]]}}}}, "domain.obstacles.a: lies outside"),
@@ -167,9 +160,7 @@ def test_far_cell_size_gives_a_coarse_mesh_that_knows_its_wall(tmp_path, disk_fi
 
 
 def test_round_walls_make_a_refined_file_rounder(disk_file):
-    plain, off, on = (
-        case_with({"mesh": disk_file, "refine": 2, "round_walls": value}) for value in (None, False, True)
-    )
+    plain, off, on = (case_with({"mesh": disk_file, "refine": 2, "round_walls": value}) for value in (None, False, True))
     assert pi - topology.volume(build_mesh(off)) > 15 * (pi - topology.volume(build_mesh(on))) > 0
     assert identity(plain) == identity(off) and "domain.round_walls" not in identity(off)
     assert changes(identity(plain), identity(on)) == ["domain.round_walls was not set and is now True"]

@@ -51,9 +51,7 @@ def test_a_meniscus_between_disks_bursts_at_the_exact_pressure():
 
 
 def error_in(mesh, problem, steps):
-    return problem.error(
-        last(cf.Flow(mesh, problem.angle, problem.end / steps, order=2).run(problem.level_set, problem.end))
-    )
+    return problem.error(last(cf.Flow(mesh, problem.angle, problem.end / steps, order=2).run(problem.level_set, problem.end)))
 
 
 def test_a_step_file_of_a_disk_gives_the_shapes_answer(tmp_path):
@@ -66,10 +64,7 @@ def test_step_and_stl_files_of_a_ball_give_the_shapes_answer(tmp_path, figure):
     def sphere(occ):
         occ.addSphere(0, 0, 0, 1)
 
-    files = (
-        write_cad(tmp_path / "ball.step", sphere),
-        write_binary_stl(tmp_path / "ball.stl", triangles_of(sphere, 0.03)),
-    )
+    files = write_cad(tmp_path / "ball.step", sphere), write_binary_stl(tmp_path / "ball.stl", triangles_of(sphere, 0.03))
     meshes = PROBLEMS["ball"].mesh(0.08), *(cf.geometry_mesh(path, 0.08)[0] for path in files)
     shape, step, stl = (error_in(mesh, PROBLEMS["ball"], 12) for mesh in meshes)
     figure(f"drop in a ball at 0.08: shape {shape:.1e}, STEP {step:.1e}, STL {stl:.1e}")
