@@ -90,6 +90,14 @@ class Halo:
         values[vertices] = rows
         return self.sum(values)[vertices]
 
+    def min_rows(self, vertices: Ints, rows: Floats) -> Floats:
+        """Likewise for `min`, with one value in a row."""
+        if self._forest is None:
+            return rows
+        values = np.zeros(self._size)
+        values[vertices] = rows
+        return self.min(values)[vertices]
+
     def min(self, values: Floats) -> Floats:
         return self._combine(values, self._row_type(values), MPI.MIN)
 

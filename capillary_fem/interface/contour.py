@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from capillary_fem.arrays import Floats, Ints
+from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.container.container import Container
 from capillary_fem.container.parallel import count_before, gather_rows
 from capillary_fem.geometry.simplices import dot, pick
@@ -38,8 +38,8 @@ def edge_key(container: Container, inside_ids: Ints, outside_ids: Ints) -> Ints:
     return inside_ids * container.vertex_count + outside_ids
 
 
-def find_cut_cells(container: Container, values: Floats, candidates: Ints) -> Ints:
-    count = container.corners_among(values <= 0, candidates)
+def find_cut_cells(container: Container, is_inside: Bools, candidates: Ints) -> Ints:
+    count = container.corners_among(is_inside, candidates)
     return candidates[(count > 0) & (count <= container.dimension)]
 
 

@@ -49,13 +49,13 @@ def recover_gradients(container: Container, values: Floats, wanted: Bools) -> Re
     trust = np.clip((_KINK_SCATTER - scatter) / (_KINK_SCATTER - _SMOOTH_SCATTER), 0, 1)
 
     cells, sums = container.cells_around(wanted), np.zeros((len(vertices) + 1, container.dimension))
-    smoothness, around = trust * ~_bare_wall(container, values, region)[vertices], np.ones(len(region))
+    smoothness, around = trust * ~_bare_wall(container, values, region)[vertices], np.ones(len(vertices))
     mesh = container.points, container.cells, container.regularity
     kernels.sum_curvatures(*mesh, cells, len(cells), rows, plain, trust, smoothness, sums, around)
     gradient = plain + average(sums) * (1 + container.on_wall[vertices, None])
     gradient[container.on_axis[vertices], 0] = 0
     kept = np.flatnonzero(wanted[vertices])
-    around = container.halo.min(around)[vertices[kept]]
+    around = container.halo.min_rows(vertices, around)[kept]
     return Recovery(vertices[kept], gradient[kept], np.sqrt(mean_square[kept]), trust[kept], around)
 
 

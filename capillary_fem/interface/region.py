@@ -28,9 +28,9 @@ class Region:
 
     def __init__(self, container: Container, values: Floats, candidates: Ints | None = None) -> None:
         """`candidates` are cells, in order, outside which the interface is known not to be."""
-        self.container, self.values = container, values
+        self.container, self.values, self.is_inside = container, values, values <= 0
         self.cut_cells = find_cut_cells(
-            container, values, np.arange(len(container.cells)) if candidates is None else candidates
+            container, self.is_inside, np.arange(len(container.cells)) if candidates is None else candidates
         )
         self.cut_vertices = container.vertices_of(self.cut_cells)
         self.recovery = recover_gradients(container, values, self.cut_vertices)

@@ -33,7 +33,7 @@ void sum_curvatures(const double *points, const Index *cells, const double *regu
             EACH(d, D) terms[i][d] += bulge * basis[j][d], terms[j][d] += bulge * basis[i][d];
         }
         EACH(i, CORNERS) EACH(d, D) sums[D * row[i] + d] += terms[i][d];
-        if (roughest < 1) EACH(i, CORNERS) around[cell[i]] = least(around[cell[i]], roughest);
+        if (roughest < 1) EACH(i, CORNERS) around[row[i]] = least(around[row[i]], roughest);
     }
 }
 

@@ -50,14 +50,14 @@ class BareWall:
         )  # short at a kink, and behind the wall
         weights = bareness(region, facets, clearance) * dot(means, means)
         loads = -(weights * (dot(means, wall.normals[facets]) + cosines[facets]))[:, None] * shares
-        vertices = container.sum_at_corners(corners, weights[:, None] * shares) > 0
-        return cls(container.sum_at_corners(corners, loads), vertices, weights)
+        vertices = container.no_vertices()
+        vertices[corners[weights[:, None] * shares > 0]] = True
+        return cls(container.sum_at_corners(corners, loads), container.halo.any(vertices), weights)
 
     def is_reached(self, old: Region, new: Region) -> bool:
         """Whether the new interface has crossed this wall, or is too near for the mesh to keep the gap. Collective."""
         container, beside = old.container, np.flatnonzero((self.vertices & new.cut_vertices)[: old.container.owned])
-        vertices = np.flatnonzero(self.vertices)
-        has_crossed = ((old.values[vertices] <= 0) != (new.values[vertices] <= 0)).any()
+        has_crossed = (self.vertices & (old.is_inside != new.is_inside)).any()
         if not new.has_interface or any_rank(container.comm, has_crossed):
             return True
         return any_rank(

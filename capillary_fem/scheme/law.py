@@ -36,6 +36,6 @@ def _mesh_error(region: Region) -> float:
 def _dissipation(old: Region, new: Region, distances: Floats, step: float) -> float:
     """Less than (1/h) ∫_{F△E} |d|, by leaving out the first cell of the move. Collective."""
     container = old.container
-    moved = np.flatnonzero(((old.values <= 0) != (new.values <= 0))[: container.owned])
+    moved = np.flatnonzero((old.is_inside != new.is_inside)[: container.owned])
     depths = np.maximum(np.abs(distances[moved]) - container.vertex_sizes[moved], 0)
     return container.comm.allreduce(float(container.body_mass[moved] @ depths)) / step

@@ -13,14 +13,16 @@ class SublevelSets:
     """The sets {w ≤ level}, for a w that is known on a band around the old set."""
 
     def __init__(self, old: Region, band: Band, w: Floats) -> None:
-        self._old, self._band, self._was_inside = old, band, old.values <= 0
+        self._old, self._band, self._was_inside = old, band, old.is_inside
         self._unknowns = np.flatnonzero(band.unknowns)
         self._w = w[self._unknowns]
         self.span = largest(old.container.comm, np.abs(self._w))
 
     def at(self, level: float) -> Region:
         """Collective."""
-        values = np.where(self._was_inside, -(self.span + abs(level)), self.span + abs(level))
+        far = self.span + abs(level)
+        values = np.full(len(self._was_inside), far)
+        values[self._was_inside] = -far
         values[self._unknowns] = self._w - level
         is_inside = self._was_inside.copy()
         is_inside[self._unknowns] = self._w <= level

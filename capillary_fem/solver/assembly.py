@@ -129,8 +129,8 @@ class BandSystem:
         if self._edges:
             self._edges.advance_dual(values)
 
-    def create_jacobian(self) -> PETSc.Mat:
-        return self._stiffness.create(self.unknowns)
+    def create_jacobian(self, may_pad: bool = False) -> PETSc.Mat:
+        return self._stiffness.create(self.unknowns, may_pad)
 
     def fill_jacobian(self, matrix: PETSc.Mat) -> None:
         diagonal = self._mass + (self._scale * self._edges.stiffness() if self._edges else 0)

@@ -12,8 +12,10 @@ from ufl.core.expr import Expr
 
 from capillary_fem.arrays import Floats, Ints
 from capillary_fem.container.container import Container
-from capillary_fem.container.parallel import count_before
+from capillary_fem.container.parallel import count_before, largest
 from capillary_fem.solver.band_form import BandForm
+
+_SHORT_ROW = 11  # entries; an ordinary mesh of triangles has 7 on average
 
 
 class BandMatrix:
@@ -33,10 +35,14 @@ class BandMatrix:
         container.kernels.number_entries(
             container.cells, *relations, count, scratch, self._of_neighbours, self._of_cells
         )
+        self._has_short_rows = largest(container.comm, np.diff(adjacent.starts)) <= _SHORT_ROW
         self._entries = np.zeros((len(adjacent.entries) + count) // 2 + 1)
 
-    def create(self, unknowns: Ints) -> PETSc.Mat:
-        """A matrix for `fill`, with a row for each of these owned vertices."""
+    def create(self, unknowns: Ints, may_pad: bool = False) -> PETSc.Mat:
+        """A matrix for `fill`, with a row for each of these owned vertices.
+
+        Short rows multiply nearly twice as fast if padded to one length, but not every preconditioner takes that format.
+        """
         container, comm, adjacent = self._container, self._container.comm, self._container.adjacent
         numbers = np.full(len(container.points), -1)
         numbers[unknowns] = count_before(comm, len(unknowns)) + np.arange(len(unknowns))
@@ -51,7 +57,7 @@ class BandMatrix:
 
         matrix = PETSc.Mat().create(comm)
         matrix.setSizes(((len(unknowns), None), (len(unknowns), None)))
-        matrix.setType(PETSc.Mat.Type.AIJ)
+        matrix.setType(PETSc.Mat.Type.AIJCRL if may_pad and self._has_short_rows else PETSc.Mat.Type.AIJ)
         matrix.setPreallocationCOO(rows.astype(PETSc.IntType), columns.astype(PETSc.IntType))
         return matrix
 

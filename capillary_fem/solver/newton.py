@@ -12,7 +12,7 @@ from petsctools import OptionsManager
 
 from capillary_fem.arrays import Floats
 from capillary_fem.container.container import Container
-from capillary_fem.container.parallel import any_rank, largest
+from capillary_fem.container.parallel import any_rank
 from capillary_fem.errors import CapillaryWarning, InputError
 from capillary_fem.solver.assembly import BandSystem
 from capillary_fem.solver.option_names import PetscOptions, is_on, spelt_for_petsc, unusable
@@ -107,6 +107,7 @@ class _Snes:
         self._options = OptionsManager(dict(options), options_prefix=None, default_prefix="capillary_fem")
         self._evaluated = np.empty(0), np.empty(0)  # the last point and its residual
         self._last_norm, self.response = 0.0, np.empty(0)
+        self._is_jacobi = options.get("pc_type") == "jacobi"
         self._unconfirmed = list(users)
         self._snes = self._create()
 
@@ -129,7 +130,7 @@ class _Snes:
     def solve(self, start: Floats, with_response: bool) -> tuple[Floats, int, str | None]:
         """The last iterate, the number of iterations, and the reason if it must not be used."""
         system, snes = self._system, self._snes
-        matrix = system.create_jacobian()
+        matrix = system.create_jacobian(may_pad=self._is_jacobi)
         if system.hold:  # the Jacobian depends on which vertices stick
             system.residual(start)
         system.fill_jacobian(matrix)  # here, as options can keep SNES from asking for it
@@ -190,7 +191,8 @@ class _Snes:
 
     def _error_in_cells(self) -> float:
         errors = np.abs(self._evaluated[1]) / self._system.residual_of_one_cell
-        return largest(self._comm, np.nan_to_num(errors, nan=np.inf, posinf=np.inf))
+        error = errors.max(initial=0)
+        return float(self._comm.allreduce(np.inf if np.isnan(error) else float(error), MPI.MAX))
 
     def _test_convergence(self, snes: PETSc.SNES, iteration: int, _: tuple[float, float, float]) -> int:
         reasons, error = PETSc.SNES.ConvergedReason, self._error_in_cells()
