@@ -28,6 +28,7 @@ Factor: TypeAlias = float | ufl.core.expr.Expr | Callable[[float], float]
 _VOLUME_TOLERANCE = 1e-12  # relative; errors do not add up, as every step aims at the initial volume
 _PLATEAU_SLOPE = 0.05  # far below the slope 1 of a distance, and far above that of a plateau, which is about ε
 _LEAST_RADIUS = 1.5  # cells; the shortest step collapses a ball of 1.2
+_COUPLING = 0.02
 _MOST_TRIALS, _MOST_GROUPINGS = 80, 6
 
 
@@ -128,11 +129,14 @@ class Bodies:
             joined = label_components(2 * len(groups), groups, len(groups) + merged)[1][groups]
             if len(np.unique(joined)) < len(targets):
                 return region, start + shifts[groups], _in_order(joined)
-            low, high = np.where(errors < 0, shifts, low), np.where(errors > 0, shifts, high)
+            # Drops a few cells apart feel each other's moves, which outdate a bracket and spoil a secant.
+            moves = np.abs(shifts - last_shifts)
+            others = _COUPLING * (moves.sum() - moves)
+            low, high = np.where(errors < 0, shifts, low - others), np.where(errors > 0, shifts, high + others)
             with np.errstate(all="ignore"):
                 if last_errors is not None:
                     secants = (errors - last_errors) / (shifts - last_shifts)
-                    slopes = np.where(is_open, np.fmax(secants, slopes / 4), slopes)
+                    slopes = np.where(moves > others, np.fmax(secants, slopes / 4), slopes)
                 aims = shifts - errors / slopes
                 is_slow = (aims <= low) | (aims >= high) | (trial > 8 and trial % 2 == 1)
                 aims = np.where(is_slow & np.isfinite(high - low), (low + high) / 2, aims)

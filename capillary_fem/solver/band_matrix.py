@@ -33,7 +33,7 @@ class BandMatrix:
         container.kernels.number_entries(
             container.cells, *relations, count, scratch, self._of_neighbours, self._of_cells
         )
-        self._entries = np.zeros((len(adjacent.entries) + count) // 2 + 1)
+        self._entries = np.zeros(len(adjacent.entries) // 2 + count)  # a ghost may have no cell here, and no neighbour
 
     def create(self, unknowns: Ints) -> PETSc.Mat:
         """A matrix for `fill`, with a row for each of these owned vertices."""
