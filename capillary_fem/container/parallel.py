@@ -82,6 +82,15 @@ class Halo:
     def sum(self, values: Floats) -> Floats:
         return self._combine(values, self._row_type(values), MPI.SUM)
 
+    def move_to_owners(self, values: Floats) -> Floats:
+        """`sum` for the owners alone, which leaves 0 at the ghosts."""
+        if self._forest is not None:
+            owned, ghosts, row = values[: self._owned], values[self._owned :], self._row_type(values)
+            self._forest.reduceBegin(row, ghosts, owned, MPI.SUM)
+            self._forest.reduceEnd(row, ghosts, owned, MPI.SUM)
+            ghosts[:] = 0
+        return values
+
     def sum_rows(self, vertices: Ints, rows: Floats) -> Floats:
         """`sum` for values at some vertices only. Every rank that holds one of them must list it."""
         if self._forest is None:

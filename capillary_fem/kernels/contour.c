@@ -4,6 +4,9 @@
    stay: with 2, slowly growing circles can stall, and with 1 they can merge more than two cells apart. */
 static const double ONE_SIDED = 1.5;
 
+/* Weights of an element's corners in its position. With equal ones, elements on a regular mesh would tie. */
+static const double UNEVEN[] = {1, 1.4142135623731, 1.7320508075689, 2.2360679774998, 2.6457513110646, 3.3166247903554};
+
 /* A row of the table of the cut cells' corners. `position` orders them; the fields from `gradient` to `size` are
    interpolated to the crossings. */
 typedef struct { double point[D], value, position, trust_around, gradient[D], slope, trust, size; } Vertex;
@@ -92,7 +95,7 @@ void cut_cells(const Index *cells, const Index *chosen, Index count, const Small
                 const Vertex *a = corner[in[k]], *b = corner[out[k]];
                 t[k] = a->value / (a->value - b->value);
                 elements[D * e + k] = point_on(a - vertices, b - vertices, heads, links, ends, counts);
-                positions[e] += a->position + b->position;
+                positions[e] += UNEVEN[2 * k] * a->position + UNEVEN[2 * k + 1] * b->position;
                 centres[D * e + k] = centre[k] / CORNERS;
             }
             EACH(k, D) EACH(l, D) {

@@ -45,6 +45,7 @@ static Index lay_out(Tree *tree, Index count, double *memory) {
 
 Index tree_size(Index count) { return lay_out(&(Tree){0}, count, NULL); }
 
+/* The tree depends on the order of the facets, but not on that of the points, which changes with the ranks. */
 void plant_tree(const double *points, const Index *facets, Index count, double *memory) {
     Tree tree;
     lay_out(&tree, count, memory);
@@ -53,7 +54,7 @@ void plant_tree(const double *points, const Index *facets, Index count, double *
         tree.items[f].facet = f;
         EACH(d, D) {
             double sum = 0;
-            EACH(k, D) sum += points[D * facets[D * f + k] + d] - points[d];
+            EACH(k, D) sum += points[D * facets[D * f + k] + d] - points[D * facets[0] + d];
             tree.items[f].centre[d] = sum;
         }
     }

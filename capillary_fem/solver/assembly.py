@@ -4,13 +4,13 @@ import firedrake
 import numpy as np
 from firedrake import derivative
 from firedrake.petsc import PETSc
-from ufl import CellVolume, dot, dx, grad
+from ufl import CellVolume, dot, grad
 from ufl.core.expr import Expr
 
 from capillary_fem.arrays import Floats, Ints
 from capillary_fem.container.container import Container
 from capillary_fem.solver import energy
-from capillary_fem.solver.band_form import BandForm, MovingSubset
+from capillary_fem.solver.band_form import BandForm, array_of, band_measure
 from capillary_fem.solver.band_matrix import BandMatrix
 from capillary_fem.solver.edge_hold import EdgeHold
 from capillary_fem.solver.problem import Band, StepData
@@ -31,42 +31,37 @@ class BandSystem:
     def __init__(self, container: Container) -> None:
         self._container = container
         mesh, space = container.mesh, container.space
-        vectors = firedrake.VectorFunctionSpace(mesh, "DG", 0)
-        self._w, self._linearised_at = firedrake.Function(space), firedrake.Function(space)
-        self._normals = firedrake.Function(firedrake.VectorFunctionSpace(mesh, "CG", 1))
-        self._dual, self._correction = firedrake.Function(vectors), firedrake.Function(vectors)
-        self._is_free = firedrake.Function(firedrake.FunctionSpace(mesh, "DG", 0))
-        self.epsilon = firedrake.Constant(1.0)
-        self._cells = MovingSubset(mesh.cell_set, np.arange(min(len(container.cells), 1)))
+        vectors, scalars = firedrake.VectorFunctionSpace(mesh, "DG", 0), firedrake.FunctionSpace(mesh, "DG", 0)
+        w, old, dual, correction, free, regularity = map(
+            firedrake.Function, [space] * 2 + [vectors] * 2 + [scalars] * 2
+        )
+        normals = firedrake.Function(firedrake.VectorFunctionSpace(mesh, "CG", 1))
+        self._w, self._linearised_at, self._normals = array_of(w), array_of(old), array_of(normals)
+        self._dual, self._correction, self._is_free = array_of(dual), array_of(correction), array_of(free)
+        self._regularity = array_of(regularity)
+        self.epsilon = epsilon = firedrake.Constant(1.0)
         self._typical_mass = container.volume / container.vertex_count
 
-        w, old, dual, free, epsilon = self._w, self._linearised_at, self._dual, self._is_free, self.epsilon
-        midpoints = dx(mesh, subdomain_data=self._cells, degree=0)
-        gradient = grad(w) + self._correction
+        midpoints, gradient = band_measure(container), grad(w) + correction
         variation = free * energy.total_variation(gradient, epsilon) + (1 - free) * dot(dual, gradient)
-        self._residual = BandForm(
-            container, derivative(container.weight * variation * midpoints, w), firedrake.Cofunction(space.dual())
-        )
+        self._residual = BandForm(container, derivative(container.weight * variation * midpoints, w))
         self._stiffness = BandMatrix(container, container.weight * energy.diffusion(gradient, dual, epsilon), midpoints)
-        cell_vectors = firedrake.Cofunction(vectors.dual())
 
-        def in_each_cell(vector: Expr) -> BandForm:
+        def in_each_cell(vector: Expr, target: firedrake.Function | None = None) -> BandForm:
             form = dot(vector, firedrake.TestFunction(vectors)) / CellVolume(mesh) * midpoints
-            return BandForm(container, form, cell_vectors)
+            return BandForm(container, form, target)
 
-        self._next_dual = in_each_cell(energy.next_dual(grad(old) + self._correction, grad(w - old), dual, epsilon))
-        correction = energy.gradient_correction(self._normals, mesh, container.axisymmetric)
-        regularity = firedrake.Function(self._is_free.function_space())
-        regularity.dat.data_wo[:] = container.regularity
-        self._next_correction = in_each_cell(regularity * correction)
+        self._next_dual = in_each_cell(energy.next_dual(grad(old) + correction, grad(w - old), dual, epsilon))
+        by_curvature = energy.gradient_correction(normals, mesh, container.axisymmetric)
+        self._correct = in_each_cell(regularity * by_curvature, correction)
 
     def select(self, band: Band, posed: StepData) -> None:
         container = self._container
         self.unknowns: Ints = np.flatnonzero(band.unknowns[: container.owned])
-        self._cells.select(band.cells)
+        self._cells = band.cells.astype(PETSc.IntType)
         is_free = container.corners_among(band.unknowns, band.cells) > container.dimension
         self._free_cells = band.cells[is_free]
-        self._is_free.dat.data_wo[band.cells] = is_free
+        self._is_free[band.cells], self._regularity[band.cells] = is_free, container.regularity[band.cells]
         self._data = posed.data[self.unknowns]
         self._scale = posed.step / self._typical_mass
         self._load = 0 if posed.wall_load is None else posed.wall_load[self.unknowns]
@@ -89,26 +84,31 @@ class BandSystem:
             )
             self.hold = WallHold(hold.reference[self.unknowns], bounds, self._mass, stiffness)
         support = np.flatnonzero(band.support[: container.owned])
-        self._w.dat.data_wo[support] = self._linearised_at.dat.data_wo[support] = posed.guess[support]
+        self._set(self._w, support, posed.guess[support])
+        self._set(self._linearised_at, support, posed.guess[support])
         if posed.normals is None:
-            self._correction.dat.data_wo[band.cells] = 0
+            self._correction[band.cells] = 0
         else:
-            self._normals.dat.data_wo[support] = posed.normals[support]
-            self._update(self._correction, self._next_correction, band.cells)
-        # With no change in w, the update makes z the normal of the guess.
-        self._update(self._dual, self._next_dual, band.cells)
+            self._set(self._normals, support, posed.normals[support])
+            self._correct.assemble(self._cells, band.cells)
+        self._update_dual(band.cells)  # with no change in w, that makes z the normal of the guess
         if posed.start is not None:
-            self._w.dat.data_wo[support] = self._linearised_at.dat.data_wo[support] = posed.start[support]
-            self._update(self._dual, self._next_dual, self._free_cells)
+            self._set(self._w, support, posed.start[support])
+            self._set(self._linearised_at, support, posed.start[support])
+            self._update_dual(self._free_cells)
 
-    def _update(self, vectors: firedrake.Function, form: BandForm, cells: Ints) -> None:
-        self._container.kernels.copy_rows(form.assembled(cells), vectors.dat.data_wo, cells, len(cells))
+    def _set(self, nodal: Floats, owned_vertices: Ints, values: Floats) -> None:
+        nodal[owned_vertices] = values
+        self._container.halo.copy_from_owners(nodal)
+
+    def _update_dual(self, cells: Ints) -> None:
+        self._container.kernels.copy_rows(self._next_dual.assemble(cells, cells), self._dual, cells, len(cells))
 
     def residual(self, values: Floats) -> Floats:
-        self._w.dat.data_wo[self.unknowns] = values
+        self._set(self._w, self.unknowns, values)
+        variation = self._container.halo.move_to_owners(self._residual.assemble(self._cells, self.unknowns))
         load = self._load + (self._edges.load(values) if self._edges else 0)
-        load = load + self._residual.assembled(self.unknowns)[self.unknowns]
-        residual = self._scale * load + self._mass * (values - self._data)
+        residual = self._scale * (variation[self.unknowns] + load) + self._mass * (values - self._data)
         return self.hold.residual(values, residual) if self.hold else residual
 
     @property
@@ -123,9 +123,9 @@ class BandSystem:
 
     def advance_dual(self, values: Floats) -> None:
         """Take Newton's step in z that belongs to the step from the last linearisation to `values`."""
-        self._w.dat.data_wo[self.unknowns] = values
-        self._update(self._dual, self._next_dual, self._free_cells)
-        self._linearised_at.dat.data_wo[self.unknowns] = values
+        self._set(self._w, self.unknowns, values)
+        self._update_dual(self._free_cells)
+        self._set(self._linearised_at, self.unknowns, values)
         if self._edges:
             self._edges.advance_dual(values)
 
@@ -133,8 +133,7 @@ class BandSystem:
         return self._stiffness.create(self.unknowns, may_pad)
 
     def fill_jacobian(self, matrix: PETSc.Mat) -> None:
+        # The lumped mass is the fidelity's Hessian.
         diagonal = self._mass + (self._scale * self._edges.stiffness() if self._edges else 0)
         diagonal = self.hold.linearise(diagonal) if self.hold else diagonal
-        self._stiffness.fill(
-            matrix, self._free_cells, self._scale, diagonal
-        )  # the lumped mass is the fidelity's Hessian
+        self._stiffness.fill(matrix, self._free_cells, self._scale, diagonal)

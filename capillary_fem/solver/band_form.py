@@ -1,4 +1,8 @@
-"""Linear forms over the cells of a band, at a cost that does not depend on the rest of the mesh."""
+"""Linear forms over the cells of a band, at a cost that does not depend on the rest of the mesh.
+
+Firedrake compiles each form into a loop over a list of cells. Its own way to run that loop takes longer than the loop,
+and needs a new assembler for each list. So this is the one module of a step that relies on PyOP2's insides.
+"""
 
 import firedrake
 import numpy as np
@@ -6,43 +10,39 @@ import ufl
 from firedrake.assemble import get_assembler
 from firedrake.petsc import PETSc
 from pyop2 import op2
+from pyop2.global_kernel import compile_global_kernel
 
 from capillary_fem.arrays import Floats, Ints
 from capillary_fem.container.container import Container
 
 
-class MovingSubset(op2.Subset):
-    """A subset whose members can change, so that forms and their assemblers are built once and not every step."""
-
-    def select(self, indices: Ints) -> None:
-        if not self.adopts(indices):
-            self._start_again(indices)
-
-    def adopts(self, indices: Ints) -> bool:
-        """The one place that relies on PyOP2's insides; False if they have changed."""
-        self._start_again(np.empty(0, int))  # it would sort the indices again, which takes as long as a solve
-        self._indices = indices.astype(PETSc.IntType)
-        self._sizes = int(np.searchsorted(indices, self.superset.core_size)), len(indices), len(indices)
-        return self.size == len(self.indices) == len(indices)
-
-    def _start_again(self, indices: Ints) -> None:
-        superset = self.superset
-        self.__dict__.clear()  # the sizes and pointers that the base class caches
-        super().__init__(superset, indices)
+def band_measure(container: Container) -> ufl.Measure:
+    """The midpoint rule, over the cells that are given at each assembly."""
+    subset = op2.Subset(container.mesh.cell_set, np.arange(min(len(container.cells), 1)))
+    return ufl.dx(container.mesh, subdomain_data=subset, degree=0)
 
 
 class BandForm:
-    """A linear form over a moving subset. Forms that are never read at the same time may share a `workspace`."""
+    """One integral with a `band_measure`. Making it is collective, but it exchanges no halos."""
 
-    def __init__(self, container: Container, form: ufl.Form, workspace: firedrake.Cofunction) -> None:
-        self._kernels, self._values = container.kernels, workspace.dat
-        # The assembler's checks would take longer than its loops.
-        self._loops = get_assembler(form, needs_zeroing=False).parloops(workspace)
-        self.assembled(np.empty(0, int))  # compiles the kernel before the first step
+    def __init__(self, container: Container, form: ufl.Form, target: firedrake.Function | None = None) -> None:
+        """The values are written to the target's, if there is one."""
+        mesh, self._kernels = container.mesh, container.kernels
+        space = form.arguments()[0].function_space().dual()
+        result = firedrake.Cofunction(space, val=None if target is None else target.dat)
+        self._values, self._width = array_of(result), result.dat.cdim
+        (self._loop,) = get_assembler(form, needs_zeroing=False).parloops(result)  # which keeps its arrays alive
+        self._function = compile_global_kernel(self._loop.global_kernel, mesh.comm)
+        _, *self._arrays = self._loop.arglist  # the first is the list of cells
 
-    def assembled(self, nodes: Ints) -> Floats:
-        """The form's values, which count at these owned nodes, as only they are cleared first. Collective."""
-        self._kernels.clear_rows(self._values.data_wo, self._values.cdim, nodes, len(nodes))
-        for loop in self._loops:
-            loop()
-        return self._values.data_ro
+    def assemble(self, cells: Ints, nodes: Ints) -> Floats:
+        """The values, over some owned cells. They count at the given nodes, as only those are cleared first."""
+        self._kernels.clear_rows(self._values, self._width, nodes, len(nodes))
+        listed = np.ascontiguousarray(cells, PETSc.IntType)
+        self._function(0, len(listed), listed.ctypes.data, *self._arrays)
+        return self._values
+
+
+def array_of(function: firedrake.Function | firedrake.Cofunction) -> Floats:
+    """The values that a `BandForm` reads, with those at ghosts."""
+    return function.dat.data_wo_with_halos

@@ -26,7 +26,7 @@ class BandMatrix:
         triangle = [coefficient[i, j] for i in range(container.dimension) for j in range(i + 1)]
         tensors = firedrake.VectorFunctionSpace(container.mesh, "DG", 0, dim=len(triangle))
         form = ufl.dot(ufl.as_vector(triangle), firedrake.TestFunction(tensors)) * measure
-        self._integrals = BandForm(container, form, firedrake.Cofunction(tensors.dual()))
+        self._integrals = BandForm(container, form)
 
         self._of_neighbours = np.empty_like(adjacent.entries)
         self._of_cells = np.empty((len(container.cells), len(triangle)), np.int32)
@@ -36,12 +36,12 @@ class BandMatrix:
             container.cells, *relations, count, scratch, self._of_neighbours, self._of_cells
         )
         self._has_short_rows = largest(container.comm, np.diff(adjacent.starts)) <= _SHORT_ROW
-        self._entries = np.zeros((len(adjacent.entries) + count) // 2 + 1)
+        self._entries = np.zeros(len(adjacent.entries) // 2 + count)  # a ghost may have no cell here, and no neighbour
 
     def create(self, unknowns: Ints, may_pad: bool = False) -> PETSc.Mat:
         """A matrix for `fill`, with a row for each of these owned vertices.
 
-        Short rows multiply nearly twice as fast if padded to one length, but not every preconditioner takes that format.
+        Short rows multiply nearly twice as fast if padded to one length, but not every preconditioner takes them.
         """
         container, comm, adjacent = self._container, self._container.comm, self._container.adjacent
         numbers = np.full(len(container.points), -1)
@@ -67,6 +67,6 @@ class BandMatrix:
         entries[self._used] = 0
         entries[self._unknowns] = diagonal / scale
         mesh = container.points, container.cells, self._of_cells
-        container.kernels.add_stiffness(*mesh, cells, len(cells), self._integrals.assembled(cells), entries)
+        container.kernels.add_stiffness(*mesh, cells, len(cells), self._integrals.assemble(cells, cells), entries)
         matrix.setValuesCOO(scale * entries.take(self._used))
         matrix.setOption(PETSc.Mat.Option.SPD, True)
