@@ -8,18 +8,22 @@ from dataclasses import dataclass, replace
 import firedrake
 import numpy as np
 
+from capillary_fem.arrays import Floats
 from capillary_fem.container.container import Container
 from capillary_fem.container.following import Following
 from capillary_fem.errors import CapillaryError, CapillaryWarning
 from capillary_fem.geometry.fine_zone import Zone, thinned
+from capillary_fem.geometry.simplices import length
 from capillary_fem.interface.recovery import STENCIL_LAYERS
 from capillary_fem.interface.region import Region
 from capillary_fem.scheme.band import margin_layers
 from capillary_fem.scheme.front import Front
 from capillary_fem.scheme.step import Stepper
 
-# In cells, how far the interface may move before the next mesh: a wider zone costs memory, and a narrower one time.
-_TRAVEL = {2: 16, 3: 5}
+# In cells, how far the interface may move before the next mesh: any way, and on as it goes. A wider zone costs memory,
+# and a narrower one time. Fitted on the benchmarks of the following mesh.
+_LEEWAY, _TRAVEL = {2: 8, 3: 3}, {2: 48, 3: 14}
+_FORESEEN = 50  # steps
 _LEAST_ROOM = STENCIL_LAYERS + 3  # cells; the curved interface depends on no value beyond them
 
 
@@ -54,7 +58,7 @@ class Stage:
         regions = [front.region] if front.earlier is None else [front.region, front.earlier]
         size = following.cell_size
         room = max(move, front.speed * front.last_step) + _margin(following, front.region, step)
-        zone = Zone(thinned(front.region.boundary.points, size), size * (math.ceil(room / size) + _TRAVEL[old.dimension]))
+        zone = Zone(thinned(_way_ahead(front, size), size), size * (math.ceil(room / size) + _LEEWAY[old.dimension]))
         mesh, functions = following.next(old, zone, [region.values for region in regions])
         stage = self.on(mesh)
         region, *earlier = (Region(stage.container, stage.container.values_of(each)) for each in functions)
@@ -64,6 +68,17 @@ class Stage:
                 "with another version of Gmsh, go on with the first."
             )
         return stage, replace(front, region=region, earlier=next(iter(earlier), None), motion=None)
+
+
+def _way_ahead(front: Front, cell_size: float) -> Floats:
+    """The interface's points, and where they will be if they go on as in the last step."""
+    points = front.region.boundary.points
+    if front.earlier is None:
+        return points
+    moves = front.earlier.distance.nearest(points).offsets
+    cells = max(float(length(moves).max()) / cell_size, 1e-9)
+    way = min(_TRAVEL[points.shape[1]], round(_FORESEEN * cells))
+    return np.concatenate([points + ahead / cells * moves for ahead in range(0, way + 1, 2)])
 
 
 def _margin(following: Following, region: Region, step: float) -> float:

@@ -23,6 +23,7 @@ FIRST_WIDTH = 10  # cells: the margin of an ordinary step, and some room to move
 _SEED_SPACING = 3  # cells; the mesh resolves no smaller drop
 _MOST_SEEDS = 4e6
 _MOST_ROUNDS = 30
+_OFF_THE_GRID = 0.3183  # so that no wall at a round coordinate lies between two boxes
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,9 @@ class Zone:
 
 def thinned(points: Floats, spacing: float) -> Floats:
     """The middles of the boxes of a grid that hold any point. Round-off hardly ever changes those."""
-    return (np.unique(np.floor(points / spacing + 0.3183), axis=0) + 0.1817) * spacing
+    boxes = np.floor(points / spacing + _OFF_THE_GRID)
+    boxes = boxes[np.lexsort(boxes.T)]
+    return (boxes[np.diff(boxes, axis=0, prepend=np.inf).any(axis=1)] + 0.5 - _OFF_THE_GRID) * spacing
 
 
 def first_mesh(
