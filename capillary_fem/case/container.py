@@ -17,6 +17,8 @@ from capillary_fem.meshing.reading import read_mesh
 from capillary_fem.meshing.refine import refine
 from capillary_fem.meshing.round_walls import with_round_walls
 
+_CAD_SUFFIXES = (".step", ".stp", ".iges", ".igs", ".brep", ".stl")
+
 
 def build_mesh(case: Case) -> MeshData:
     """Mesh the case's shape or geometry, or read its mesh file and refine it.
@@ -61,7 +63,8 @@ def _file_mesh(case: Case, path: Path) -> MeshData:
         mesh = read_mesh(path)
         mesh = as_section(mesh) if domain.axisymmetric else replace(mesh, axisymmetric=False)
     except InputError as error:
-        raise InputError(f"domain.mesh: {error}") from None
+        hint = " To have it meshed here, give it as domain.geometry, with a cell_size."
+        raise InputError(f"domain.mesh: {error}{hint * (path.suffix.lower() in _CAD_SUFFIXES)}") from None
     check_dimension(case, mesh.dimension)
     check_fits(domain, float(np.ptp(mesh.points, axis=0).max()))
     check_cell_count(case, len(mesh.cells), "domain.mesh: the file has", "Use a coarser mesh")

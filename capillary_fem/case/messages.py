@@ -118,7 +118,7 @@ def _table_at(path: tuple[int | str, ...]) -> type[Table] | None:
             is_name = False
         elif table is not None and isinstance(part, str):
             annotation = table.model_fields[part].annotation
-            table, is_name = _table_in(annotation), dict in map(get_origin, get_args(annotation))
+            table, is_name = _table_in(annotation), any(get_origin(each) is dict for each in get_args(annotation))
     return table
 
 

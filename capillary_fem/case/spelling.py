@@ -33,7 +33,7 @@ def _parts(annotation: Any) -> Iterator[Any]:
 def _value(value: Any, wanted: list[Any]) -> Any:
     if isinstance(value, dict):
         tables = [part for part in wanted if type(part) is type(Table) and issubclass(part, Table)]
-        if tables and dict in map(get_origin, wanted):  # tables by name, and names keep their capitals
+        if tables and any(get_origin(part) is dict for part in wanted):  # tables by name, and names keep their capitals
             return {name: _value(entry, tables) for name, entry in value.items()}
         return next((respelled(value, table) for table in tables), value)
     if isinstance(value, list | tuple):

@@ -43,6 +43,7 @@ def with_model(build: Callable[[Any], Result], cell_size: float) -> Result:
         "Geometry.Tolerance": 1e-8,
         "Mesh.LcIntegrationPrecision": 1e-9,
         "Mesh.MeshSizeMin": 0,
+        "Mesh.ReparamMaxTriangles": 250_000,
         "Mesh.MeshSizeFromCurvature": CELLS_PER_TURN,
         "Mesh.MeshSizeExtendFromBoundary": gmsh_version() < (4, 10),  # which has no field Extend
     }
@@ -60,7 +61,10 @@ def with_model(build: Callable[[Any], Result], cell_size: float) -> Result:
 class Mesher:
     """Meshes a finished model: first its wall, which can then be looked at, and then its inside."""
 
-    def __init__(self, model: Any, dimension: int, cell_size: float, least_size: float) -> None:
+    def __init__(
+        self, model: Any, dimension: int, cell_size: float, least_size: float, sizes: dict[int, float] | None = None
+    ) -> None:
+        """`sizes`, by the tag of a surface, take the place of those from its curvature."""
         self._model, self._dimension, self._least = model, dimension, least_size
         self._reach = cell_size / _GROWTH
         self._spots = np.empty((0, 4))  # places, each with the size that it needs
@@ -71,7 +75,16 @@ class Mesher:
                 field.setNumbers(grading, name, [tag for _, tag in model.getEntities(entities)])
             for name, value in (("DistMax", _GRADING_CELLS * cell_size), ("SizeMax", cell_size), ("Power", 1)):
                 field.setNumber(grading, name, value)
-            field.setAsBackgroundMesh(grading)
+            fields = [grading]
+            for tag, size in (sizes or {}).items():
+                if size < cell_size:
+                    fields.append(field.add("Constant"))
+                    field.setNumber(fields[-1], "VIn", size)
+                    field.setNumbers(fields[-1], "SurfacesList", [tag])
+            least = field.add("Min")
+            field.setNumbers(least, "FieldsList", fields)
+            field.setAsBackgroundMesh(least)
+            set_option("Mesh.MeshSizeFromCurvature", 0 if sizes else CELLS_PER_TURN)
         set_option("Mesh.MeshSizeMin", least_size)
 
     def wall(self, check: Callable[[Floats, Ints], None] | None = None, weld: float = 0) -> tuple[Floats, Ints, Ints]:

@@ -39,12 +39,14 @@ def set_outline(interface: Surface, wall_loops: list[Floats], volume: float, is_
     def misfit(outline: list[Floats]) -> float:
         return abs(sum(map(_revolved_volume if is_revolved else _area, outline)) - volume)
 
-    best = min((_with_wetted(loops, untouched, full) for full in ((False, True) if curves else (volume > 0,))), key=misfit)
+    best = min(
+        (_with_wetted(loops, untouched, full) for full in ((False, True) if curves else (volume > 0,))), key=misfit
+    )
     return best if misfit(best) <= 0.05 * volume else []
 
 
 def _with_wetted(closed: list[Floats], untouched: list[Floats], full: bool) -> list[Floats]:
-    """With the wetted ones of the wall's untouched loops, if the pieces that hold no interface are all `full` or not."""
+    """With the untouched loops of the wall that are wetted. Pieces without an interface are all `full`, or none."""
     loops = list(closed)
     for wall in sorted(untouched, key=_area, reverse=True):  # outer walls, and then holes
         if _area(wall) > 0:

@@ -69,7 +69,7 @@ def corner_normals(points: Floats, triangles: Ints) -> Floats:
 
 
 def in_pieces(corners: Floats, longest: float) -> Floats:
-    """Lines or triangles, halved until no side is longer. Columns after the third, such as colours, are interpolated."""
+    """Lines or triangles, halved until no side is longer. Further columns, such as colours, are interpolated."""
     done, count = [corners[:0]], corners.shape[1]
     while len(corners):
         sides = np.linalg.norm((np.roll(corners, -1, axis=1) - corners)[..., :3], axis=2)

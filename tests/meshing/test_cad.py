@@ -153,18 +153,35 @@ def test_step_faces_have_their_names(tmp_path):
     assert heights(geometry_mesh(path, 0.4)) == {"1": 0.5, "lid; it's ä #7": 1, "floor": 0}
 
 
+def test_names_are_not_guessed_for_the_moved_parts_of_an_assembly(tmp_path):
+    path = write_cad(tmp_path / "two.step", lambda occ: [occ.addBox(x, 0, 0, 1, 1, 1) for x in (0, 2)])
+    text = name_step_faces(path, "first").read_text()
+    assert geometry_mesh(path, 0.6).patches[0].name == "first"
+    placement = re.findall(r"ITEM_DEFINED_TRANSFORMATION\('','',#\d+,#(\d+)", text)[-1]
+    origin = re.search(rf"#{placement} = AXIS2_PLACEMENT_3D\('',(#\d+)", text)[1]
+    mesh = geometry_mesh(edit(path, f"{origin} = .*", f"{origin} = CARTESIAN_POINT('',(0.,5.,0.));"), 0.6)
+    assert mesh.points[:, 1].max() == pytest.approx(6) and "names are not used" in mesh.notes[1]
+
+
 def test_a_shared_name_means_all_its_faces(tmp_path):
     mesh = geometry_mesh(name_step_faces(write(tmp_path, "step", can), "side", "ends", "ends"), 0.2)
     assert areas(mesh) == pytest.approx({"side": 2 * pi, "2": pi, "3": pi, "ends": 2 * pi}, rel=0.01)
 
 
-def test_iges_faces_have_their_labels(tmp_path):
+def test_iges_faces_have_their_names_or_labels(tmp_path):
     path = write(tmp_path, "iges", can)
     lines = path.read_text().splitlines()
     rows = [row for row, line in enumerate(lines) if line.startswith("     144")]
     lines[rows[3]] = f"{lines[rows[3]][:56]}     lid{lines[rows[3]][64:]}"
-    path.write_text("\n".join(lines))
-    assert heights(geometry_mesh(path, 0.4)) == {"1": 0.5, "lid": 1, "3": 0}
+    # The first face gets a name property, which is a new entity that it points to.
+    directory, data = ([line for line in lines if line[72] == letter] for letter in "DP")
+    own = next(row for row, line in enumerate(data) if line.startswith("144,"))
+    data[own] = f"{data[own].partition(';')[0]},0,1,{len(directory) + 1};".ljust(64) + data[own][64:]
+    data.append(f"{'406,1,12Hside, curved;':65}{len(directory) + 1:07}P")
+    directory += [f"{406:8}{len(data):8}{f'{0:8}' * 6}00010000D", f"{f'{406:8}{0:8}{0:8}{1:8}{15:8}':72}D"]
+    end = f"{f'S      1G      4D{len(directory):7}P{len(data):7}':72}T"
+    path.write_text("\n".join([*(line for line in lines if line[72] in "SG"), *directory, *data, end]))
+    assert heights(geometry_mesh(path, 0.4)) == {"side, curved": 0.5, "lid": 1, "3": 0}
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
@@ -175,6 +192,12 @@ def test_the_solids_of_an_ascii_stl_have_their_names(tmp_path, encoding):
     path = write_ascii_stl(tmp_path / "can.STL", solids)
     path.write_text(path.read_text(encoding="utf-8"), encoding=encoding, newline="\r\n")
     assert areas(geometry_mesh(path, 0.2)) == pytest.approx(dict.fromkeys(solids, pi), rel=0.01)
+
+
+def test_an_stl_tube_of_long_triangles_is_meshed_evenly(tmp_path):
+    mesh = geometry_mesh(write_binary_stl(tmp_path / "tube.stl", prism(circle(1, 48), 16)), 0.35)
+    assert areas(mesh)["1"] == pytest.approx(32 * pi, rel=0.01)
+    assert len(mesh.patches) == 3 and len(mesh.wall) < 1.5 * 34 * pi / (0.433 * 0.35**2)
 
 
 def test_an_stl_keeps_a_shallow_crease(tmp_path):

@@ -126,7 +126,10 @@ def test_obstacles_thinner_than_a_cell_stay_round():
 @pytest.mark.parametrize("dimension", [2, 3])
 def test_the_mesh_is_the_same_in_any_unit(dimension):
     def mesh_in(unit):
-        obstacles = {"a": ball(0.3 * unit, *[0.7 * unit] * dimension), "b": box(*[[0.1 * unit, 0.6 * unit]] * dimension)}
+        obstacles = {
+            "a": ball(0.3 * unit, *[0.7 * unit] * dimension),
+            "b": box(*[[0.1 * unit, 0.6 * unit]] * dimension),
+        }
         shape = "rectangle" if dimension == 2 else "box"
         return obstructed_mesh(shape, 0.17 * unit, obstacles, bounds=[[0.1 * unit, 1.3 * unit]] * dimension)
 

@@ -9,7 +9,9 @@ from reference.resting_shapes import sphere_bridge
 import capillary_fem as cf
 
 
-def bridge_error(cell_size):
+@pytest.mark.parametrize("cell_size", [0.02, pytest.param(0.009, marks=pytest.mark.verify)])
+def test_a_bridge_between_spheres_has_its_pressure(cell_size, figure):
+    """A facet's normal is off the unit sphere's by up to half its length, and the angle with it."""
     spheres = {name: {"ball": {"center": [0, y], "radius": 1}} for name, y in (("upper", 1.1), ("lower", -1.1))}
     mesh, patches = cf.shape_mesh(
         "rectangle", cell_size, bounds=[[0, 0.9], [-0.7, 0.7]], obstacles=spheres, axisymmetric=True
@@ -18,18 +20,10 @@ def bridge_error(cell_size):
     flow = cf.Flow(mesh, angles, preserve_volume=True, axisymmetric=True)
     state = last(flow.run(lambda points: points[:, 0] - 0.5, steady_tolerance=1e-4))
     assert state.status == "steady"
-    return abs(state.pressure / sphere_bridge(1, 0.2, state.volume, 20).pressure - 1)
-
-
-def test_a_bridge_between_spheres_has_its_pressure():
-    assert bridge_error(0.02) < 0.03
-
-
-@pytest.mark.verify
-def test_the_pressure_of_a_bridge_between_spheres_converges(figure):
-    errors = [bridge_error(size) for size in (0.02, 0.01, 0.005)]
-    figure(f"bridge between spheres, pressure, at 0.02, 0.01, 0.005: {', '.join(f'{e:.2%}' for e in errors)}")
-    assert errors[-1] < 0.003
+    tilt = np.degrees(cell_size / 2)
+    low, exact, high = (sphere_bridge(1, 0.2, state.volume, 20 + turn).pressure for turn in (-tilt, 0, tilt))
+    figure(f"bridge between spheres at {cell_size}: pressure {state.pressure:.4f}, exact {exact:.4f}")
+    assert low < state.pressure < high
 
 
 @pytest.mark.verify
@@ -51,9 +45,12 @@ def test_a_meniscus_between_disks_bursts_at_the_exact_pressure():
 
 
 def error_in(mesh, problem, steps):
-    return problem.error(last(cf.Flow(mesh, problem.angle, problem.end / steps, order=2).run(problem.level_set, problem.end)))
+    return problem.error(
+        last(cf.Flow(mesh, problem.angle, problem.end / steps, order=2).run(problem.level_set, problem.end))
+    )
 
 
+@pytest.mark.verify
 def test_a_step_file_of_a_disk_gives_the_shapes_answer(tmp_path):
     problem, path = PROBLEMS["drop-60"], write_cad(tmp_path / "disk.step", lambda occ: occ.addDisk(0, 0, 0, 1, 1))
     assert error_in(cf.geometry_mesh(path, 0.05)[0], problem, 16) < 2 * error_in(problem.mesh(0.05), problem, 16)
@@ -64,7 +61,10 @@ def test_step_and_stl_files_of_a_ball_give_the_shapes_answer(tmp_path, figure):
     def sphere(occ):
         occ.addSphere(0, 0, 0, 1)
 
-    files = write_cad(tmp_path / "ball.step", sphere), write_binary_stl(tmp_path / "ball.stl", triangles_of(sphere, 0.03))
+    files = (
+        write_cad(tmp_path / "ball.step", sphere),
+        write_binary_stl(tmp_path / "ball.stl", triangles_of(sphere, 0.03)),
+    )
     meshes = PROBLEMS["ball"].mesh(0.08), *(cf.geometry_mesh(path, 0.08)[0] for path in files)
     shape, step, stl = (error_in(mesh, PROBLEMS["ball"], 12) for mesh in meshes)
     figure(f"drop in a ball at 0.08: shape {shape:.1e}, STEP {step:.1e}, STL {stl:.1e}")

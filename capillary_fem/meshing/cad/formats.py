@@ -80,7 +80,7 @@ def _read_brep(text: str) -> Source:
         or not re.search(r"\*\s+[-+ie]\d+ \d+\s", text[-200:] + " ")
     ):
         raise cut_off("its list of shapes is not complete")
-    return Source("brep", text + "\n")
+    return Source("brep", re.sub(r"[ \t]+\n", "\n", text + "\n"))
 
 
 def _refusal(suffix: str, head: str) -> InputError:

@@ -6,8 +6,8 @@ import igl
 import numpy as np
 
 from capillary_fem.arrays import Floats, Ints
-from capillary_fem.errors import InputError, format_point
-from capillary_fem.geometry.simplices import area_vectors, dot
+from capillary_fem.errors import CapillaryError, InputError, format_point
+from capillary_fem.geometry.simplices import area_vectors, dot, length
 from capillary_fem.geometry.topology import cell_facets, group_rows
 
 
@@ -33,6 +33,12 @@ def require_closed(points: Floats, triangles: Ints, allow_branches: bool = False
             f"more than two faces meet at the edge {place(branches)}, so its inside is not clear. "
             "Remove inner and repeated faces, or unite the bodies."
         )
+
+
+def require_area(points: Floats, triangles: Ints, area: float) -> None:
+    """Gmsh may skip a face, or span it wrongly, without an error. Proper facets miss 3% of a sphere at most."""
+    if not 0.9 < length(area_vectors(points[triangles])).sum() / area < 1.1:
+        raise CapillaryError("its facets do not follow the faces")
 
 
 def fill_shells(model: Any, points: Floats, triangles: Ints, entities: Ints) -> float:

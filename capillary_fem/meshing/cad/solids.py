@@ -14,16 +14,14 @@ import numpy as np
 from capillary_fem.arrays import Floats, Ints
 from capillary_fem.errors import InputError
 from capillary_fem.geometry.mesh_data import MeshData
-from capillary_fem.geometry.simplices import area_vectors, length
 from capillary_fem.meshing.cad import sewing
-from capillary_fem.meshing.cad.sewing import Entity
-from capillary_fem.meshing.round_walls import with_round_walls
 from capillary_fem.meshing.cad.faces import face_patches
-from capillary_fem.meshing.cad.shells import OpenSurfaceError, crossing, fill_shells, require_closed
+from capillary_fem.meshing.cad.sewing import Entity
+from capillary_fem.meshing.cad.shells import OpenSurfaceError, crossing, fill_shells, require_area, require_closed
 from capillary_fem.meshing.cad.source import Size, SizeCheck, Source, cut_off
 from capillary_fem.meshing.fitted import CrossingError, Mesher, MeshingError, with_model
+from capillary_fem.meshing.round_walls import with_round_walls
 
-_LEAST_AREA = 0.9  # of the faces' own; facets miss 3% of a sphere at most
 _LEAST_SIZE = 1e-3  # of the container's size; the tip of a cone would ask for cells of no size
 # A user's own Gmsh session may have changed these.
 _IMPORT_OPTIONS = {
@@ -73,9 +71,8 @@ def _mesh_model(source: Source, way: str, cell_size: float, curved: bool, check:
         originals = sewing.sew(model, faces, width, way == sewing.MEND)
 
     def require_whole(points: Floats, facets: Ints) -> None:
-        area = length(area_vectors(points[facets] / scale)).sum()
-        if not bodies and area < _LEAST_AREA * size.wall:
-            raise MeshingError("some of its faces cannot be meshed. Export it as a solid, in STEP.")
+        if not bodies:
+            require_area(points / scale, facets, size.wall)
         require_closed(points / scale, facets, allow_branches=bool(bodies))
 
     mesher = Mesher(model, dimension, cell_size, min(cell_size / 4, _LEAST_SIZE * width))
@@ -96,7 +93,7 @@ def _load(model: Any, source: Source) -> list[str]:
         copy = Path(folder) / f"geometry.{source.format}"
         copy.write_text(source.text, encoding="ascii", errors="replace")
         try:
-            model.occ.importShapes(str(copy), highestDimOnly=False, format=source.format)
+            _import(model, copy)
             model.occ.synchronize()
         except Exception as error:  # Gmsh raises nothing narrower
             raise cut_off("OpenCASCADE cannot read it") from error
@@ -111,6 +108,19 @@ def _load(model: Any, source: Source) -> list[str]:
             if dimension == 2:
                 notes.append(f"The geometry has {len(stray)} faces that belong to no solid. They are left out.")
     return notes
+
+
+def _import(model: Any, path: Path) -> None:
+    import gmsh
+
+    try:
+        model.occ.importShapes(str(path), highestDimOnly=False)
+    except Exception as error:
+        if "target unit" not in str(error):
+            raise
+        # Before OpenCASCADE has read its first IGES file the unit cannot be set, and so is still the millimetre.
+        gmsh.option.setString("Geometry.OCCTargetUnit", "")
+        model.occ.importShapes(str(path), highestDimOnly=False)
 
 
 @contextmanager
@@ -135,7 +145,8 @@ def _is_plane(model: Any, width: float) -> bool:
     """Whether the faces lie in one plane, which must then be at a constant z."""
     samples = []
     for _, face in model.getEntities(2):
-        grid = np.linspace(*model.getParametrizationBounds(2, face), 5)
+        low, high = model.getParametrizationBounds(2, face)
+        grid = np.linspace(low, high, 5)
         parameters = np.stack(np.meshgrid(*grid.T), axis=-1).ravel()
         samples.append(np.reshape(model.getValue(2, face, parameters), (-1, 3)))
     points = np.concatenate(samples)

@@ -11,7 +11,7 @@ from capillary_fem.errors import InputError
 class Source:
     """A checked file for OpenCASCADE.
 
-    Gmsh passes on the colours of faces, but not their names. So each face is painted with a colour that stands for its name.
+    Gmsh passes on the colours of faces, but not their names. So each face gets a colour that stands for its name.
     """
 
     format: str  # step, iges or brep

@@ -74,7 +74,7 @@ def _joined(corners: Floats, solids: Ints, names: list[str]) -> Triangles:
 
 
 def _flip_flat_triangles(points: Floats, triangles: Ints, solids: Ints, tolerance: float) -> None:
-    """A triangle whose corners lie on a line has no normal. It and its long side's neighbour become two halves of that."""
+    """A triangle with its corners on a line has no normal. Flipping its long side splits its neighbour instead."""
     for _ in range(_MOST_FLIPS):
         edges = cell_facets(triangles)
         lengths = length(points[edges[:, 0]] - points[edges[:, 1]]).reshape(-1, 3)
