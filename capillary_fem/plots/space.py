@@ -60,7 +60,10 @@ class SpaceScene:
         edges = shading.ribbons(self._solid_lines, 0.5 * point_width, _SOLID_PIECE / 2)
         parts = [self._solids, (edges, np.broadcast_to(to_rgb("#6f6c66"), edges.shape))]
         if len(frame.interface.cells):
-            parts.append(self._interface(frame, point_width))
+            interface = np.dstack(self._interface(frame, point_width))
+            if len(self._solids[0]):
+                interface = shading.in_pieces(interface, _SOLID_PIECE)
+            parts.append((interface[..., :3], interface[..., 3:]))
         corners, colours = (np.concatenate(each) for each in zip(*parts, strict=True))
         return [axes.add_artist(Triangles(corners, colours, zorder=2))] if len(corners) else []
 

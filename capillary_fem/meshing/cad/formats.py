@@ -39,9 +39,9 @@ def geometry_mesh(
         mesh = as_section(mesh) if axisymmetric else mesh
     except InputError as error:
         raise InputError(f"Cannot use the geometry {path}: {error}") from None
-    extents = " × ".join(f"{extent:.4g}" for extent in mesh.points.max(axis=0) - mesh.points.min(axis=0))
+    extents = " × ".join(f"{float(f'{extent:.3g}'):g}" for extent in mesh.points.max(axis=0) - mesh.points.min(axis=0))
     stated = f"The geometry's unit is the {unit}" if unit else "The geometry's file states no unit"
-    note = f"{stated}. It measures {extents}, and all lengths of the case are in the same unit."
+    note = f"{stated}. It measures about {extents}, and all lengths of the case are in the same unit."
     return replace(mesh, notes=(note, *mesh.notes, *pieces_notes(mesh)))
 
 
