@@ -68,7 +68,10 @@ def patches_figure(mesh: MeshData) -> Figure:
             unseen.append(_label(patch, False))
         elif labels[index] != _label(patch, False):
             remarks.append(_label(patch, False))
-    lines = [";  ".join(remark.replace(" ", "\xa0", 1) for remark in remarks), f"Not in view: {', '.join(unseen)}" if unseen else ""]
+    lines = [
+        ";  ".join(remark.replace(" ", "\xa0", 1) for remark in remarks),
+        f"Not in view: {', '.join(unseen)}" if unseen else "",
+    ]
     text = "\n".join(textwrap.fill(line, 120, max_lines=12) for line in lines if line)
     figure.text(0.5, 0, text, ha="center", va="top", fontsize=7)
     return figure
