@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping
+from functools import partial
 from numbers import Integral
 from pathlib import Path
 from typing import Any
@@ -10,12 +11,15 @@ import firedrake
 from mpi4py import MPI
 
 from capillary_fem.arguments import flag, positive
+from capillary_fem.arrays import Ints
 from capillary_fem.container.distribute import distribute
+from capillary_fem.container.following import Following, Source
 from capillary_fem.container.parallel import shared_errors
 from capillary_fem.errors import CapillaryWarning, InputError
 from capillary_fem.geometry.axis import as_section
 from capillary_fem.geometry.mesh_data import MeshData
 from capillary_fem.meshing import cad
+from capillary_fem.meshing.following import Follower, base_cell_size
 from capillary_fem.meshing.obstacles import obstructed_mesh
 from capillary_fem.meshing.refine import refine as halved
 from capillary_fem.meshing.round_walls import with_round_walls
@@ -26,24 +30,29 @@ def shape_mesh(
     cell_size: float,
     *,
     obstacles: Mapping[str, Any] | None = None,
+    far_cell_size: float | None = None,
     axisymmetric: bool = False,
     comm: MPI.Comm = MPI.COMM_WORLD,
     **dimensions: Any,
 ) -> tuple[firedrake.MeshGeometry, dict[str, int]]:
     """An unstructured mesh of a shape with the keys of the case file, and the facet marker of each patch."""
-    return _with_markers(
-        lambda: obstructed_mesh(shape, cell_size, obstacles, flag("axisymmetric", axisymmetric), **dimensions), comm
-    )
+    size, is_round = _base_size(cell_size, far_cell_size), flag("axisymmetric", axisymmetric)
+    build = partial(obstructed_mesh, shape, size, obstacles, is_round, far_cell_size is not None, **dimensions)
+    return _with_markers(build, comm, cell_size, far_cell_size)
 
 
 def geometry_mesh(
-    path: str | Path, cell_size: float, *, axisymmetric: bool = False, comm: MPI.Comm = MPI.COMM_WORLD
+    path: str | Path,
+    cell_size: float,
+    *,
+    far_cell_size: float | None = None,
+    axisymmetric: bool = False,
+    comm: MPI.Comm = MPI.COMM_WORLD,
 ) -> tuple[firedrake.MeshGeometry, dict[str, int]]:
     """A mesh of the solid or plane face in a STEP, IGES, BREP or STL file, and the facet marker of each patch."""
-    return _with_markers(
-        lambda: cad.geometry_mesh(Path(path), positive("cell_size", cell_size), flag("axisymmetric", axisymmetric)),
-        comm,
-    )
+    size, is_round = _base_size(positive("cell_size", cell_size), far_cell_size), flag("axisymmetric", axisymmetric)
+    build = partial(cad.geometry_mesh, Path(path), size, is_round, far_cell_size is not None)
+    return _with_markers(build, comm, cell_size, far_cell_size)
 
 
 def file_mesh(
@@ -51,11 +60,16 @@ def file_mesh(
     *,
     refine: int = 0,
     round_walls: bool = False,
+    cell_size: float | None = None,
+    far_cell_size: float | None = None,
     axisymmetric: bool = False,
     comm: MPI.Comm = MPI.COMM_WORLD,
 ) -> tuple[firedrake.MeshGeometry, dict[str, int]]:
     """The mesh in a file of any format that case files take, and the facet marker of each patch."""
     from capillary_fem.meshing.reading import read_mesh
+
+    if (cell_size is None) != (far_cell_size is None):
+        raise InputError("cell_size and far_cell_size go together: they make a mesh file follow the interface")
 
     def build() -> MeshData:
         if isinstance(refine, bool) or not isinstance(refine, Integral) or refine < 0:
@@ -67,18 +81,40 @@ def file_mesh(
             mesh = halved(mesh)
         return mesh
 
-    return _with_markers(build, comm)
+    return _with_markers(build, comm, cell_size or 0.0, far_cell_size)
 
 
-def _with_markers(build: Callable[[], MeshData], comm: MPI.Comm) -> tuple[firedrake.MeshGeometry, dict[str, int]]:
+def _base_size(cell_size: float, far_cell_size: float | None) -> float:
+    if far_cell_size is None:
+        return cell_size
+    return base_cell_size(positive("cell_size", cell_size), positive("far_cell_size", far_cell_size))
+
+
+def _with_markers(
+    build: Callable[[], MeshData], comm: MPI.Comm, cell_size: float, far_cell_size: float | None
+) -> tuple[firedrake.MeshGeometry, dict[str, int]]:
+    mesh, source, markers = None, None, {}
     with shared_errors(comm):
-        mesh = build() if comm.rank == 0 else None
-    markers, marked = {}, {}
-    if mesh is not None:
-        for note in mesh.notes:
-            warnings.warn(note, CapillaryWarning, stacklevel=3)
-        spare = 1 + max([0, *(patch.number or 0 for patch in mesh.patches)])
-        for index, patch in enumerate(mesh.patches):
-            markers[patch.name] = patch.number if patch.number and patch.number > 0 else spare + index
-            marked[markers[patch.name]] = patch.facets
-    return distribute(mesh, comm, marked), comm.bcast(markers)
+        if comm.rank == 0:
+            mesh = build()
+            markers = {patch.name: marker for patch, marker in zip(mesh.patches, _markers(mesh), strict=True)}
+            if far_cell_size is not None:
+                sizes = positive("cell_size", cell_size), positive("far_cell_size", far_cell_size)
+                source = Source(mesh, Follower(mesh, *sizes).around, _marked)
+    for note in mesh.notes if mesh else ():
+        warnings.warn(note, CapillaryWarning, stacklevel=3)
+    distributed = distribute(mesh, comm, _marked(mesh) if mesh else {})
+    if far_cell_size is not None:
+        Following(source, cell_size, overlap=True).attach(distributed)
+    return distributed, comm.bcast(markers)
+
+
+def _markers(mesh: MeshData) -> list[int]:
+    spare = 1 + max([0, *(patch.number or 0 for patch in mesh.patches)])
+    return [
+        patch.number if patch.number and patch.number > 0 else spare + index for index, patch in enumerate(mesh.patches)
+    ]
+
+
+def _marked(mesh: MeshData) -> dict[int, Ints]:
+    return {marker: patch.facets for patch, marker in zip(mesh.patches, _markers(mesh), strict=True)}

@@ -5,10 +5,24 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import numpy as np
+from matplotlib.figure import Figure
 from PIL import Image
+
+import capillary_fem as cf
 
 ROOT = Path(__file__).parents[1]
 WIDTH = 720
+
+
+def draw_loop(folder: Path) -> str:
+    history, figure = cf.open_results(folder).history, Figure(figsize=(4.8, 3.4), dpi=150, layout="constrained")
+    axes, feet = figure.add_subplot(), np.sqrt(history["wetted_area"] / np.pi)
+    axes.plot(feet, history["contact_angle"], color="0.7", linewidth=1, zorder=0)
+    figure.colorbar(axes.scatter(feet, history["contact_angle"], c=history["time"], s=8), label="time")
+    axes.set(xlabel="contact radius", ylabel="contact angle (degrees)")
+    figure.savefig(folder / "loop.png")
+    return "loop.png"
 
 
 def draw(case: Path) -> None:
@@ -17,6 +31,8 @@ def draw(case: Path) -> None:
     subprocess.run(["capillary-fem", command, case, "--out", folder, "--overwrite"], check=True)
     if case.stem == "pendant_drop":
         picture = "view.png"
+    if case.stem == "evaporation_loop":
+        picture = draw_loop(folder)
     with Image.open(folder / picture) as image:
         image.thumbnail((WIDTH, WIDTH), Image.Resampling.LANCZOS)
         image.convert("RGB").quantize(256).save(ROOT / "docs" / "images" / f"{case.stem}.png", optimize=True)

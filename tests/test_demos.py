@@ -5,10 +5,13 @@ import nbclient
 import nbformat
 import numpy as np
 import pytest
+from caps import cap_radius, cap_volume
 from cases import PROBLEMS, meridian, soliton, wall_drop
 from jobs import ROOT, final_points, frames, history, run_python, summary, table
 from reference import front_tracking, resting_shapes, young_laplace
 from scipy.integrate import solve_ivp
+
+import capillary_fem as cf
 
 DEMOS = ROOT / "demos"
 
@@ -133,3 +136,51 @@ def test_pendant_drop(demo):
 
 def test_rise_in_a_tube(demo):
     assert final_points(demo)[:, 1].min() == pytest.approx(resting_shapes.tube_meniscus(0.8, 40, 1).rise, rel=5e-4)
+
+
+def last_forces(folder):
+    forces = cf.open_results(folder).forces
+    rows = forces["step"] == forces["step"][-1]
+    return dict(
+        zip(forces["patch"][rows], np.column_stack([forces[f"force_{axis}"][rows] for axis in "xyz"]), strict=True)
+    )
+
+
+def test_drop_on_a_slope(demo):
+    contact = cf.open_results(demo).contact
+    rows = contact["step"] == contact["step"][-1]
+    assert np.hypot(contact["x"], contact["y"])[rows] == pytest.approx(1, abs=5e-3)
+    assert contact["pinned"][rows].mean() > 0.95
+    weight = 2 * np.pi / 3 / 1.2**2 * np.array([1, 0, -1]) / np.sqrt(2)
+    assert last_forces(demo)["bottom"] == pytest.approx(weight, abs=0.01)
+
+
+def test_evaporation_loop(demo):
+    rows = history(demo)
+    feet, angles = np.sqrt(rows["wetted_area"] / np.pi), rows["contact_angle"]
+    assert (angles.min(), angles.max()) == pytest.approx((60, 100), abs=0.5)
+    assert feet.min() == pytest.approx(cap_radius(60, 0.2 * cap_volume(100, 1, 3), 3) * np.sin(np.pi / 3), rel=0.02)
+    is_between = (angles > 62) & (angles < 98)
+    assert np.abs(np.diff(feet))[is_between[1:] & is_between[:-1]].max() < 1e-4
+
+
+def test_drops_coalescing(demo):
+    drops = cf.open_results(demo).drops
+    first, rows = drops["volume"][:4], drops["step"] == drops["step"][-1]
+    volumes = np.array([first[0], first[1:].sum()])
+    assert drops["volume"][rows] == pytest.approx(volumes, rel=1e-9)
+    assert drops["pressure"][rows] == pytest.approx(1 / cap_radius(60, volumes), rel=3e-3)
+
+
+def test_drop_on_a_fibre(demo):
+    """The axial force is the same at the equator and on the fibre."""
+    equator = np.hypot(*final_points(demo)[:, 1:].T).max()
+    pressure = 2 * (equator - 0.2 * np.cos(np.radians(40))) / (equator**2 - 0.2**2)
+    assert history(demo)["pressure"][-1] == pytest.approx(pressure, rel=0.02)
+
+
+def test_drop_on_pillars(demo):
+    loads = {patch: force[2] for patch, force in last_forces(demo).items() if force.any()}
+    assert set(loads) == {"p22", "p23", "p32", "p33"}
+    assert list(loads.values()) == pytest.approx([np.mean(list(loads.values()))] * 4, abs=0.06)
+    assert final_points(demo)[:, 2].min() > -0.15

@@ -70,9 +70,10 @@ def run_into(
             seconds = _Seconds()
         else:
             functions, saved = checkpoint.load_functions(comm), checkpoint.record["run"]
-            mesh, rules = functions["level_set_0"].function_space().mesh(), saved.get("wall_rules")
+            mesh = functions["level_set_0"].function_space().mesh()
+            rules = {key.removesuffix("_rules"): saved[key] for key in saved if key.endswith("_rules")}
             follow_again(case, mesh, checkpoint.zone)
-            simulation = Simulation.on(case, mesh, rules or {"angle": saved["angle_rules"]}, saved.get("patches", {}))
+            simulation = Simulation.on(case, mesh, rules, saved.get("patches", {}))
             first, seconds = checkpoint.restore(simulation.flow, functions), _Seconds(**saved["seconds"])
         with noting_failure(folder / results.SUMMARY):
             return _Run(simulation, folder, problem, seconds, started).go(first, checkpoint is not None, stop, observe)
@@ -200,7 +201,7 @@ class _Run:
         self._recorder.flush()
         run = {
             "identity": self._problem,
-            "wall_rules": self._simulation.wall_rules,
+            **{f"{name}_rules": rules for name, rules in self._simulation.wall_rules.items()},
             "patches": self._simulation.patches,
             "seconds": vars(self._seconds),
         }

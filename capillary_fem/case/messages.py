@@ -62,9 +62,11 @@ def _line(finding: ErrorDetails) -> str:
         if table is None:
             return f"{key}: is missing."
         required = [f"{key}.{name}" for name, field in table.model_fields.items() if field.is_required()]
-        needed = {"domain": "domain.shape or domain.mesh or domain.geometry", "time": "time.end"}.get(
-            key, " and ".join(required)
-        )
+        needed = {
+            "domain": "domain.shape or domain.mesh or domain.geometry",
+            "wall": "wall.angle",
+            "time": "time.end",
+        }.get(key, " and ".join(required))
         return f"{key}: the table [{key}] is missing; give {needed}."
     if kind == "extra_forbidden":
         meant = _meant(path)

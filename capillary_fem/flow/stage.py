@@ -64,8 +64,8 @@ class Stage:
         region, *earlier = (Region(stage.container, stage.container.values_of(each)) for each in functions)
         if not np.isclose(region.boundary.interface_area, front.region.boundary.interface_area, rtol=1e-6, atol=0):
             raise CapillaryError(
-                f"the mesh for t = {front.time:.6g} differs from the last one at the interface. If this run was resumed "
-                "with another version of Gmsh, go on with the first."
+                f"the mesh for t = {front.time:.6g} differs from the last one at the interface. If this run was "
+                "resumed with another version of Gmsh, go on with the first."
             )
         return stage, replace(front, region=region, earlier=next(iter(earlier), None), motion=None)
 

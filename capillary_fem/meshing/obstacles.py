@@ -15,15 +15,15 @@ from capillary_fem.meshing.obstacle_kinds import Obstacle, checked_obstacles
 from capillary_fem.meshing.outlines import Arc, right_half
 from capillary_fem.meshing.refine import refine
 from capillary_fem.meshing.shapes import (
-    _MOST_GMSH_TRIANGLES,
+    MOST_GMSH_TRIANGLES,
     SHAPE_DEFAULTS,
-    _bounding_box,
-    _outline,
-    _patches,
-    _positive,
-    _rounded,
+    bounding_box,
     estimated_cells,
+    positive_numbers,
+    rounded_input,
     shape_mesh,
+    shape_outline,
+    shape_patches,
     shape_volume,
 )
 from capillary_fem.meshing.silence import silenced
@@ -38,7 +38,7 @@ def obstructed_mesh(
 ) -> MeshData:
     """As `shape_mesh`, without the obstacles, which are tables by name. Their patches follow the shape's own."""
     keys = SHAPE_DEFAULTS.get(shape, {}) | keys
-    centre, half_sides = _bounding_box(shape, keys)
+    centre, half_sides = bounding_box(shape, keys)
     bodies = [] if obstacles is None else checked_obstacles(obstacles, shape)
     if not bodies:
         return shape_mesh(shape, cell_size, axisymmetric, curved=curved, **keys)
@@ -47,8 +47,8 @@ def obstructed_mesh(
         if right <= 0:
             raise InputError(f"axisymmetric needs bounds that reach x > 0, as x is the radius, not {keys['bounds']!r}.")
         centre[0], half_sides[0] = (left + right) / 2, (right - left) / 2
-    cell_size, scale, dimension = float(_positive("cell_size", cell_size)), half_sides.max(), len(centre)
-    unit_sides = np.array([_rounded(side / scale) for side in half_sides])
+    cell_size, scale, dimension = float(positive_numbers("cell_size", cell_size)), half_sides.max(), len(centre)
+    unit_sides = np.array([rounded_input(side / scale) for side in half_sides])
     bodies = [body.in_unit_frame(centre, scale) for body in bodies]
     if tiny := next((body for body in bodies if body.least_size < _SMALLEST), None):
         raise InputError(
@@ -57,15 +57,15 @@ def obstructed_mesh(
         )
     refinements = 0
     if dimension == 2:
-        while estimated_cells(2, shape_volume(shape, **keys), cell_size) > _MOST_GMSH_TRIANGLES * 4**refinements:
+        while estimated_cells(2, shape_volume(shape, **keys), cell_size) > MOST_GMSH_TRIANGLES * 4**refinements:
             refinements += 1
-    unit_size = _rounded(cell_size / scale) * 2**refinements
+    unit_size = rounded_input(cell_size / scale) * 2**refinements
     low = np.where(np.arange(dimension) == 0, 0, -half_sides) if axisymmetric and shape != "rectangle" else -half_sides
     span = f"{format_point(centre + low)} to {format_point(centre + half_sides)}"
 
     def build(model: Any) -> tuple[MeshData, Ints]:
         if dimension == 2:
-            outline = _outline(shape, unit_sides, keys.get("exponent", 2))
+            outline = shape_outline(shape, unit_sides, keys.get("exponent", 2))
             container = _add_face(model.occ, right_half(outline) if axisymmetric and shape != "rectangle" else outline)
         else:
             container = _add_solid(model.occ, shape, unit_sides)
@@ -159,7 +159,7 @@ def _cut(model: Any, container: tuple[int, int], bodies: list[Obstacle], span: s
 
 
 def _with_patches(mesh: MeshData, shape: str, bodies: list[Obstacle], owners: Ints) -> MeshData:
-    own = [replace(patch, facets=patch.facets[owners[patch.facets] == _SHAPE]) for patch in _patches(shape, mesh)]
+    own = [replace(patch, facets=patch.facets[owners[patch.facets] == _SHAPE]) for patch in shape_patches(shape, mesh)]
     added = [Patch(body.name, len(own) + 1 + k, np.flatnonzero(owners == k)) for k, body in enumerate(bodies)]
     notes = [
         f"The obstacle {patch.name!r} is hidden in others, so its patch is empty."

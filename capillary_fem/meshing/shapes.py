@@ -38,7 +38,7 @@ SHAPE_DEFAULTS = {"disk": {"radius": 1}, "ball": {"radius": 1}, "superellipse": 
 # The volume that a cell of unit size takes up. Gmsh's inner tetrahedra have edges about 40% longer than asked.
 _CELL_VOLUMES = {2: sqrt(3) / 4, 3: 0.25}
 # Gmsh's time grows faster than the number of triangles, so larger meshes are refined from one of at most this size.
-_MOST_GMSH_TRIANGLES = 250_000
+MOST_GMSH_TRIANGLES = 250_000
 # About 50,000 vertices. Gmsh takes 50 µs for each, and refining 2 µs; but Gmsh's cells give slightly smaller errors.
 _MOST_GMSH_TETRAHEDRA = 280_000
 
@@ -51,36 +51,38 @@ def shape_mesh(shape: str, cell_size: float, axisymmetric: bool = False, curved:
     bends too much for them.
     """
     keys = SHAPE_DEFAULTS.get(shape, {}) | keys
-    centre, half_sides = _bounding_box(shape, keys)
+    centre, half_sides = bounding_box(shape, keys)
     if axisymmetric and shape == "rectangle":
         left, right = max(centre[0] - half_sides[0], 0), centre[0] + half_sides[0]
         if right <= 0:
             raise InputError(f"axisymmetric needs bounds that reach x > 0, as x is the radius, not {keys['bounds']!r}.")
         centre[0], half_sides[0] = (left + right) / 2, (right - left) / 2
-    cell_size = float(_positive("cell_size", cell_size))
+    cell_size = float(positive_numbers("cell_size", cell_size))
     scale = half_sides.max()
-    unit_sides = np.array([_rounded(side / scale) for side in half_sides])
-    unit_size = _rounded(cell_size / scale)
+    unit_sides = np.array([rounded_input(side / scale) for side in half_sides])
+    unit_size = rounded_input(cell_size / scale)
 
     dimension = SHAPES[shape].dimension
     cells = estimated_cells(dimension, shape_volume(shape, **keys), cell_size)
     refinements = 0
-    while cells > (_MOST_GMSH_TRIANGLES if dimension == 2 else _MOST_GMSH_TETRAHEDRA) * 2 ** (dimension * refinements):
+    while cells > (MOST_GMSH_TRIANGLES if dimension == 2 else _MOST_GMSH_TETRAHEDRA) * 2 ** (dimension * refinements):
         refinements += 1
     if dimension == 2:
-        outline = _outline(shape, unit_sides, keys.get("exponent", 2))
+        outline = shape_outline(shape, unit_sides, keys.get("exponent", 2))
         mesh = mesh_outline(
             right_half(outline) if axisymmetric and shape != "rectangle" else outline, unit_size, refinements, curved
         )
     else:
         mesh = mesh_solid(shape, unit_sides, unit_size, refinements, curved)
-    mesh = replace(mesh.moved(lambda points: centre + points / unit_sides * half_sides), patches=_patches(shape, mesh))
+    mesh = replace(
+        mesh.moved(lambda points: centre + points / unit_sides * half_sides), patches=shape_patches(shape, mesh)
+    )
     return as_section(mesh) if axisymmetric else mesh
 
 
 def shape_volume(shape: str, **keys: Any) -> float:
     """The exact volume (area in 2D) of `shape`."""
-    _, half_sides = _bounding_box(shape, keys)
+    _, half_sides = bounding_box(shape, keys)
     if shape == "stadium":
         return float(pi * keys["radius"] ** 2 + 2 * keys["radius"] * keys["length"])
     if shape in ("rectangle", "box"):
@@ -101,7 +103,7 @@ def estimated_cells(dimension: int, volume: float, cell_size: float) -> int:
     return max(1, round(min(cells, 1e300)))
 
 
-def _bounding_box(shape: str, keys: dict[str, Any]) -> tuple[Floats, Floats]:
+def bounding_box(shape: str, keys: dict[str, Any]) -> tuple[Floats, Floats]:
     """Check the keys, and return the centre and half sides of the box around the shape."""
     if shape not in SHAPES:
         raise InputError(f"Unknown shape {shape!r}. The shapes are {', '.join(SHAPES)}.")
@@ -113,15 +115,15 @@ def _bounding_box(shape: str, keys: dict[str, Any]) -> tuple[Floats, Floats]:
         if bounds is None or (bounds[:, 0] >= bounds[:, 1]).any():
             raise InputError(f"bounds must be {dimension} pairs [low, high] with low < high, not {keys['bounds']!r}.")
         return bounds.mean(axis=1), (bounds[:, 1] - bounds[:, 0]) / 2
-    if "exponent" in keys and _positive("exponent", keys["exponent"]) < 2:
+    if "exponent" in keys and positive_numbers("exponent", keys["exponent"]) < 2:
         raise InputError(f"exponent must be at least 2, not {keys['exponent']!r}: below that the wall is not smooth.")
     if "semi_axes" in keys:
-        return np.zeros(dimension), _positive("semi_axes", keys["semi_axes"], (dimension,))
-    half_sides = np.full(dimension, _positive("radius", keys["radius"]))
+        return np.zeros(dimension), positive_numbers("semi_axes", keys["semi_axes"], (dimension,))
+    half_sides = np.full(dimension, positive_numbers("radius", keys["radius"]))
     if "length" in keys:
-        half_sides[0] += _positive("length", keys["length"]) / 2
+        half_sides[0] += positive_numbers("length", keys["length"]) / 2
     if "height" in keys:
-        half_sides[2] = _positive("height", keys["height"]) / 2
+        half_sides[2] = positive_numbers("height", keys["height"]) / 2
     return np.zeros(dimension), half_sides
 
 
@@ -133,7 +135,7 @@ def _numbers(value: Any, layout: tuple[int, ...]) -> Floats | None:
     return numbers if np.shape(numbers) == layout and np.isfinite(numbers).all() else None
 
 
-def _positive(key: str, value: Any, layout: tuple[int, ...] = ()) -> Floats:
+def positive_numbers(key: str, value: Any, layout: tuple[int, ...] = ()) -> Floats:
     numbers = _numbers(value, layout)
     if numbers is None or (numbers <= 0).any():
         wanted = f"{layout[0]} positive numbers" if layout else "a positive number"
@@ -141,12 +143,12 @@ def _positive(key: str, value: Any, layout: tuple[int, ...] = ()) -> Floats:
     return numbers
 
 
-def _rounded(value: float) -> float:
+def rounded_input(value: float) -> float:
     """Gmsh's mesh depends on the last bit of its input, which depends on the unit of length."""
     return float(f"{value:.11e}")
 
 
-def _outline(shape: str, half_sides: Floats, exponent: float) -> list[Arc]:
+def shape_outline(shape: str, half_sides: Floats, exponent: float) -> list[Arc]:
     if shape == "rectangle":
         return rectangle_outline(half_sides)
     if shape == "stadium":
@@ -154,7 +156,7 @@ def _outline(shape: str, half_sides: Floats, exponent: float) -> list[Arc]:
     return superellipse_outline(half_sides, exponent)
 
 
-def _patches(shape: str, mesh: MeshData) -> tuple[Patch, ...]:
+def shape_patches(shape: str, mesh: MeshData) -> tuple[Patch, ...]:
     normals = facet_normals(mesh)
     if shape in ("rectangle", "box"):
         indices = 2 * np.abs(normals).argmax(axis=1) + (normals.sum(axis=1) > 0)

@@ -88,7 +88,8 @@ def _require_solvable(case: Case, exact: str) -> None:
     if [option for option in beyond_the_paper(case) if option != "order 2"] != needed:
         volume = "true" if needed else "false"
         raise InputError(
-            f'exact.solution: "{exact}" needs preserve_volume = {volume}, and neither forcing nor gravity.'
+            f'exact.solution: "{exact}" needs preserve_volume = {volume}, a plain wall.angle, '
+            "and neither forcing nor gravity."
         )
     if exact != "cap":
         solution = moving_solution(case)

@@ -140,7 +140,7 @@ def test_the_mesh_is_the_same_in_any_unit(dimension):
 
 
 def test_a_large_mesh_is_refined_onto_the_true_wall(monkeypatch):
-    monkeypatch.setattr(obstacles_module, "_MOST_GMSH_TRIANGLES", 500)
+    monkeypatch.setattr(obstacles_module, "MOST_GMSH_TRIANGLES", 500)
     mesh = obstructed_mesh("disk", 0.04, {"grain": ball(0.5, 0, 0)})
     assert np.linalg.norm(mesh.points[mesh.wall[mesh.patches[1].facets]], axis=2) == pytest.approx(0.5, abs=1e-6)
     assert topology.mean_cell_size(mesh) == pytest.approx(0.04, rel=0.15) and mesh.wall_nodes is None

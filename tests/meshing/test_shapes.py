@@ -77,7 +77,7 @@ def test_patches_lie_where_their_names_say():
 
 @pytest.mark.parametrize("shape", ["ellipse", "stadium", "rectangle"])
 def test_large_plane_meshes_are_refined_onto_the_true_wall(shape, monkeypatch):
-    monkeypatch.setattr(shapes, "_MOST_GMSH_TRIANGLES", 1000)
+    monkeypatch.setattr(shapes, "MOST_GMSH_TRIANGLES", 1000)
     keys, _, gauge = CASES[shape]
     mesh = shape_mesh(shape, 0.04, **keys)
     assert_valid(mesh)

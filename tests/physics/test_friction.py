@@ -24,7 +24,7 @@ def test_the_solitons_speed(angle, friction, step, figure):
 
 @pytest.mark.parametrize("kind", ["2D", "axisymmetric", pytest.param("3D", marks=pytest.mark.verify)])
 def test_a_slow_line_leaves_the_drop_a_cap(kind):
-    """With a large friction the shape is a cap's, and the foot follows an ODE. With hysteresis, at the advancing angle."""
+    """With a large friction the foot follows an ODE, in which the advancing angle counts."""
     dimension, body, friction = 2 + (kind == "3D"), 3 - (kind == "2D"), 25
     angles = np.linspace(110, 80, 301)
     feet = cap_radius(angles, cap_volume(110, 0.8, body), body) * np.sin(np.radians(angles))

@@ -9,21 +9,32 @@ from reference.resting_shapes import sphere_bridge
 import capillary_fem as cf
 
 
-@pytest.mark.parametrize("cell_size", [0.02, pytest.param(0.009, marks=pytest.mark.verify)])
-def test_a_bridge_between_spheres_has_its_pressure(cell_size, figure):
-    """A facet's normal is off the unit sphere's by up to half its length, and the angle with it."""
-    spheres = {name: {"ball": {"center": [0, y], "radius": 1}} for name, y in (("upper", 1.1), ("lower", -1.1))}
+def spheres_at(gap, dimension):
+    centres = {"upper": 1 + gap / 2, "lower": -1 - gap / 2}
+    return {name: {"ball": {"center": [0] * (dimension - 1) + [at], "radius": 1}} for name, at in centres.items()}
+
+
+@pytest.mark.parametrize(
+    ("dimension", "angle", "tolerance"),
+    [(2, 20, 3e-3), (2, 60, 3e-3), *(pytest.param(3, angle, 2e-2, marks=pytest.mark.verify) for angle in (20, 60))],
+)
+def test_the_force_of_a_bridge_between_spheres(dimension, angle, tolerance, figure):
+    """Axisymmetric, or a quarter in 3D."""
+    sizes = {"cell_size": 0.02} if dimension == 2 else {"cell_size": 0.025, "far_cell_size": 0.1}
+    bounds, is_round = [[0, 0.9]] * (dimension - 1) + [[-0.7, 0.7]], dimension == 2
+    shape = "rectangle" if is_round else "box"
     mesh, patches = cf.shape_mesh(
-        "rectangle", cell_size, bounds=[[0, 0.9], [-0.7, 0.7]], obstacles=spheres, axisymmetric=True
+        shape, **sizes, bounds=bounds, obstacles=spheres_at(0.2, dimension), axisymmetric=is_round
     )
-    angles = {patches["upper"]: 20, patches["lower"]: 20, "default": 90}
-    flow = cf.Flow(mesh, angles, preserve_volume=True, axisymmetric=True)
-    state = last(flow.run(lambda points: points[:, 0] - 0.5, steady_tolerance=1e-4))
+    angles = {patches["upper"]: angle, patches["lower"]: angle, "default": 90}
+    flow = cf.Flow(mesh, angles, preserve_volume=True, axisymmetric=is_round)
+    state = last(flow.run(lambda points: np.linalg.norm(points[:, :-1], axis=1) - 0.5, steady_tolerance=1e-3))
+    parts = 1 if is_round else 4
+    forces = parts * np.array([state.force(patches["lower"])[-1], -state.force(patches["upper"])[-1]])
+    errors = forces / sphere_bridge(1, 0.2, parts * state.volume, angle).force - 1
+    figure(f"force of a bridge between spheres at {angle}°, {dimension}D: {np.abs(errors).max():.3%}")
     assert state.status == "steady"
-    tilt = np.degrees(cell_size / 2)
-    low, exact, high = (sphere_bridge(1, 0.2, state.volume, 20 + turn).pressure for turn in (-tilt, 0, tilt))
-    figure(f"bridge between spheres at {cell_size}: pressure {state.pressure:.4f}, exact {exact:.4f}")
-    assert low < state.pressure < high
+    assert np.abs(errors).max() < tolerance
 
 
 @pytest.mark.verify
