@@ -62,9 +62,11 @@ def _line(finding: ErrorDetails) -> str:
         if table is None:
             return f"{key}: is missing."
         required = [f"{key}.{name}" for name, field in table.model_fields.items() if field.is_required()]
-        needed = {"domain": "domain.shape or domain.mesh or domain.geometry", "time": "time.end"}.get(
-            key, " and ".join(required)
-        )
+        needed = {
+            "domain": "domain.shape or domain.mesh or domain.geometry",
+            "wall": "wall.angle",
+            "time": "time.end",
+        }.get(key, " and ".join(required))
         return f"{key}: the table [{key}] is missing; give {needed}."
     if kind == "extra_forbidden":
         meant = _meant(path)
@@ -118,7 +120,7 @@ def _table_at(path: tuple[int | str, ...]) -> type[Table] | None:
             is_name = False
         elif table is not None and isinstance(part, str):
             annotation = table.model_fields[part].annotation
-            table, is_name = _table_in(annotation), dict in map(get_origin, get_args(annotation))
+            table, is_name = _table_in(annotation), any(get_origin(each) is dict for each in get_args(annotation))
     return table
 
 
