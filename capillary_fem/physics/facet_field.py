@@ -15,7 +15,7 @@ from ufl.corealg.traversal import traverse_unique_terminals
 from capillary_fem.arrays import Bools, Floats
 from capillary_fem.container.container import Container
 from capillary_fem.container.fields import Field, require_scalar_on_mesh, values_at
-from capillary_fem.container.parallel import gather_rows, shared_errors
+from capillary_fem.container.parallel import gather_rows, largest, shared_errors
 from capillary_fem.errors import InputError, format_point
 
 _Entry: TypeAlias = Field | Callable[[Floats, float], Floats]
@@ -57,6 +57,11 @@ class FacetField:
             )
             values[rows], is_set[rows] = given, True
         return gather_rows(self._container.comm, values)
+
+    def greatest(self, values: Floats) -> dict[str, float]:
+        """Of the values on the whole wall, by the name of each entry."""
+        own = values[self._container.own_wall_facets]
+        return {name: largest(self._container.comm, own[rows]) for name, _, rows in self._entries}
 
     def _by_marker(self, entries: Mapping[Any, _Entry], is_wall: Bools) -> list[tuple[str, _Entry, Bools]]:
         container, name = self._container, self.name

@@ -43,8 +43,9 @@ class WallLaw:
         self.varies = any(field.varies for field in self._angles)
         self._first = [field.at(0.0) for field in self._angles]
         for field, values in zip(self._angles, self._first, strict=True):
-            for caution in radians_caution(field.name, values[~container.wall.is_axis].max()):
-                warnings.warn(caution, CapillaryWarning, stacklevel=3)
+            for name, greatest in field.greatest(values).items():
+                for caution in radians_caution(name, greatest) if greatest else ():
+                    warnings.warn(caution, CapillaryWarning, stacklevel=4)
         self._at = lru_cache(maxsize=3)(self._wetting)  # a step's start, its end, and one that was rejected
 
     def at(self, time: float) -> Wetting:

@@ -76,7 +76,7 @@ def test_a_case_survives_json_and_pickle(make_case, tables):
         ({"domain": {"shape": "box", "bounds": [[0, 1], [1, 0]], "cell_size": 1}}, "domain.bounds[1]", "low < high"),
         ({"wall.angle": 180}, "wall.angle", "between 0 and 180"),
         ({"wall.angle.left": "90 - 90"}, "wall.angle.left", "between 0 and 180"),
-        ({"wall.angle": "60 + t"}, "wall.angle", "only physics.forcing"),
+        ({"wall.friction": "1 + t"}, "wall.friction", "only angles"),
         ({"wall.angle": "60,5"}, "wall.angle", "decimal comma"),
         ({"physics.forcing": "z"}, "physics.forcing", "2D"),
         ({"physics.forcing": "9**9**9"}, "physics.forcing", "no finite value"),

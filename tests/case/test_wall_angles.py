@@ -43,7 +43,7 @@ def test_overlapping_patches_may_agree(angles_on_square, square):
         ({"top": "90 + sqrt(x)", "default": 90}, r"wall.angle.top: has no finite value at \(-"),
         ({"lfet": 60, "default": 90}, r"wall.angle.lfet: .*left.*right.*bottom.*top"),
         ({"left": 60, "all": 70}, "wall.angle.left and wall.angle.all: .*60 and 70"),
-        ({"left": 60, "1": 70, "default": 90}, "two different angles"),
+        ({"left": 60, "1": 70, "default": 90}, "two different values"),
         ({"left": 60, "right": 60, "top": 60}, r"20 of the wall's 80 facets have no angle.*, -1\).*bottom"),
     ],
 )

@@ -21,7 +21,8 @@ def test_drop_60_is_as_accurate_as_on_a_uniform_mesh(step):
     states = list(cf.Flow(mesh, 60, step, order=2).run(problem.level_set, problem.end))
     assert meshes_of(states) > 1
     assert states[-1].level_set.function_space().dim() < 0.25 * np.pi / (np.sqrt(3) / 2 * 0.01**2)
-    assert problem.error(states[-1]) < 1.5e-4
+    uniform = last(cf.Flow(problem.mesh(0.01), 60, step, order=2).run(problem.level_set, problem.end))
+    assert problem.error(states[-1]) < min(1.5 * problem.error(uniform), 2e-4)
 
 
 @pytest.mark.verify
