@@ -66,9 +66,16 @@ def _pulls(region: Region, curvatures: Floats) -> Floats:
 
 
 def _tensions(patches: Bools, region: Region, pulls: Floats) -> Floats:
-    """Share each sheet's pulls among its contact lines, by the inverse square of the distance."""
-    boundary, forces = region.boundary, np.zeros((len(patches), pulls.shape[1]))
-    ends, sheets = boundary.contact_elements[~boundary.is_on_axis], boundary.sheets[1]
+    """Share each sheet's pulls among its contact lines, by the inverse square of the distance.
+
+    That is rough where a line crosses from one patch to the next. So only what the measured angles miss is shared.
+    """
+    boundary, contact, is_end = region.boundary, region.contact, ~region.boundary.is_on_axis
+    ends, sheets = boundary.contact_elements[is_end], boundary.sheets[1]
+    walls = boundary.wall.normals[boundary.contact_facets]
+    lengths = contact.weights * circumferences(contact.points, region.container.axisymmetric)
+    measured = (lengths[:, None] * unit(dot(walls, contact.normals)[:, None] * contact.normals - walls))[is_end]
+    forces, pulls = patches @ measured, pulls - sum_at(ends, measured / ends.shape[1], len(pulls))
     for sheet in np.unique(sheets[ends[:, 0]]):
         rows, own = np.flatnonzero(sheets == sheet), np.flatnonzero(sheets[ends[:, 0]] == sheet)
         kinds, kind_of_end = np.unique(patches[:, own], axis=1, return_inverse=True)

@@ -27,9 +27,9 @@ def test_drop_60_is_as_accurate_as_on_a_uniform_mesh(step):
 
 @pytest.mark.verify
 def test_drop_60_to_two_millionths(figure):
-    problem, (mesh, _) = PROBLEMS["drop-60"], cf.shape_mesh("disk", 0.00125, far_cell_size=0.16)
+    problem, (mesh, _) = PROBLEMS["drop-60"], cf.shape_mesh("disk", 0.001, far_cell_size=0.128)
     state = last(cf.Flow(mesh, 60, epsilon=1e-4).run(problem.level_set, problem.end))
-    figure(f"drop-60 on a following mesh at 0.00125: {problem.error(state):.1e} in {state.step} steps")
+    figure(f"drop-60 on a following mesh at 0.001: {problem.error(state):.1e} in {state.step} steps")
     assert problem.error(state) < 2e-6
 
 
