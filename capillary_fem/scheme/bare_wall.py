@@ -46,7 +46,7 @@ class BareWall:
         container, wall = region.container, region.container.wall
         facets, corners, shares = container.wall_facets_among(support)
         means = (
-            sum(normals[corner] for corner in corners.T) / container.dimension
+            normals[corners.T].mean(axis=0)
         )  # short at a kink, and behind the wall
         weights = bareness(region, facets, clearance) * dot(means, means)
         loads = -(weights * (dot(means, wall.normals[facets]) + cosines[facets]))[:, None] * shares
