@@ -50,9 +50,9 @@ def _measure(ranks: int, cell_size: float, clock: Path) -> np.ndarray:
 
 
 def _be_a_rank(cell_size: float, clock: Path) -> None:
-    from capillary_fem.cli.environment import importing_firedrake
+    from capillary_fem.cli.environment import lasting_imports
 
-    with importing_firedrake():
+    with lasting_imports():
         from mpi4py import MPI
 
         from capillary_fem.batch.run import run_into

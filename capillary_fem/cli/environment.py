@@ -47,8 +47,8 @@ def prepare_environment(last_resort: Path) -> None:
 
 
 @contextmanager
-def importing_firedrake() -> Iterator[None]:
-    """Its half a million objects last for good. Searching them for garbage, then and at the exit, takes a second."""
+def lasting_imports() -> Iterator[None]:
+    """Their many objects last for good. Searching them for garbage, then and at the exit, would take up to a second."""
     if "firedrake" in sys.modules:
         yield
         return

@@ -10,7 +10,7 @@ from capillary_fem.batch.sweep_processes import run_in_processes
 from capillary_fem.case.loading import load_case
 from capillary_fem.case.schema import Case
 from capillary_fem.cli.console import Console
-from capillary_fem.cli.environment import importing_firedrake, launched_ranks
+from capillary_fem.cli.environment import lasting_imports, launched_ranks
 from capillary_fem.errors import CapillaryError, InputError
 from capillary_fem.results.folder import COMPLETE
 
@@ -29,7 +29,7 @@ def run(arguments: Namespace, console: Console, stop: StopRequest) -> int:
 
 def _run(case: Case, folder: Path, existing: Any, console: Console, stop: StopRequest) -> int:
     with console.progress(case.time.end) as observe:
-        with importing_firedrake():
+        with lasting_imports():
             from capillary_fem.batch.run import run_into
 
         summary = run_into(case, folder, existing, stop, observe, stop.started)

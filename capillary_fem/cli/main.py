@@ -13,7 +13,7 @@ from typing import Any
 from capillary_fem.batch.stopping import StopRequest
 from capillary_fem.cli.arguments import parser
 from capillary_fem.cli.console import Console
-from capillary_fem.cli.environment import launched_ranks, prepare_environment
+from capillary_fem.cli.environment import lasting_imports, launched_ranks, prepare_environment
 from capillary_fem.errors import CapillaryError, InputError
 from capillary_fem.installation import require_fit_firedrake
 
@@ -40,8 +40,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             return 0
         if find_spec("firedrake") is None:
             raise CapillaryError("Firedrake is not installed in this Python. In a checkout, scripts/env builds it.")
-        require_fit_firedrake()
-        from capillary_fem.cli import jobs
+        with lasting_imports():
+            require_fit_firedrake()
+            from capillary_fem.cli import jobs
 
         return getattr(jobs, arguments.command)(arguments, console, stop)
     except (CapillaryError, MemoryError, OSError) as error:
