@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from capillary_fem.case.domain_checks import check_cell_size, domain_cautions, shown_count
 from capillary_fem.case.petsc_options import passed_on
 from capillary_fem.case.schema import Case, Time
@@ -73,6 +75,8 @@ def cautions(case: Case) -> Iterator[str]:
         yield f"scheme.epsilon: {case.scheme.epsilon:g} is large. It has no unit, and moves the answer by about ε²/2."
     if not case.time.stop_when_steady and case.time.steady_tolerance != Time.model_fields["steady_tolerance"].default:
         yield "time.steady_tolerance: has no effect without time.stop_when_steady = true."
+    if (factor := case.physics.volume_factor) is not None and abs((first := factor(np.zeros((1, 0)))[0]) - 1) > 1e-6:
+        yield f"physics.volume_factor: is {first:g} at t = 0, not 1, so the volume jumps in the first step."
     yield from domain_cautions(case)
 
 

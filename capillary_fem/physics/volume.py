@@ -28,7 +28,7 @@ Factor: TypeAlias = float | ufl.core.expr.Expr | Callable[[float], float]
 _VOLUME_TOLERANCE = 1e-12  # relative; errors do not add up, as every step aims at the initial volume
 _PLATEAU_SLOPE = 0.05  # far below the slope 1 of a distance, and far above that of a plateau, which is about ε
 _LEAST_RADIUS = 1.5  # cells; the shortest step collapses a ball of 1.2
-_COUPLING = 0.02
+_COUPLING = 0.02  # how much of another drop's move a drop may feel; fitted on drops three cells apart
 _MOST_TRIALS, _MOST_GROUPINGS = 80, 6
 
 

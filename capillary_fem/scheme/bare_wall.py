@@ -45,9 +45,7 @@ class BareWall:
         """The wall beyond `clearance` from every contact line. Collective."""
         container, wall = region.container, region.container.wall
         facets, corners, shares = container.wall_facets_among(support)
-        means = (
-            normals[corners.T].mean(axis=0)
-        )  # short at a kink, and behind the wall
+        means = normals[corners.T].mean(axis=0)  # short at a kink, and behind the wall
         weights = bareness(region, facets, clearance) * dot(means, means)
         loads = -(weights * (dot(means, wall.normals[facets]) + cosines[facets]))[:, None] * shares
         vertices = container.no_vertices()

@@ -1,5 +1,7 @@
 """Drops on a real wall through the command: its tables, ranks, resuming and refusals."""
 
+import shutil
+
 import jobs
 import numpy as np
 import pytest
@@ -85,6 +87,24 @@ def test_check_names_what_the_theorem_leaves_out(cli, tmp_path):
     out = cli("check", write_case(tmp_path, WINDOW)).out
     for words in ("a volume for each drop", "a changing volume", "hysteresis", "friction", "changes in time"):
         assert words in out
+
+
+def test_a_volume_that_jumps_at_the_start_gets_a_warning(cli, tmp_path):
+    outcome = cli("check", write_case(tmp_path, WINDOW), "--set", "physics.volume_factor=2-t")
+    assert outcome.status == 0
+    assert "is 2 at t = 0" in outcome.err
+
+
+def test_a_stored_result_with_drops_anchors_and_a_zone_resumes(cli, tmp_path):
+    """It holds two half-disks that hysteresis pins."""
+    shutil.copytree(jobs.ROOT / "tests" / "formats" / "1-wetting", tmp_path / "old")
+    assert cli("plot", "old/result").status == 0
+    outcome = cli("run", "old/case.toml", "--out", "old/result", "--resume", "--set", "time.end=0.02")
+    assert outcome.out.startswith("step 3 ")
+    results, radii = cf.open_results("old/result"), np.array([0.4, 0.3])
+    assert results.drops["volume"] == pytest.approx(np.tile(np.pi * radii**2 / 2, 11), rel=1e-3)
+    assert results.drops["pressure"][-2:] == pytest.approx(1 / radii, rel=0.02)
+    assert results.contact["x"][-4:] == pytest.approx([-0.95, -0.15, 0.3, 0.9], abs=1e-3)
 
 
 @pytest.mark.parametrize(
