@@ -22,6 +22,8 @@ NO_EVOLVER = "Surface Evolver is not installed, so it is left out. On Debian: ap
 _CASE = Path(__file__).with_name("resting_drop.toml")
 _ANGLE, _VOLUME, _HEIGHT = 60, 0.4, -0.6176  # as there and in drop_in_ball.fe
 _ERROR = 5e-4  # of the energy
+_UNIFORM = 0.046  # about the largest cell size that is good enough for the released commit
+_FAR = 0.2  # the cell size away from the interface in 3D; the released commit has uniform meshes only
 _SETTINGS = tomllib.loads(_CASE.read_text())
 
 
@@ -61,14 +63,16 @@ def against_evolver() -> None:
 
 
 def against_released() -> None:
-    """From the command to its exit, with the same case file; and once with the step and stop of its own benchmark."""
+    """From the command to its exit, with the same steps and stop; and once with those of its own benchmark."""
     size = _cell_size(False)
     for checkout in (released(), CHECKOUT):  # these compile
         by_command(0, False, 0.1, checkout)
-    rounds = [(by_command(0, False, size, released()), by_command(0, False, size)) for _ in range(ROUNDS)]
+    rounds = [(by_command(0, False, _UNIFORM, released()), by_command(0, False, size)) for _ in range(ROUNDS)]
     print("".join(f"  released: {theirs}; ours: {ours}\n" for theirs, ours in rounds), end="")
     report("the energy's error in percent", 100 * rounds[0][1].error, most=100 * _ERROR)
-    report("the same case, released over ours", *(theirs.seconds / ours.seconds for theirs, ours in rounds), least=3)
+    report(
+        "with the same steps, released over ours", *(theirs.seconds / ours.seconds for theirs, ours in rounds), least=3
+    )
     theirs = by_command(0, False, 0.05, released(), "time.step=0.01", "time.steady_tolerance=1e-3")
     print(f"  released, as its own benchmark had it: {theirs}")
     report("that over ours", theirs.seconds / median(ours.seconds for _, ours in rounds), least=3)
@@ -107,14 +111,18 @@ def _run_evolver(bond: float, refinements: int | None) -> tuple[str, float]:
 def by_command(bond: float, is_round: bool, cell_size: float, checkout: Path = CHECKOUT, *values: str) -> Answer:
     section = ['domain.shape="disk"', "domain.axisymmetric=true", f'initial.level_set="y - ({_HEIGHT})"']
     gravity = [f"physics.bond_number={bond}"] if bond else []
-    run = time_case(_CASE, [f"domain.cell_size={cell_size}", *section * is_round, *gravity, *values], checkout=checkout)
+    far = [f"domain.far_cell_size={_FAR}"] if checkout == CHECKOUT and not is_round else []
+    run = time_case(
+        _CASE, [f"domain.cell_size={cell_size}", *far, *section * is_round, *gravity, *values], checkout=checkout
+    )
     return Answer.of(float(run.last_row["energy"]), float(run.last_row["volume"]), bond, run.seconds)
 
 
 def by_product(bond: float, is_round: bool, cell_size: float) -> Answer:
     """In this process. The time includes meshing, as Evolver's includes its refinements."""
     started, settings = time.perf_counter(), _SETTINGS["time"]
-    mesh, _ = cf.shape_mesh("disk" if is_round else "ball", cell_size, axisymmetric=is_round, radius=1)
+    shape, far = ("disk", None) if is_round else ("ball", _FAR)
+    mesh, _ = cf.shape_mesh(shape, cell_size, axisymmetric=is_round, far_cell_size=far, radius=1)
     gravity = (0, -bond) if is_round else (0, 0, -bond)
     flow = cf.Flow(
         mesh, _ANGLE, settings["step"], order=2, preserve_volume=True, gravity=gravity, axisymmetric=is_round
