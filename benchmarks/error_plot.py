@@ -26,19 +26,21 @@ def draw() -> None:
             ("split Bregman", _PEER, _moving("soliton", speed.by_bregman, theirs)),
         ],
         ("resting drop in the ball", "time with meshing (s)", "relative error of the energy"): [
-            ("capillary_fem, 3D", _OURS, _resting(False, (0.13, 0.095, 0.065, 0.046))),
-            ("capillary_fem, axisymmetric", _ON_THE_SECTION, _resting(True, (0.12, 0.06, 0.03, 0.015))),
+            ("capillary_fem, 3D", _OURS, _resting(False, (0.13, 0.095, 0.065, 0.045))),
+            ("capillary_fem, axisymmetric", _ON_THE_SECTION, _resting(True, (0.06, 0.045, 0.03, 0.015))),
             *_by_evolver(),
         ],
     }
-    figure = Figure(figsize=(11, 3.6), layout="constrained")
+    figure = Figure(figsize=(11, 4.1), layout="constrained")
     for axes, ((title, across, up), curves) in zip(figure.subplots(1, 3), panels.items(), strict=True):
         for name, colour, curve in curves:
             print(f"  {title}, {name}: " + ", ".join(f"{error:.1e} in {seconds:.2g} s" for seconds, error in curve))
             axes.loglog(*np.transpose(curve), "o-", color=colour, label=name, markersize=4)
         axes.set(title=title, xlabel=across, ylabel=up)
+        axes.set_xlim(10 ** np.floor(np.log10(axes.dataLim.x0)), 10 ** np.ceil(np.log10(axes.dataLim.x1)))
+        axes.tick_params(which="minor", labelbottom=False, labelleft=False)
         axes.grid(alpha=0.3)
-        axes.legend(frameon=False, fontsize=9)
+        axes.legend(frameon=False, fontsize=9, loc="upper center", bbox_to_anchor=(0.5, -0.18), ncols=2)
     figure.savefig(_PICTURE, dpi=110)
     print(f"  drawn: {_PICTURE}")
 
