@@ -14,6 +14,10 @@ from functools import cache
 from pathlib import Path
 from statistics import median
 
+from capillary_fem.arrays import Floats
+from capillary_fem.results.folder import FINAL_INTERFACE
+from capillary_fem.results.vtk import read_surface
+
 CHECKOUT = Path(__file__).parents[1]
 RELEASED = "682a7e2"
 ROUNDS = 3  # a shared machine's speed drifts, so the two sides of a ratio take turns
@@ -33,6 +37,7 @@ class Timing:
     peak_bytes: int
     seconds: float  # from the command to its exit
     last_row: dict[str, str]  # of the history
+    points: Floats  # of the final interface
 
 
 @cache
@@ -68,8 +73,9 @@ def time_case(case: Path, values: list[str], ranks: int = 1, checkout: Path = CH
         seconds = time.perf_counter() - started
         summary = json.loads(Path(folder, "summary.json").read_text())
         *_, last_row = csv.DictReader(Path(folder, "history.csv").read_text().splitlines())
+        points, _, _ = read_surface(Path(folder, FINAL_INTERFACE))
     setup, step = summary["seconds"]["setup"], summary["seconds"]["stepping"] / summary["steps"]
-    return Timing(summary["vertices"], setup, step, 1024 * int(measured.stdout), seconds, last_row)
+    return Timing(summary["vertices"], setup, step, 1024 * int(measured.stdout), seconds, last_row, points)
 
 
 def report(what: str, *values: float, least: float | None = None, most: float | None = None) -> None:

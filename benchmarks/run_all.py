@@ -14,9 +14,12 @@ def main() -> None:
     warnings.filterwarnings("ignore", "the mesh is too coarse")  # the ladders begin there on purpose
     import error_plot
     import evolver
+    import following
+    import meshers
     import profile_step
     import serial_share
     import speed
+    import wetting
 
     benchmarks = {
         "baseline": speed.step_against_baseline,
@@ -32,6 +35,10 @@ def main() -> None:
         "solvers": profile_step.linear_solvers,
         "evolver": evolver.against_evolver,
         "resting": evolver.against_released,
+        "wetting": wetting.costs,
+        "meshers": meshers.meshers,
+        "following": following.against_uniform,
+        "fine": following.to_two_millionths,
         "plot": error_plot.draw,
     }
     if unknown := set(names) - set(benchmarks):
