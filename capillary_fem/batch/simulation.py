@@ -91,14 +91,16 @@ def _in_time(expression: Expression) -> Factor:
 
 def start_simulation(case: Case, comm: MPI.Comm) -> tuple[Simulation, AnyState]:
     """The first rank alone makes the whole mesh, and lets go of it before the first step."""
-    problem, marked, inside, shared, source = None, {}, None, None, None
+    problem, inside, shared, source = None, None, None, None
+    marked: dict[int, Ints] = {}
     with shared_errors(comm):
         if comm.rank == 0:
             problem = Problem.of(case)
             for message in filter(None, [*problem.mesh.notes, problem.theorem_warning()]):
                 warnings.warn(message, CapillaryWarning, stacklevel=2)
             marked, rules, patches = _markers(problem.mesh, problem.angles)
-            inside, source = problem.initial_values() <= 0, problem.follower and _source(case, problem.follower)
+            inside = problem.initial_values() <= 0
+            source = None if problem.follower is None else _source(case, problem.follower)
             shared = rules, patches, problem.initial if callable(problem.initial) else None, problem.zone
     wall_rules, patches, initial, zone = comm.bcast(shared)
     mesh = distribute(problem.mesh if problem else None, comm, marked, inside, overlap=False)

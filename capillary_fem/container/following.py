@@ -61,7 +61,8 @@ class Following:
 
         There the vertices are the same, and keep their values. Elsewhere only the signs matter, which are the first's.
         """
-        comm, arrays, values = old.comm, None, [None] * len(fields)
+        comm, arrays = old.comm, None
+        values: Sequence[Floats | None] = [None] * len(fields)
         tables = comm.gather(np.column_stack([old.points, *fields])[: old.owned])
         gc.collect()  # the meshes before this one, which Firedrake keeps in cycles
         PETSc.garbage_cleanup(comm)
