@@ -97,6 +97,7 @@ def test_level_sets_of_a_function(demo):
     assert np.abs(field.point_data["u"] - (1 - squares - 2 * time))[ring].max() < 0.02
 
 
+@pytest.mark.verify
 def test_refinement_study(cli, tmp_path):
     assert cli("study", DEMOS / "refinement_study.toml", "--out", "out", "--levels", 4).status == 0
     rows = table(tmp_path / "out" / "study.csv")
@@ -164,6 +165,7 @@ def test_evaporation_loop(demo):
     assert np.abs(np.diff(feet))[is_between[1:] & is_between[:-1]].max() < 1e-4
 
 
+@pytest.mark.verify
 def test_drops_coalescing(demo):
     drops = cf.open_results(demo).drops
     first, rows = drops["volume"][:4], drops["step"] == drops["step"][-1]
@@ -172,6 +174,7 @@ def test_drops_coalescing(demo):
     assert drops["pressure"][rows] == pytest.approx(1 / cap_radius(60, volumes), rel=3e-3)
 
 
+@pytest.mark.verify
 def test_drop_on_a_fibre(demo):
     """The axial force is the same at the equator and on the fibre."""
     equator = np.hypot(*final_points(demo)[:, 1:].T).max()
@@ -179,6 +182,7 @@ def test_drop_on_a_fibre(demo):
     assert history(demo)["pressure"][-1] == pytest.approx(pressure, rel=0.02)
 
 
+@pytest.mark.verify
 def test_drop_on_pillars(demo):
     loads = {patch: force[2] for patch, force in last_forces(demo).items() if force.any()}
     assert set(loads) == {"p22", "p23", "p32", "p33"}

@@ -42,8 +42,11 @@ end = 0.01
 
 @pytest.mark.parametrize(
     ("text", "rank_counts"),
-    [(DROP.replace("end = 0.05", "end = 1"), (2, 3)), (BALL, (3,))],
-    ids=["2D until it vanishes", "3D"],
+    [
+        pytest.param(DROP, (2,), id="2D"),
+        pytest.param(DROP.replace("end = 0.05", "end = 1"), (2, 3), id="2D until gone", marks=pytest.mark.verify),
+        pytest.param(BALL, (3,), id="3D"),
+    ],
 )
 def test_the_history_does_not_depend_on_the_ranks(cli, tmp_path, text, rank_counts):
     case = write_case(tmp_path, text)
@@ -85,6 +88,7 @@ def test_an_error_on_one_rank_ends_all_with_one_message(tmp_path):
     assert result.stderr.count("is not finite") == 1
 
 
+@pytest.mark.verify
 def test_a_study_on_two_ranks(cli, tmp_path):
     case = write_case(tmp_path)
     cli("study", case, "--out", "1", "--levels", 2)
@@ -112,8 +116,8 @@ if mesh.comm.rank == mesh.comm.size - 1:
 
 
 def test_the_python_api_on_a_users_partition(tmp_path):
-    one, three = (printed_by(tmp_path, SCRIPT, ranks) for ranks in (1, 3))
-    assert three == pytest.approx(one, abs=1e-6)
+    one, two = (printed_by(tmp_path, SCRIPT, ranks) for ranks in (1, 2))
+    assert two == pytest.approx(one, abs=1e-6)
 
 
 TIES = """
