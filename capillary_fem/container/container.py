@@ -8,7 +8,7 @@ import numpy as np
 from mpi4py import MPI
 
 from capillary_fem.arrays import Bools, Floats, Ints
-from capillary_fem.container.parallel import Halo, any_rank, count_before, gather_rows
+from capillary_fem.container.parallel import Halo, any_rank, count_before, gather_rows, gather_tables
 from capillary_fem.container.relations import Relation, stars_and_neighbours
 from capillary_fem.container.wall import Wall
 from capillary_fem.errors import InputError
@@ -132,7 +132,7 @@ class Container:
 
     def wall_values(self, values: Floats) -> Floats:
         """Nodal values at every vertex of the wall, on every rank. Collective."""
-        return gather_rows(self.comm, values[self._owned_wall_vertices])
+        return gather_tables(self.comm, values[self._owned_wall_vertices])[0][0]
 
     def wall_facets_among(self, vertices: Bools) -> tuple[Ints, Ints, Floats]:
         """This rank's wall facets with all corners among the vertices, those corners, and ∫_facet of their hats."""

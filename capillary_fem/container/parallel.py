@@ -1,5 +1,6 @@
 """Collective operations on NumPy arrays, and errors that reach every rank."""
 
+import math
 import pickle
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -20,17 +21,38 @@ def gather_rows(comm: MPI.Comm, rows: Floats) -> Floats:
     return rows if comm.size == 1 else np.concatenate(comm.allgather(rows))
 
 
+def gather_tables(comm: MPI.Comm, *tables: Floats) -> tuple[list[Floats], Ints]:
+    """`gather_rows` for large arrays that have one type and width on all ranks; and each rank's counts of rows."""
+    counts = np.array([[len(table) for table in tables]] * comm.size)
+    if comm.size == 1:
+        return list(tables), counts
+    comm.Allgather(MPI.IN_PLACE, counts)
+    wholes = [np.empty((total, *own.shape[1:]), own.dtype) for total, own in zip(counts.sum(0), tables, strict=True)]
+    for own, whole, rows in zip(tables, wholes, counts.T, strict=True):
+        comm.Allgatherv(np.ascontiguousarray(own), [whole, rows * math.prod(own.shape[1:])])
+    return wholes, counts
+
+
 def count_before(comm: MPI.Comm, count: int) -> int:
     """Where this rank's rows begin among all ranks' rows."""
     return sum(comm.allgather(count)[: comm.rank])
 
 
 def any_rank(comm: MPI.Comm, flag: object) -> bool:
-    return bool(comm.allreduce(bool(flag), MPI.LOR))
+    return _most(comm, bool(flag)) > 0
 
 
 def largest(comm: MPI.Comm, values: Floats, initial: float = 0.0) -> float:
-    return float(comm.allreduce(float(np.max(values, initial=initial)), MPI.MAX))
+    own = float(np.max(values, initial=initial))
+    return _most(comm, math.inf if math.isnan(own) else own)  # ranks could disagree on the maximum with a NaN
+
+
+def _most(comm: MPI.Comm, value: float) -> float:
+    if comm.size == 1:
+        return value
+    buffer = np.array([value], float)
+    comm.Allreduce(MPI.IN_PLACE, buffer, MPI.MAX)
+    return float(buffer[0])
 
 
 @contextmanager
@@ -59,6 +81,8 @@ def _portable(error: Exception) -> Exception:
 
 def on_root(comm: MPI.Comm, action: Callable[[], T]) -> T:
     """Run `action` on the first rank, and give all ranks its result or its error."""
+    if comm.size == 1:
+        return action()
     with shared_errors(comm):
         result = action() if comm.rank == 0 else None
     return comm.bcast(result)

@@ -6,7 +6,7 @@ import numpy as np
 
 from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.container.container import Container
-from capillary_fem.container.parallel import count_before, gather_rows
+from capillary_fem.container.parallel import gather_tables
 from capillary_fem.geometry.simplices import dot, pick
 from capillary_fem.interface.recovery import Recovery, rows_of
 
@@ -45,11 +45,10 @@ def find_cut_cells(container: Container, is_inside: Bools, candidates: Ints) -> 
 
 def extract_contour(container: Container, values: Floats, cut_cells: Ints, recovery: Recovery) -> Contour:
     """Collective."""
-    comm = container.comm
-    own_points, (own_elements, *own_properties) = _cut(container, values, cut_cells, recovery)
-    keys, ends, crossings = (gather_rows(comm, part) for part in own_points)
-    elements = gather_rows(comm, own_elements + count_before(comm, len(own_points[0])))
-    bulges, centres, positions = (gather_rows(comm, part) for part in own_properties)
+    own_points, own_elements = _cut(container, values, cut_cells, recovery)
+    tables, counts = gather_tables(container.comm, *own_points, *own_elements)
+    keys, ends, crossings, elements, bulges, centres, positions = tables
+    elements = elements + np.repeat(np.cumsum(counts[:, 0]) - counts[:, 0], counts[:, -1])[:, None]
     keys, first, merged = np.unique(keys, return_index=True, return_inverse=True)  # ranks share some edges
     order = np.argsort(positions)
     fractions, curved_fractions, *gradient, slopes, trust, sizes = pick(crossings, first).T.copy()

@@ -12,7 +12,7 @@ from petsctools import OptionsManager
 
 from capillary_fem.arrays import Floats
 from capillary_fem.container.container import Container
-from capillary_fem.container.parallel import any_rank
+from capillary_fem.container.parallel import any_rank, largest
 from capillary_fem.errors import CapillaryWarning, InputError
 from capillary_fem.solver.assembly import BandSystem
 from capillary_fem.solver.option_names import PetscOptions, is_on, spelt_for_petsc, unusable
@@ -190,9 +190,7 @@ class _Snes:
         return [name for name in names if not PETSc.Options().used(self._options.options_prefix + name)]
 
     def _error_in_cells(self) -> float:
-        errors = np.abs(self._evaluated[1]) / self._system.residual_of_one_cell
-        error = errors.max(initial=0)
-        return float(self._comm.allreduce(np.inf if np.isnan(error) else float(error), MPI.MAX))
+        return largest(self._comm, np.abs(self._evaluated[1]) / self._system.residual_of_one_cell)
 
     def _test_convergence(self, snes: PETSc.SNES, iteration: int, _: tuple[float, float, float]) -> int:
         reasons, error = PETSc.SNES.ConvergedReason, self._error_in_cells()
