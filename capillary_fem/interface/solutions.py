@@ -4,8 +4,7 @@ from dataclasses import dataclass
 from math import pi
 
 import numpy as np
-from scipy.integrate import simpson, solve_ivp
-from scipy.optimize import brentq
+import scipy  # its parts load when first used, which most runs never do
 
 from capillary_fem.arrays import Floats
 from capillary_fem.errors import InputError
@@ -70,7 +69,7 @@ class Translator:
 
     def volume(self, time: float, measured_at_start: float) -> float:
         depth = self.apex[-1] + self.speed * time + self.heights - self.floor
-        return float(simpson(depth * (2 * pi * self.radii if self.is_round else 2), x=self.radii))
+        return float(scipy.integrate.simpson(depth * (2 * pi * self.radii if self.is_round else 2), x=self.radii))
 
 
 def soliton(x: Floats, beta: float) -> tuple[Floats, float]:
@@ -86,10 +85,11 @@ def bowl(radii: Floats, beta: float) -> tuple[Floats, float]:
             cosine = np.sqrt(max(1 - state[0] ** 2, 1e-24))
             return [speed * cosine - state[0] / r if r > 0 else speed / 2, state[0] / cosine]
 
-        return solve_ivp(slopes, (0, 1), [0, 0], t_eval=radii, method="DOP853", rtol=1e-11, atol=1e-13).y
+        settings = {"method": "DOP853", "rtol": 1e-11, "atol": 1e-13}
+        return scipy.integrate.solve_ivp(slopes, (0, 1), [0, 0], t_eval=radii, **settings).y
 
     if abs(beta) < 1e-12:
         return 0 * radii, 0.0
     fastest = 2.5 * beta / np.sqrt(1 - beta**2)  # as s ≤ β, the speed is below 2β/√(1 − β²)
-    speed = brentq(lambda speed: shoot(speed)[0, -1] - beta, beta, fastest, xtol=1e-13)
+    speed = scipy.optimize.brentq(lambda speed: shoot(speed)[0, -1] - beta, beta, fastest, xtol=1e-13)
     return shoot(speed)[1], speed

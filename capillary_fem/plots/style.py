@@ -5,6 +5,7 @@ import math
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import matplotlib.style
 import numpy as np
@@ -159,5 +160,8 @@ def save_figure(figure: Figure, path: Path, metadata: dict[str, str | None] | No
     content = io.BytesIO()
     # Without a date, the same results give the same file.
     metadata = {"CreationDate": None} if path.suffix == ".pdf" else metadata
-    figure.savefig(content, format=path.suffix[1:], dpi=DPI, bbox_inches="tight", pad_inches=0.06, metadata=metadata)
+    quick: dict[str, Any] = {"pil_kwargs": {"compress_level": 3}} if path.suffix == ".png" else {}
+    figure.savefig(
+        content, format=path.suffix[1:], dpi=DPI, bbox_inches="tight", pad_inches=0.06, metadata=metadata, **quick
+    )
     return replace_file(path, content.getvalue())

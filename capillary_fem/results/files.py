@@ -1,7 +1,7 @@
 """Writing files so that a kill or a full disk never leaves half of one."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -25,11 +25,12 @@ def partial_path(path: Path) -> Path:
     return path.with_name(path.name + PARTIAL_SUFFIX)
 
 
-def replace_file(path: Path, content: str | bytes) -> Path:
-    partial = partial_path(path)
+def replace_file(path: Path, content: str | bytes | Sequence[bytes]) -> Path:
+    partial, content = partial_path(path), content.encode() if isinstance(content, str) else content
     with writing(path):
         try:
-            partial.write_bytes(content.encode() if isinstance(content, str) else content)
+            with partial.open("wb") as file:
+                file.writelines([content] if isinstance(content, bytes) else content)
             return partial.replace(path)
         finally:
             with suppress(OSError):

@@ -23,30 +23,34 @@ def write_surface(path: Path, points: Floats, cells: Ints, point_data: Mapping[s
 
     meshio's writer cannot write the empty interface of a vanished set, and takes longer than a time step.
     """
-    types_for_meshio = ""
+    types_for_meshio: list[bytes] = []
     if len(cells) == 0:
         # meshio fails on a file without cells, and on VTK's empty cell, but passes over a polyline without points.
         # That one crashes VTK's filters. So each gets its own: VTK reads the first array of a name, meshio the last.
         cells, types_for_meshio = np.empty((1, 0)), _array("types", "UInt8", np.array([_POLYLINE]))
     corners = cells.shape[1]
-    fields = "".join(_array(name, "Float64", values) for name, values in (point_data or {}).items())
-    replace_file(
-        path,
-        '<?xml version="1.0"?>\n<VTKFile type="UnstructuredGrid" version="0.1" byte_order="LittleEndian">\n'
-        f'<UnstructuredGrid>\n<Piece NumberOfPoints="{len(points)}" NumberOfCells="{len(cells)}">\n'
-        f"<Points>\n{_array('Points', 'Float64', in_space(points))}</Points>\n<Cells>\n"
-        + _array("connectivity", "Int32", cells.ravel())
-        + _array("offsets", "Int32", corners * np.arange(1, len(cells) + 1))
-        + _array("types", "UInt8", np.full(len(cells), _CELL_TYPES[corners]))
-        + f"{types_for_meshio}</Cells>\n<PointData>\n{fields}</PointData>\n</Piece>\n</UnstructuredGrid>\n</VTKFile>\n",
-    )
+    parts = [
+        b'<?xml version="1.0"?>\n<VTKFile type="UnstructuredGrid" version="0.1" byte_order="LittleEndian">\n',
+        b'<UnstructuredGrid>\n<Piece NumberOfPoints="%d" NumberOfCells="%d">\n<Points>\n' % (len(points), len(cells)),
+        *_array("Points", "Float64", in_space(points)),
+        b"</Points>\n<Cells>\n",
+        *_array("connectivity", "Int32", cells.ravel()),
+        *_array("offsets", "Int32", corners * np.arange(1, len(cells) + 1)),
+        *_array("types", "UInt8", np.full(len(cells), _CELL_TYPES[corners])),
+        *types_for_meshio,
+        b"</Cells>\n<PointData>\n",
+        *(part for name, values in (point_data or {}).items() for part in _array(name, "Float64", values)),
+        b"</PointData>\n</Piece>\n</UnstructuredGrid>\n</VTKFile>\n",
+    ]
+    replace_file(path, parts)
 
 
-def _array(name: str, kind: str, values: Floats) -> str:
+def _array(name: str, kind: str, values: Floats) -> list[bytes]:
+    """In parts, as joining them would take longer than encoding them."""
     raw = np.ascontiguousarray(values, dtype=_DTYPES[kind]).tobytes()
-    encoded = base64.b64encode(len(raw).to_bytes(4, "little") + raw).decode()
     components = f' NumberOfComponents="{values.shape[1]}"' if values.ndim == 2 else ""
-    return f'<DataArray type="{kind}" Name="{name}"{components} format="binary">{encoded}</DataArray>\n'
+    tag = f'<DataArray type="{kind}" Name="{name}"{components} format="binary">'
+    return [tag.encode(), base64.b64encode(len(raw).to_bytes(4, "little") + raw), b"</DataArray>\n"]
 
 
 def read_surface(path: Path) -> tuple[Floats, Ints, dict[str, Floats]]:

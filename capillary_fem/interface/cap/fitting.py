@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import cache
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy  # its parts load when first used
 
 from capillary_fem.arrays import AngleFunction, Floats
 from capillary_fem.errors import CapillaryWarning, InputError, format_point
@@ -109,6 +109,6 @@ def _find_root(increasing: Callable[[float], float], start: float, factor: float
     for _ in range(40):
         end = start * factor
         if (function(end) < 0) != below:
-            return brentq(function, start, end, xtol=1e-7 * math.sqrt(start * end), disp=False)
+            return scipy.optimize.brentq(function, start, end, xtol=1e-7 * math.sqrt(start * end), disp=False)
         start = end
     return start
