@@ -68,7 +68,9 @@ def time_case(case: Path, values: list[str], ranks: int = 1, checkout: Path = CH
         program = [*launcher, sys.executable, "-P", "-m", "capillary_fem"]
         command = [sys.executable, "-c", _PEAK_MEMORY, *program, "run", str(case), "--out", folder, "--set", *values]
         # The explicit environment leaves out what this process's MPI has added.
-        environment, started = {**os.environ, "PYTHONPATH": str(checkout)}, time.perf_counter()
+        environment = {**os.environ, "PYTHONPATH": str(checkout)}
+        environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
+        started = time.perf_counter()
         measured = subprocess.run(command, stdout=subprocess.PIPE, env=environment, check=True)
         seconds = time.perf_counter() - started
         summary = json.loads(Path(folder, "summary.json").read_text())

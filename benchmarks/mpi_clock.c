@@ -1,4 +1,4 @@
-/* Preloaded into a rank, this counts the processor time that it spends in the calls of MPI that may wait. */
+/* Preloaded into a rank, this counts the processor time that it spends in the calls of MPI that send or wait. */
 
 #include <mpi.h>
 #include <time.h>
@@ -38,6 +38,10 @@ TIMED(Allgatherv, (In a, int n, Type t, Out b, const int *m, const int *at, Type
 TIMED(Gather, (In a, int n, Type t, Out b, int m, Type u, int root, Comm c), (a, n, t, b, m, u, root, c))
 TIMED(Send, (In a, int n, Type t, int to, int tag, Comm c), (a, n, t, to, tag, c))
 TIMED(Recv, (Out b, int n, Type t, int from, int tag, Comm c, MPI_Status *s), (b, n, t, from, tag, c, s))
+TIMED(Isend, (In a, int n, Type t, int to, int tag, Comm c, MPI_Request *r), (a, n, t, to, tag, c, r))
+TIMED(Irecv, (Out b, int n, Type t, int from, int tag, Comm c, MPI_Request *r), (b, n, t, from, tag, c, r))
+TIMED(Start, (MPI_Request *r), (r))
+TIMED(Startall, (int n, MPI_Request *r), (n, r))
 TIMED(Probe, (int from, int tag, Comm c, MPI_Status *s), (from, tag, c, s))
 TIMED(Mprobe, (int from, int tag, Comm c, MPI_Message *m, MPI_Status *s), (from, tag, c, m, s))
 TIMED(Mrecv, (Out b, int n, Type t, MPI_Message *m, MPI_Status *s), (b, n, t, m, s))
