@@ -11,7 +11,7 @@ from mpi4py import MPI
 from petsctools import OptionsManager
 
 from capillary_fem.arrays import Bools, Floats, Ints
-from capillary_fem.container.numbering import offsets, quick_numbering
+from capillary_fem.container.numbering import lean_mesh, offsets
 from capillary_fem.container.plex import plex_of
 from capillary_fem.geometry.mesh_data import MeshData
 from capillary_fem.geometry.simplices import pick
@@ -54,10 +54,10 @@ def distribute(
     if not overlap:
         parameters["overlap_type"] = firedrake.DistributedMeshOverlapType.NONE, 0
     # Without the balance, one rank owns every vertex that two share.
-    with OptionsManager({"dm_plex_partition_balance": True}, "").inserted_options(), quick_numbering(kernels):
+    with OptionsManager({"dm_plex_partition_balance": True}, "").inserted_options():
         # Firedrake would name the distribution after its parameters, which differ between ranks and upset checkpoints.
         names = {"name": MESH_NAME, "distribution_name": f"{comm.size}_ranks"}
-        distributed = firedrake.Mesh(plex, comm=comm, reorder=False, distribution_parameters=parameters, **names)
+        distributed = lean_mesh(kernels, plex, comm=comm, distribution_parameters=parameters, **names)
     distributed.topology_dm.setAttr(_ORDER, order)
     return distributed
 

@@ -1,14 +1,15 @@
-"""Quick stand-ins for the loops over all points in which Firedrake spends most of the time of making a mesh.
+"""Stand-ins for the loops and tables over all points, which take most of the time and memory of a Firedrake mesh.
 
 They rely on Firedrake's insides, so they serve only the versions against which the tests have compared them.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
+import firedrake
 import numpy as np
 from firedrake.cython import dmcommon
 from firedrake.petsc import PETSc
@@ -20,6 +21,7 @@ from capillary_fem.kernels.library import Kernels
 
 _COMPARED = ("2026.10.",)
 _CLASSES = ("pyop2_core", "pyop2_owned", "pyop2_ghost")
+_REMADE_ON_DEMAND = ("cell_closure", "entity_orientations", "interior_facets")
 
 
 def is_compared() -> bool:
@@ -29,20 +31,41 @@ def is_compared() -> bool:
         return False
 
 
+def lean_mesh(kernels: Kernels, plex: PETSc.DMPlex, **options: Any) -> firedrake.MeshGeometry:
+    """Of simplices, in which every point belongs to a cell. It is not reordered. Collective.
+
+    The scheme needs linear and constant elements only. Those are numbered at once, and the tables that served for that
+    are dropped. Firedrake makes them again in its own way if a user asks for other elements.
+    """
+    if not is_compared():
+        return firedrake.Mesh(plex, reorder=False, **options)
+    with _quick_numbering(kernels):
+        mesh = firedrake.Mesh(plex, reorder=False, **options)
+        for family, degree in (("CG", 1), ("DG", 0)):
+            space = firedrake.FunctionSpace(mesh, family, degree)
+            space.cell_node_map()
+            space.exterior_facet_node_map()
+    for name in _REMADE_ON_DEMAND:
+        del vars(mesh.topology)[name]
+    return mesh
+
+
 @contextmanager
-def quick_numbering(kernels: Kernels) -> Iterator[None]:
-    """For making one mesh of simplices, in which every point belongs to a cell, and which is not to be reordered."""
+def _quick_numbering(kernels: Kernels) -> Iterator[None]:
     stand_ins = {
         "validate_mesh": lambda plex: None,
+        "label_facets": _label_facets,
+        "create_section": partial(_shared_section, dmcommon.create_section, {}),
         "complete_facet_labels": _complete_facet_labels,
         "mark_entity_classes": _mark_classes,
         "get_entity_classes": _entity_classes,
         "plex_renumbering": _by_class,
         "closure_ordering": partial(_closures, kernels),
-        "entity_orientations": partial(_orientations, kernels),
+        # They do not matter to elements with at most one node on a point. Untouched zeros take no memory.
+        "entity_orientations": lambda _, closures: np.zeros(closures.shape, closures.dtype),
     }
-    originals = {name: getattr(dmcommon, name) for name in stand_ins if is_compared()}
-    vars(dmcommon).update({name: stand_ins[name] for name in originals})
+    originals = {name: getattr(dmcommon, name) for name in stand_ins}
+    vars(dmcommon).update(stand_ins)
     try:
         yield
     finally:
@@ -56,6 +79,26 @@ def offsets(section: PETSc.Section, start: int, end: int) -> Ints:
 def _members(plex: PETSc.DMPlex, label: str, value: int = 1) -> Ints:
     """In order."""
     return plex.getStratumIS(label, value).indices if plex.getStratumSize(label, value) else np.empty(0, PETSc.IntType)
+
+
+def _shared_section(create: Callable[..., Any], made: dict[Any, Any], topology: Any, nodes: Ints, **how: Any) -> Any:
+    """Firedrake would number the vertices twice, and the cells too."""
+    if any(nodes[1:-1]):
+        return create(topology, nodes, **how)
+    key = tuple(nodes), *how.items()
+    if key not in made:
+        made[key] = create(topology, nodes, **how)
+    return made[key]
+
+
+def _label_facets(plex: PETSc.DMPlex) -> None:
+    for name in ("exterior_facets", "interior_facets"):
+        plex.removeLabel(name)
+        plex.createLabel(name)
+    plex.markBoundaryFaces("exterior_facets")
+    start, end = plex.getHeightStratum(1)
+    interior = np.delete(np.arange(start, end, dtype=PETSc.IntType), _members(plex, "exterior_facets") - start)
+    set_stratum(plex, "interior_facets", 1, interior)
 
 
 def _complete_facet_labels(plex: PETSc.DMPlex) -> None:
@@ -123,9 +166,3 @@ def _closures(kernels: Kernels, plex: PETSc.DMPlex, vertices: PETSc.Section, cel
     closures = np.empty((len(rows), 2 ** (plex.getDimension() + 1) - 1), np.int32)
     kernels.order_closures(*cones_of(plex), of_cells[0], rows, len(rows), of_vertices[0], numbers, closures)
     return closures.astype(PETSc.IntType, copy=False)
-
-
-def _orientations(kernels: Kernels, topology: Any, closures: Ints) -> Ints:
-    orientations = np.zeros(closures.shape, np.int32)
-    kernels.orient_closures(*cones_of(topology.topology_dm), closures, len(closures), orientations)
-    return orientations.astype(PETSc.IntType, copy=False)

@@ -67,11 +67,11 @@ void find_skeleton(const Index *cells, Index count, const Index *wall, Index wal
     EACH(f, wall_count) wall_facets[f] = facet_through(&skeleton, wall + D * f);
 }
 
-/* A cell's parts in Firedrake's order, each as the set of its corners. Those of dimension d begin at FIRST_PART[d]. */
+/* A cell's parts in Firedrake's order, each as the set of its corners. */
 #if D == 2
-static const int PARTS[] = {1, 2, 4, 6, 5, 3, 7}, FIRST_PART[] = {0, 3, 6, 7};
+static const int PARTS[] = {1, 2, 4, 6, 5, 3, 7};
 #else
-static const int PARTS[] = {1, 2, 4, 8, 12, 10, 6, 9, 5, 3, 14, 13, 11, 7, 15}, FIRST_PART[] = {0, 4, 10, 14, 15};
+static const int PARTS[] = {1, 2, 4, 8, 12, 10, 6, 9, 5, 3, 14, 13, 11, 7, 15};
 #endif
 #define PART_COUNT ((1 << CORNERS) - 1)
 
@@ -112,27 +112,5 @@ void order_closures(const Small *cones, const Index *shifts, Index first_cell, c
         }
         by_corners[PART_COUNT] = first_cell + c;
         EACH(k, PART_COUNT) closures[PART_COUNT * rows[c] + k] = by_corners[PARTS[k]];
-    }
-}
-
-/* For each part of each cell, the rank of the permutation from its cone in PETSc to that in Firedrake. */
-void orient_closures(const Small *cones, const Index *shifts, const Small *closures, Index count, Small *orientations) {
-    int sides[PART_COUNT][CORNERS];
-    EACH(d, D) for (int k = FIRST_PART[d + 1]; k < FIRST_PART[d + 2]; k++)
-        for (int side = FIRST_PART[d], found = 0; side < FIRST_PART[d + 1]; side++)
-            if ((PARTS[side] & PARTS[k]) == PARTS[side]) sides[k][found++] = side;
-    EACH(c, count) {
-        const Small *closure = closures + PART_COUNT * c;
-#pragma GCC unroll 3
-        for (int d = 1; d <= D; d++) for (int k = FIRST_PART[d]; k < FIRST_PART[d + 1]; k++) {
-            const Small *cone = cone_of(cones, shifts, d, closure[k]);
-            int places[CORNERS] = {0}, rank = 0;
-            EACH(i, d + 1) EACH(j, d + 1) places[i] += j * (cone[j] == closure[sides[k][i]]);
-            EACH(i, d + 1) {
-                rank *= d + 1 - i;
-                for (Index j = i + 1; j <= d; j++) rank += places[j] < places[i];
-            }
-            orientations[PART_COUNT * c + k] = rank;
-        }
     }
 }

@@ -21,6 +21,7 @@ from capillary_fem.container.distribute import distribute, scatter_field
 from capillary_fem.container.numbering import is_compared
 from capillary_fem.geometry.topology import facet_measures
 from capillary_fem.meshing.shapes import shape_mesh
+from capillary_fem.results.checkpoint_writer import CheckpointWriter
 
 SHAPES = {"disk": 0.2, "ball": 0.4}
 
@@ -38,12 +39,16 @@ def compare(shape, overlap):
 
     dmcommon.validate_mesh(plex)
     assert np.array_equal(topology._entity_classes, dmcommon.get_entity_classes(plex))
-    numbers = topology._vertex_numbering.createGlobalSection(plex.getPointSF())
-    parts = np.array([3, 3, 1] if shape == "disk" else [4, 6, 4, 1], PETSc.IntType)
-    closures = dmcommon.closure_ordering(plex, numbers, topology._cell_numbering, parts)
-    assert np.array_equal(topology.cell_closure, closures)
-    assert np.array_equal(topology.entity_orientations, dmcommon.entity_orientations(topology, closures))
-    labels = ["interior_facets", "pyop2_core", "pyop2_owned", "pyop2_ghost"]
+    theirs = dmcommon.facet_numbering(
+        plex, "exterior", topology.exterior_facets.facets, topology._cell_numbering, topology.cell_closure
+    )
+    assert np.array_equal(topology.exterior_facets.local_facet_dat.data_ro_with_halos, theirs[0].ravel())
+    for space in (fd.FunctionSpace(mesh, "CG", 1), fd.FunctionSpace(mesh, "DG", 0)):
+        element = space.finat_element
+        section, _ = topology.create_section(topology.make_dofs_per_plex_entity(element.entity_dofs()))
+        nodes = topology.make_cell_node_list(section, element.entity_dofs(), element.entity_permutations, None)
+        assert np.array_equal(space.cell_node_list, nodes)
+    labels = ["exterior_facets", "interior_facets", "pyop2_core", "pyop2_owned", "pyop2_ghost"]
     ours = [members(plex, name) for name in labels]
     for name in labels:
         plex.removeLabel(name)
@@ -58,6 +63,11 @@ def compare(shape, overlap):
     x = fd.SpatialCoordinate(mesh)
     quartic = (x[0] + 2 * x[1]) ** 4  # has several nodes on an edge and on a face, whose order must agree between cells
     assert fd.errornorm(quartic, fd.Function(fd.FunctionSpace(mesh, "CG", 4)).interpolate(quartic)) < 1e-11
+
+    if overlap:  # the facets between cells are listed again on demand
+        linear = fd.Function(fd.FunctionSpace(mesh, "CG", 1)).interpolate(x[0])
+        assert fd.assemble(fd.jump(linear) ** 2 * fd.dS) < 1e-25
+        assert fd.assemble(fd.avg(linear) ** 2 * fd.dS) == pytest.approx(fd.assemble(fd.avg(x[0]) ** 2 * fd.dS))
 
     checked = plex.clone()
     checked.setOptionsPrefix("checked_")
@@ -80,6 +90,14 @@ def test_on_three_ranks():
 def test_the_stand_ins_serve_this_firedrake():
     """If only this fails, Firedrake is newer: add its version to `_COMPARED`, and see that the others still pass."""
     assert is_compared()
+
+
+def test_a_run_does_not_bring_back_the_tables_of_other_elements(tmp_path):
+    mesh, _ = cf.shape_mesh("disk", 0.1, radius=1)
+    flow = cf.Flow(mesh, {1: 60}, 0.01, preserve_volume=True)
+    state = flow.advance(flow.start(lambda points: points[:, 0] - 0.1))
+    CheckpointWriter(tmp_path, mesh.comm).write(state, {})
+    assert not {"cell_closure", "entity_orientations", "interior_facets"} & vars(mesh.topology).keys()
 
 
 def test_the_mesh_of_a_finished_flow_is_freed():
