@@ -66,7 +66,8 @@ def time_case(case: Path, values: list[str], ranks: int = 1, checkout: Path = CH
     launcher = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
     with tempfile.TemporaryDirectory() as folder:
         program = [*launcher, sys.executable, "-P", "-m", "capillary_fem"]
-        command = [sys.executable, "-c", _PEAK_MEMORY, *program, "run", str(case), "--out", folder, "--set", *values]
+        command = [sys.executable, "-c", _PEAK_MEMORY, *program, "run", str(case), "--out", folder]
+        command += ["--set", *values] if values else []
         # The explicit environment leaves out what this process's MPI has added.
         environment = {**os.environ, "PYTHONPATH": str(checkout)}
         environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode

@@ -45,4 +45,5 @@ class BandForm:
 
 def array_of(function: firedrake.Function | firedrake.Cofunction) -> Floats:
     """The values that a `BandForm` reads, with those at ghosts."""
-    return function.dat._data  # asking for write access would make and fill one more vector of this size
+    # Asking for write access would make and fill one more vector of this size.
+    return function.dat._data  # noqa: SLF001
