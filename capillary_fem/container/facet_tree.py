@@ -22,12 +22,15 @@ class FacetTree:
 
     def nearest(self, points: Floats, limit: float = np.inf) -> tuple[Ints, Floats]:
         """Each point's nearest facet, or -1 if none is within the limit, and the barycentric weights of its foot."""
-        facets, weights = np.empty(len(points), np.int64), np.empty(points.shape)
-        self._kernels.find_nearest(*self.arguments, points, len(points), limit, facets, weights)
-        return facets, weights
+        return self._search(points, limit, any_will_do=False)
 
     def is_within(self, points: Floats, distance: float) -> Bools:
-        return self.nearest(points, distance)[0] >= 0
+        return self._search(points, distance, any_will_do=True)[0] >= 0
+
+    def _search(self, points: Floats, limit: float, any_will_do: bool) -> tuple[Ints, Floats]:
+        facets, weights = np.empty(len(points), np.int64), np.empty(points.shape)
+        self._kernels.find_nearest(*self.arguments, points, len(points), limit, any_will_do, facets, weights)
+        return facets, weights
 
     def first_crossings(self, starts: Floats, ends: Floats) -> Floats:
         """At what fraction of each straight path it meets a facet; infinity if it does not."""

@@ -54,7 +54,7 @@ def lean_mesh(kernels: Kernels, plex: PETSc.DMPlex, **options: Any) -> firedrake
 def _quick_numbering(kernels: Kernels) -> Iterator[None]:
     stand_ins = {
         "validate_mesh": lambda plex: None,
-        "label_facets": _label_facets,
+        "label_facets": lambda plex: None,  # it is called twice, and `complete_facet_labels` right after the second
         "create_section": partial(_shared_section, dmcommon.create_section, {}),
         "complete_facet_labels": _complete_facet_labels,
         "mark_entity_classes": _mark_classes,
@@ -93,16 +93,20 @@ def _shared_section(create: Callable[..., Any], made: dict[Any, Any], topology: 
 
 def _label_facets(plex: PETSc.DMPlex) -> None:
     for name in ("exterior_facets", "interior_facets"):
-        plex.removeLabel(name)
         plex.createLabel(name)
-    plex.markBoundaryFaces("exterior_facets")
     start, end = plex.getHeightStratum(1)
+    if plex.comm.size > 1:
+        plex.markBoundaryFaces("exterior_facets")
+    else:
+        *_, (_, facets) = _strata(plex)
+        set_stratum(plex, "exterior_facets", 1, start + np.flatnonzero(np.bincount(facets.ravel() - start) == 1))
     interior = np.delete(np.arange(start, end, dtype=PETSc.IntType), _members(plex, "exterior_facets") - start)
     set_stratum(plex, "interior_facets", 1, interior)
 
 
 def _complete_facet_labels(plex: PETSc.DMPlex) -> None:
-    """Give the labels of facets to their edges and vertices too."""
+    """Label the facets, and give their labels to their edges and vertices too."""
+    _label_facets(plex)
     for name in (dmcommon.FACE_SETS_LABEL, "exterior_facets"):
         plex.labelComplete(plex.getLabel(name))
     is_member = np.zeros(plex.getChart()[1], bool)

@@ -1,6 +1,6 @@
 /* The nearest point of the surface in a tree. */
 
-typedef struct { double point[D], square, along[2]; Index item; } Search;
+typedef struct { double point[D], square, along[2]; Index item; bool any_will_do; } Search;
 
 /* Keep the point origin + u first + v second of a facet, if it is the nearest so far. */
 static inline void try_foot(const double *offset, const double *first, const double *second, double u, double v,
@@ -63,17 +63,18 @@ static void search_node(const Tree *tree, Index level, Index number, Search *sea
         union { Index bits; double value; } gap = {key & -WIDE};
         if (!(gap.value < search->square)) return;
         search_node(tree, level - 1, WIDE * number + key % WIDE, search);
+        if (search->any_will_do && search->item >= 0) return;
         last = key;
     }
 }
 
-/* For each query, the nearest facet within the limit, or -1, and the barycentric weights of the nearest point. */
+/* For each query, the nearest facet within the limit, or any, or -1; and the barycentric weights of the nearest point. */
 void find_nearest(const double *points, const Index *facets, Index facet_count, double *memory, const double *queries,
-                  Index count, double limit, Index *nearest, double *weights) {
+                  Index count, double limit, bool any_will_do, Index *nearest, double *weights) {
     Tree tree = {points, facets};
     lay_out(&tree, facet_count, memory);
     EACH(q, count) {
-        Search search = {.square = limit * limit, .item = -1};
+        Search search = {.square = limit * limit, .item = -1, .any_will_do = any_will_do};
         EACH(d, D) search.point[d] = queries[D * q + d];
         if (facet_count) search_node(&tree, tree.top, 0, &search);
         nearest[q] = search.item < 0 ? -1 : tree.items[search.item].facet;
