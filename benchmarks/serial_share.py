@@ -44,7 +44,8 @@ def _measure(ranks: int, cell_size: float, clock: Path) -> np.ndarray:
     """Each rank's seconds of work in a step with its output, and its resident bytes."""
     launcher = ["mpiexec", "-n", str(ranks), "env", f"LD_PRELOAD={clock}"]
     environment = {**os.environ, "OMPI_MCA_mpi_yield_when_idle": "1", "OMPI_MCA_hwloc_base_binding_policy": "none"}
-    environment["PETSC_OPTIONS"] = "-build_twosided allreduce"  # the default polls, and that would count as work
+    # The default polls, and that would count as work. One rank has no use for the option, and must not say so.
+    environment["PETSC_OPTIONS"] = "-build_twosided allreduce -options_left 0"
     command = [*launcher, sys.executable, __file__, str(cell_size), str(clock)]
     printed = subprocess.run(command, stdout=subprocess.PIPE, env=environment, check=True).stdout
     return np.array(json.loads(printed.splitlines()[-1])).T
