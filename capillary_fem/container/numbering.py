@@ -108,7 +108,7 @@ def _complete_facet_labels(plex: PETSc.DMPlex) -> None:
     """Label the facets, and give their labels to their edges and vertices too."""
     _label_facets(plex)
     for name in (dmcommon.FACE_SETS_LABEL, "exterior_facets"):
-        plex.labelComplete(plex.getLabel(name))
+        _complete_wall_label(plex, name)
     is_member = np.zeros(plex.getChart()[1], bool)
     is_member[_members(plex, "interior_facets")] = True
     _close(plex, is_member)
@@ -119,6 +119,17 @@ def _complete_facet_labels(plex: PETSc.DMPlex) -> None:
             begin(kind, sent, flags, MPI.MAX)
             finish(kind, sent, flags, MPI.MAX)
     set_stratum(plex, "interior_facets", 1, np.flatnonzero(is_member))
+
+
+def _complete_wall_label(plex: PETSc.DMPlex, name: str) -> None:
+    if plex.comm.size > 1:
+        plex.labelComplete(plex.getLabel(name))
+        return
+    for value in plex.getLabelIdIS(name).indices.tolist():
+        members = [_members(plex, name, value)]
+        for points, sides in reversed(list(_strata(plex))[:-1]):
+            members.append(np.unique(sides[members[-1] - points.start]))
+        set_stratum(plex, name, value, np.sort(np.concatenate(members)))
 
 
 def _mark_classes(plex: PETSc.DMPlex) -> None:

@@ -116,7 +116,7 @@ class Bodies:
         self, sublevel: Callable[[Floats], Region], span: float, start: Floats, groups: Ints
     ) -> tuple[Region, Floats, Ints] | None:
         """The secant method for all groups at once, kept within brackets. It ends early if two groups merge."""
-        targets, slopes = np.bincount(groups, self.targets), np.bincount(groups, self.areas)  # as w's slope is near 1
+        targets, slopes = np.bincount(groups, self.targets), np.bincount(groups, self.areas)
         shifts, low, high = 0 * targets, np.full(len(targets), -np.inf), np.full(len(targets), np.inf)
         last_shifts, last_errors = shifts, None
         for trial in range(_MOST_TRIALS):
@@ -129,6 +129,8 @@ class Bodies:
             joined = label_components(2 * len(groups), groups, len(groups) + merged)[1][groups]
             if len(np.unique(joined)) < len(targets):
                 return region, start + shifts[groups], _in_order(joined)
+            if trial == 0 and region.has_interface:
+                slopes = slopes / np.clip(region.contour.slopes.mean(), 0.5, 2)
             # Drops a few cells apart feel each other's moves, which outdate a bracket and spoil a secant.
             moves = np.abs(shifts - last_shifts)
             others = _COUPLING * (moves.sum() - moves)

@@ -50,11 +50,15 @@ def compare(shape, overlap):
         assert np.array_equal(space.cell_node_list, nodes)
     labels = ["exterior_facets", "interior_facets", "pyop2_core", "pyop2_owned", "pyop2_ghost"]
     ours = [members(plex, name) for name in labels]
+    completed = [plex.getStratumSize("Face Sets", marker) for marker in marked]
     for name in labels:
         plex.removeLabel(name)
     for remake in (dmcommon.label_facets, dmcommon.complete_facet_labels, dmcommon.mark_entity_classes):
         remake(plex)
     assert ours == [members(plex, name) for name in labels]
+
+    sizes = [plex.getStratumSize("Face Sets", marker) for marker in marked]
+    assert sizes == completed  # Firedrake's own completion found nothing to add
 
     for marker, facets in marked.items():
         assert fd.assemble(1 * fd.ds(marker, domain=mesh)) == pytest.approx(facet_measures(data)[facets].sum())
