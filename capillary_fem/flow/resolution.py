@@ -10,6 +10,7 @@ from capillary_fem.flow.chosen_steps import ChosenSteps, Pace, has_jumped
 from capillary_fem.flow.retries import Taken
 from capillary_fem.geometry.point_tree import point_tree
 from capillary_fem.geometry.simplices import unit
+from capillary_fem.interface.region import Region
 from capillary_fem.interface.resolution import Outline, mesh_cautions, start_cautions
 from capillary_fem.physics.volume import least_volume
 from capillary_fem.scheme.front import Front
@@ -20,6 +21,7 @@ _LARGE_PHASE = 0.2  # of the container; a step that removes so much is too long
 _LONG_MOVE = 0.25  # of the set's size
 _EARLY = 3  # steps; a disk that vanishes in one step would have lasted 2.7
 _ROUGH_TOLERANCE = 0.01
+_THIN_FILM, _WIDE_FILM = 0.5, 6  # cells; a narrower one is a drop about to vanish
 
 
 def cautions_of_start(stepper: Stepper, front: Front, step: float | None) -> dict[str, str]:
@@ -48,7 +50,13 @@ def cautions_of_step(stepper: Stepper, front: Front, taken: Taken, known: Contai
                 f"{least_volume(old):.2g}, which the mesh cannot hold."
             )
         return cautions
-    wicking = stepper.physics.at(moved.time).wetting.edges.wicking
+    wetting = stepper.physics.at(moved.time).wetting
+    if (wetting.friction or wetting.hysteresis) and "film" not in known and _is_thin_film(new):
+        cautions["film"] = (
+            f"at t = {moved.time:.6g} the contact line has held on to a film that is less than half a cell thick. It "
+            "may break up or vanish too early; refine the mesh."
+        )
+    wicking = wetting.edges.wicking
     if len(wicking) and len(new.contact.points) and "edge" not in known:
         gaps, _ = point_tree(new.contact.points).query(wicking)
         if gaps.min() < new.contour.sizes.max():
@@ -79,6 +87,18 @@ def cautions_of_step(stepper: Stepper, front: Front, taken: Taken, known: Contai
     if new.has_interface and new.boundary.is_on_axis.all() != old.boundary.is_on_axis.all():
         cautions |= mesh_cautions(_outline(stepper, front if new.boundary.is_on_axis.all() else moved), np.zeros(1))
     return cautions
+
+
+def _is_thin_film(region: Region) -> bool:
+    """Whether either phase lies on the wall as one, by its mean thickness."""
+    if not region.has_interface:
+        return False
+    container, boundary, size = region.container, region.boundary, region.cell_size
+    volumes = np.array([boundary.volume, container.volume - boundary.volume])
+    wetted = boundary.wetted_integral()
+    bases = np.array([wetted, container.wall.shares.sum() - wetted])
+    is_wide = bases > (_WIDE_FILM * size) ** (container.body_dimension - 1)
+    return bool((is_wide & (volumes < _THIN_FILM * size * bases)).any())
 
 
 def _has_jumped_early(stepper: Stepper, front: Front, moved: Front) -> bool:

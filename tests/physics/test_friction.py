@@ -37,6 +37,18 @@ def test_a_slow_line_leaves_the_drop_a_cap(kind):
     assert foot - feet[0] == pytest.approx(feet[-1] - feet[0], rel=0.04)
 
 
+@pytest.mark.parametrize("sign", [1, -1], ids=["drop", "bubble"])
+def test_a_film_that_friction_leaves_behind_is_reported_in_time(sign):
+    """The foot recedes at no more than 1/ζ, so the warning must come before the mesh lets it go faster."""
+    friction, radius = 2, 0.5
+    flow = cf.Flow(room(0.04, (-1, 1), (0, 1)), 90, 0.004, order=2, friction=friction)
+    with pytest.warns(cf.CapillaryWarning, match="less than half a cell thick"):
+        states = flow.run(lambda points: sign * ball_at([0, 0], radius)(points), 1)
+        state = next(state for state in states if any("film" in message for message in state.warnings))
+    assert state.time > radius**2 / 2  # when it would be gone without friction
+    assert np.abs(state.contact.points[:, 0]).min() > radius - state.time / friction
+
+
 def test_friction_does_not_keep_a_drop_from_the_wall():
     flow = cf.Flow(room(0.03, (0, 1), (0, 1.2)), on_floor(60), friction={3: 2.0}, forcing=4.5)
     touched = next(
