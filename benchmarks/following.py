@@ -6,18 +6,19 @@ from command import CHECKOUT, report, time_case, time_drop
 
 
 def against_uniform() -> None:
-    """The uniform mesh has over three million vertices, so this takes minutes, and most of the memory."""
+    """The largest error depends on the worst cells that the drop meets, so three base meshes are tried."""
     case, exact = CHECKOUT / "benchmarks" / "moving_drop.toml", ball_at([0.65, 0.5, 0], 0.1)
     time_case(case, ["domain.cell_size=0.03", "time.end=0.001"])  # compiles
-    runs = {"following": time_case(case, ["domain.far_cell_size=0.1"]), "uniform": time_case(case, [])}
-    errors = {name: np.abs(exact(run.points)).max() for name, run in runs.items()}
-    for name, run in runs.items():
-        cost = f"{run.seconds:.0f} s, {run.peak_bytes / 1e9:.2f} GB"
-        print(f"  {name}: {run.vertices:,} vertices, {run.last_row['step']} steps, error {errors[name]:.2e}, {cost}")
-    following, uniform = runs.values()
-    report("a sliding drop, following over uniform: error", errors["following"] / errors["uniform"], most=1.5)
-    report("time", following.seconds / uniform.seconds, most=0.1)
-    report("memory", following.peak_bytes / uniform.peak_bytes, most=0.2)
+    rows = []
+    for values in (*([f"domain.far_cell_size={size}"] for size in (0.05, 0.1, 0.2)), []):
+        run = time_case(case, values)
+        rows.append([error := np.abs(exact(run.points)).max(), run.seconds, run.peak_bytes])
+        name, cost = " ".join(values) or "uniform", f"{run.seconds:.0f} s, {run.peak_bytes / 1e9:.2f} GB"
+        print(f"  {name}: {run.vertices:,} vertices, {run.last_row['step']} steps, error {error:.2e}, {cost}")
+    errors, times, memories = (np.array(rows[:-1]) / rows[-1]).T
+    report("a sliding drop, following over uniform: error", *errors, most=1.5)
+    report("time", *times, most=0.1)
+    report("memory", *memories, most=0.2)
 
 
 def to_two_millionths() -> None:
