@@ -129,7 +129,7 @@ class Bodies:
             joined = label_components(2 * len(groups), groups, len(groups) + merged)[1][groups]
             if len(np.unique(joined)) < len(targets):
                 return region, start + shifts[groups], _in_order(joined)
-            if trial == 0 and region.has_interface:
+            if trial == 0 and region.has_interface:  # a level moves the interface by itself over the slope of w
                 slopes = slopes / np.clip(region.contour.slopes.mean(), 0.5, 2)
             # Drops a few cells apart feel each other's moves, which outdate a bracket and spoil a secant.
             moves = np.abs(shifts - last_shifts)
