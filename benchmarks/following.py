@@ -6,7 +6,7 @@ from command import CHECKOUT, report, time_case, time_drop
 
 
 def against_uniform() -> None:
-    """The largest error depends on the worst cells that the drop meets, so three base meshes are tried."""
+    """The largest error depends on the worst cells that the drop meets, so the worst of three base meshes counts."""
     case, exact = CHECKOUT / "benchmarks" / "moving_drop.toml", ball_at([0.65, 0.5, 0], 0.1)
     time_case(case, ["domain.cell_size=0.03", "time.end=0.001"])  # compiles
     rows = []
@@ -16,7 +16,7 @@ def against_uniform() -> None:
         name, cost = " ".join(values) or "uniform", f"{run.seconds:.0f} s, {run.peak_bytes / 1e9:.2f} GB"
         print(f"  {name}: {run.vertices:,} vertices, {run.last_row['step']} steps, error {error:.2e}, {cost}")
     errors, times, memories = (np.array(rows[:-1]) / rows[-1]).T
-    report("a sliding drop, following over uniform: error", *errors, most=1.5)
+    report("a sliding drop, following over uniform: error", errors.max(), most=1.5)
     report("time", *times, most=0.1)
     report("memory", *memories, most=0.2)
 
