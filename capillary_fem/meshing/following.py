@@ -6,22 +6,24 @@ from math import floor, inf, log2
 
 import numpy as np
 
-from capillary_fem.arrays import Bools, Floats, Ints
+from capillary_fem.arrays import Bools, Floats, Ints, PointFunction
 from capillary_fem.errors import InputError
-from capillary_fem.geometry.fine_zone import LevelSet
+from capillary_fem.geometry.fine_zone import FIRST_WIDTH, LevelSet, Zone, first_mesh
 from capillary_fem.geometry.mesh_data import MeshData
 from capillary_fem.geometry.point_tree import point_tree
 from capillary_fem.geometry.simplices import dot, length, pick
-from capillary_fem.geometry.topology import facet_normals
+from capillary_fem.geometry.topology import cell_volumes, facet_measures, facet_normals, is_cut
 from capillary_fem.meshing.depths import halving_depths
 from capillary_fem.meshing.nested import Facets, Level, Split, corners_of, count_marks, least_marks, leaves
 from capillary_fem.meshing.refine import noting_held_back, with_midpoints
+from capillary_fem.meshing.shapes import estimated_cells
 from capillary_fem.meshing.subdivision import edge_corners
 
 _FINE_SLACK, _FAR_SLACK = 0.4, 0.25  # halvings by which a cell may stay too large
 _MOST_DEPTH = 30  # below that, rounding takes half the digits of a cell
 _FLAT = 1e-7  # a facet's bulge over its size
 _BULGE = 0.05  # of its longest edge: how far a cell's children may reach beyond it, onto a curved wall
+_RESOLVING = 200  # cut cells; from so many on, their number grows as the interface's measure says
 
 
 def base_cell_size(cell_size: float, far_cell_size: float) -> float:
@@ -42,7 +44,35 @@ class Follower:
         far = np.minimum(halving_depths(base, far_cell_size, _FAR_SLACK), fine)
         self._depths = np.column_stack([fine, far]).astype(np.int8)
         self._is_curved = _curved_facets(base)
-        self._check_count((2.0 ** (base.dimension * far[base.cells].min(axis=1))).sum())
+        self._check_count((2.0 ** (base.dimension * far[base.cells].min(axis=1))).sum(), "far_cell_size")
+
+    def first(self, start: PointFunction | Floats) -> tuple[MeshData, Zone]:
+        """The mesh around the set {start ≤ 0}. One that is far above the limit is refused before it is begun."""
+        self._check_count(self.least_cells(start))
+        return first_mesh(self.around, self.base, self.cell_size, start)
+
+    def least_cells(self, start: PointFunction | Floats) -> float:
+        """About half the cells of the first mesh, from a coarse trial; 0 if that mesh is sure to be small.
+
+        Each trial has cells a quarter the size of the last one's, until one resolves the set.
+        """
+        dimension, volume = self.base.dimension, float(cell_volumes(self.base).sum())
+        uniform = estimated_cells(dimension, volume, self.cell_size)
+        cells = 0.0
+        for halvings in range(self._depths[:, 0].max(), 1, -2) if uniform > self.most_cells else ():
+            size = self.cell_size * 2**halvings
+            trial = Follower(self.base, size, max(size, self.far_cell_size))
+            mesh = first_mesh(trial.around, self.base, size, start)[0]
+            values = start(mesh.points) if callable(start) else mesh.fields.get("level_set", start)
+            is_wet = _curved_facets(mesh) & (values[mesh.wall] <= 0).all(axis=1)
+            cells = facet_measures(mesh)[is_wet].sum() / self.cell_size ** (dimension - 1)
+            cut = cell_volumes(mesh)[is_cut(mesh, values <= 0)]
+            if len(cut) >= _RESOLVING:  # the zone is FIRST_WIDTH cells thick on one side at least
+                cells += FIRST_WIDTH * ((cut * (uniform / volume)) ** (1 - 1 / dimension)).sum()
+                break
+            if cells > self.most_cells:
+                break
+        return min(cells, uniform / 2)
 
     def around(self, points: Floats, width: float, level_set: LevelSet) -> MeshData:
         """A mesh with cells of `cell_size` within `width` of the points, and on the wetted part of a curved wall.
@@ -111,11 +141,11 @@ class Follower:
             values.add(edges)
         return splits, level
 
-    def _check_count(self, cells: float) -> None:
+    def _check_count(self, cells: float, size: str = "cell_size") -> None:
         if cells > self.most_cells:
             raise InputError(
                 f"With cell_size = {self.cell_size:g} and far_cell_size = {self.far_cell_size:g}, the mesh would have "
-                f"at least {cells:,.0f} cells, and the limit is {self.most_cells:,.0f}. Raise one of these sizes."
+                f"at least {cells:,.0f} cells, and the limit is {self.most_cells:,.0f}. Raise {size}."
             )
 
 
