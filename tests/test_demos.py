@@ -21,7 +21,7 @@ def demo(cli, tmp_path, request):
     """The result folder of the demo that the test is named after."""
     outcome = cli("run", DEMOS / f"{request.node.name.removeprefix('test_')}.toml", "--out", "out")
     assert outcome.status == 0, outcome.err
-    assert [line for line in outcome.err.splitlines() if "theorem" not in line] == []
+    assert outcome.err == ""
     assert (tmp_path / "out" / "flow.png").read_bytes().startswith(b"\x89PNG")
     return tmp_path / "out"
 

@@ -73,7 +73,7 @@ def run_into(
             mesh = functions["level_set_0"].function_space().mesh()
             rules = {key.removesuffix("_rules"): saved[key] for key in saved if key.endswith("_rules")}
             follow_again(case, mesh, checkpoint.zone)
-            simulation = Simulation.on(case, mesh, rules, saved.get("patches", {}))
+            simulation = Simulation.on(case, mesh, rules, saved.get("patches", {}), saved.get("theorem"))
             first, seconds = checkpoint.restore(simulation.flow, functions), _Seconds(**saved["seconds"])
         with noting_failure(folder / results.SUMMARY):
             return _Run(simulation, folder, problem, seconds, started).go(first, checkpoint is not None, stop, observe)
@@ -203,6 +203,7 @@ class _Run:
             "identity": self._problem,
             **{f"{name}_rules": rules for name, rules in self._simulation.wall_rules.items()},
             "patches": self._simulation.patches,
+            "theorem": self._simulation.theorem,
             "seconds": vars(self._seconds),
         }
         if (mesh := sets_of(state)[0].region.container.mesh.ufl_id()) != self._saved_mesh:
@@ -238,6 +239,7 @@ class _Run:
             "retaken_steps": sum(each.retaken_steps for each in sets_of(state)),
             "energy_rises": sum(each.energy_rises for each in sets_of(state)),
             "warnings": list(dict.fromkeys(message for each in sets_of(state) for message in each.warnings)),
+            "theorem": self._simulation.theorem,
             "dimension": container.dimension,
             "axisymmetric": container.axisymmetric,
             "vertices": container.vertex_count,

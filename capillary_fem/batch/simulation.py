@@ -40,14 +40,20 @@ class Simulation:
     flow: Flow | FunctionFlow
     wall_rules: WallRules
     patches: dict[str, int]  # the marker of each patch; they come after those of the rules
+    theorem: dict[str, Any] | None  # None after resuming a checkpoint that has no record of it
 
     @classmethod
     def on(
-        cls, case: Case, mesh: firedrake.MeshGeometry, wall_rules: WallRules, patches: dict[str, int]
+        cls,
+        case: Case,
+        mesh: firedrake.MeshGeometry,
+        wall_rules: WallRules,
+        patches: dict[str, int],
+        theorem: dict[str, Any] | None,
     ) -> "Simulation":
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*looks like radians")  # the case has said so, with its key
-            return cls(case, _flow(case, mesh, wall_rules), wall_rules, patches)
+            return cls(case, _flow(case, mesh, wall_rules), wall_rules, patches, theorem)
 
     def states(self, first: Any) -> Iterator[AnyState]:
         """`first`, and the states after it to the case's end."""
@@ -96,20 +102,21 @@ def start_simulation(case: Case, comm: MPI.Comm) -> tuple[Simulation, AnyState]:
     with shared_errors(comm):
         if comm.rank == 0:
             problem = Problem.of(case)
-            for message in filter(None, [*problem.mesh.notes, problem.theorem_warning()]):
+            for message in problem.mesh.notes:
                 warnings.warn(message, CapillaryWarning, stacklevel=2)
             marked, rules, patches = _markers(problem.mesh, problem.angles)
             inside = problem.initial_values() <= 0
             source = None if problem.follower is None else _source(case, problem.follower)
-            shared = rules, patches, problem.initial if callable(problem.initial) else None, problem.zone
-    wall_rules, patches, initial, zone = comm.bcast(shared)
+            function = problem.initial if callable(problem.initial) else None
+            shared = rules, patches, problem.theorem_record(), function, problem.zone
+    wall_rules, patches, theorem, initial, zone = comm.bcast(shared)
     mesh = distribute(problem.mesh if problem else None, comm, marked, inside, overlap=False)
     if zone is not None:
         Following(source, float(case.domain.cell_size or 0), False, zone).attach(mesh)
     if initial is None:
         initial = scatter_field(mesh, problem.initial_values() if problem else None)
     del problem
-    simulation = Simulation.on(case, mesh, wall_rules, patches)
+    simulation = Simulation.on(case, mesh, wall_rules, patches, theorem)
     return simulation, simulation.flow.start(initial)
 
 

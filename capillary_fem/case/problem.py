@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from capillary_fem.case.initial import check_interface, initial_level_set, unche
 from capillary_fem.case.schema import Case
 from capillary_fem.container.theorem import TheoremReport, assess_theorem
 from capillary_fem.errors import InputError, format_point
-from capillary_fem.geometry.fine_zone import Zone, first_mesh
+from capillary_fem.geometry.fine_zone import Zone
 from capillary_fem.geometry.mesh_data import MeshData
 from capillary_fem.geometry.topology import is_cut
 from capillary_fem.interface.resolution import outline_on, start_cautions
@@ -38,7 +39,7 @@ class Problem:
         if case.domain.far_cell_size is not None:
             follower = follower_of(case, mesh)
             start = moving_solution(case).level_set if case.initial is None else unchecked_start(case, mesh, angles)
-            mesh, zone = first_mesh(follower.around, mesh, follower.cell_size, start)
+            mesh, zone = follower.first(start)
             angles = wall_angles(case, mesh)
         initial: PointFunction | Floats
         if case.initial is None:
@@ -70,14 +71,9 @@ class Problem:
         gravity = np.array(self.case.physics.gravity(self.mesh.dimension) or [0.0])
         return list(start_cautions(outline, gravity, self.case.time.step).values())
 
-    def theorem_warning(self) -> str | None:
-        """One message for all that puts the container or its angle outside the theorem."""
-        if self.theorem.applies:
-            return None
-        message = f"the convergence theorem does not cover this case: {'; '.join(self.theorem.reasons)}."
-        if corners := self.theorem.concus_finn_corners:
-            message += f" {corners[0].describe()}" + (f" There are {len(corners)} such." if len(corners) > 1 else "")
-        return message
+    def theorem_record(self) -> dict[str, Any]:
+        """What `check --json` and a run's summary say of the convergence theorem."""
+        return {**self.theorem.as_dict(), "beyond_the_paper": beyond_the_paper(self.case)}
 
 
 def follower_of(case: Case, base: MeshData) -> Follower:

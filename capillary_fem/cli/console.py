@@ -33,10 +33,8 @@ class Console:
         if not issubclass(category, CapillaryWarning):
             self._show_other_warning(message, category, *args, **keywords)
             return
-        # The levels of a study give the same warning with slightly different numbers.
-        kind = str(message).partition(":")[0] if "theorem" in str(message) else str(message)
-        if kind not in self._warned:
-            self._warned.add(kind)
+        if str(message) not in self._warned:  # the levels of a study give the same ones
+            self._warned.add(str(message))
             self.complain("warning", str(message))
 
     @contextmanager

@@ -59,7 +59,7 @@ def check(arguments: Namespace, console: Console) -> None:
         "notes": list(mesh.notes),
         "picture": picture and str(picture),
         "warnings": problem.resolution_warnings(),
-        "theorem": {**problem.theorem.as_dict(), "beyond_the_paper": extensions},
+        "theorem": problem.theorem_record(),
     }
     for message in report["warnings"]:
         console.complain("warning", message)

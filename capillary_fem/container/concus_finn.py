@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from capillary_fem.arrays import Floats
+from capillary_fem.arrays import Bools, Floats
 from capillary_fem.errors import format_point
 from capillary_fem.geometry.mesh_data import MeshData
 from capillary_fem.geometry.wall_geometry import Ridges, sharp_features
@@ -29,12 +29,21 @@ class ConcusFinnCorner:
         )
 
 
+def breaks_concus_finn(ridges: Ridges, facet_angles: Floats) -> Bools:
+    """For each ridge, given the contact angle in degrees on each facet."""
+    return ridges.sharp & (_excess(facet_angles[ridges.facets], 180 - np.degrees(ridges.turns)) > _TOLERANCE)
+
+
+def _excess(angle_pairs: Floats, openings: Floats) -> Floats:
+    return np.abs(angle_pairs.sum(axis=-1) - 180) - openings
+
+
 def concus_finn_corners(mesh: MeshData, ridges: Ridges, ridge_angles: Floats) -> tuple[ConcusFinnCorner, ...]:
     """`ridge_angles[ridge, vertex, side]` is the contact angle in degrees."""
     places = mesh.points[ridges.vertices[ridges.sharp]]
     angles = ridge_angles[ridges.sharp]
     openings = 180 - np.degrees(ridges.turns[ridges.sharp])
-    excess = np.abs(angles.sum(axis=2) - 180) - openings[:, None]
+    excess = _excess(angles, openings[:, None])
     features = sharp_features(ridges)
 
     corners = []

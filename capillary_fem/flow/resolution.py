@@ -2,16 +2,22 @@
 
 import math
 from collections.abc import Container
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from capillary_fem.arrays import Floats
+from capillary_fem.container.concus_finn import breaks_concus_finn
+from capillary_fem.container.container import Container as MeshContainer
 from capillary_fem.errors import SolverError, format_point
 from capillary_fem.flow.chosen_steps import ChosenSteps, Pace, has_jumped
 from capillary_fem.flow.retries import Taken
 from capillary_fem.geometry.point_tree import point_tree
 from capillary_fem.geometry.simplices import unit
+from capillary_fem.geometry.wall_geometry import Ridges
 from capillary_fem.interface.region import Region
 from capillary_fem.interface.resolution import Outline, mesh_cautions, start_cautions
+from capillary_fem.physics.pinning import wall_ridges
 from capillary_fem.physics.volume import least_volume
 from capillary_fem.scheme.front import Front
 from capillary_fem.scheme.kept_volumes import bodies_of
@@ -22,6 +28,7 @@ _LONG_MOVE = 0.25  # of the set's size
 _EARLY = 3  # steps; a disk that vanishes in one step would have lasted 2.7
 _ROUGH_TOLERANCE = 0.01
 _THIN_FILM, _WIDE_FILM = 0.5, 6  # cells; a narrower one is a drop about to vanish
+_RIDGES: WeakKeyDictionary[MeshContainer, Ridges] = WeakKeyDictionary()
 
 
 def cautions_of_start(stepper: Stepper, front: Front, step: float | None) -> dict[str, str]:
@@ -56,6 +63,8 @@ def cautions_of_step(stepper: Stepper, front: Front, taken: Taken, known: Contai
             f"at t = {moved.time:.6g} the contact line has held on to a film that is less than half a cell thick. It "
             "may break up or vanish too early; refine the mesh."
         )
+    if new.container.dimension == 2 and "edge" not in known:
+        cautions |= _corner_cautions(old, new, wetting.angles)
     wicking = wetting.edges.wicking
     if len(wicking) and len(new.contact.points) and "edge" not in known:
         gaps, _ = point_tree(new.contact.points).query(wicking)
@@ -87,6 +96,31 @@ def cautions_of_step(stepper: Stepper, front: Front, taken: Taken, known: Contai
     if new.has_interface and new.boundary.is_on_axis.all() != old.boundary.is_on_axis.all():
         cautions |= mesh_cautions(_outline(stepper, front if new.boundary.is_on_axis.all() else moved), np.zeros(1))
     return cautions
+
+
+def _corner_cautions(old: Region, new: Region, angles: Floats) -> dict[str, str]:
+    """In the plane, a contact point that comes near such a corner jumps into it, or past it."""
+    wall, contacts = new.container.wall, new.contact.points if new.has_interface else old.contact.points
+    ridges = _ridges_of(new.container)
+    corners = ridges.vertices[breaks_concus_finn(ridges, np.where(wall.is_axis, 90, angles)), 0]
+    if len(corners) == 0:
+        return {}
+    is_reached = old.boundary.wet_vertices[corners] != new.boundary.wet_vertices[corners]
+    if len(contacts):
+        is_reached |= point_tree(contacts).query(wall.points[corners])[0] < wall.vertex_sizes[corners]
+    if not is_reached.any():
+        return {}
+    return {
+        "edge": f"the interface meets the corner at {format_point(wall.points[corners[is_reached.argmax()]])}, which "
+        "breaks the Concus-Finn condition. The wall pulls a phase into that corner at a speed that the mesh and the "
+        "step set, however fine they are."
+    }
+
+
+def _ridges_of(container: MeshContainer) -> Ridges:
+    if container not in _RIDGES:
+        _RIDGES[container] = wall_ridges(container)
+    return _RIDGES[container]
 
 
 def _is_thin_film(region: Region) -> bool:

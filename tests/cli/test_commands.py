@@ -122,15 +122,6 @@ def test_check_describes_the_mesh_and_the_theorem(cli, tmp_path):
     assert report["theorem"]["beyond_the_paper"] == ["order 2"]
 
 
-def test_a_case_outside_the_theorem_runs_with_one_warning(cli, tmp_path):
-    case = write_case(tmp_path, DROP.replace('"disk"', '"rectangle"\nbounds = [[-1, 1], [-1, 1]]'))
-    assert "Concus" in cli("check", case, "--set", "wall.angle=30").out
-    outcome = cli("run", case, "--out", "out", "--set", "wall.angle=30")
-    assert outcome.status == 0
-    assert outcome.err.count("warning") == 1
-    assert "Concus" in outcome.err
-
-
 def test_a_written_mesh_gives_the_same_run_in_a_folder_with_spaces_and_accents(cli, tmp_path):
     folder = tmp_path / "mes données"
     assert cli("mesh", write_case(tmp_path), "--out", folder / "bol é.msh").status == 0
