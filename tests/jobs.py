@@ -53,8 +53,8 @@ def finish(process, timeout=240):
     return subprocess.CompletedProcess(process.args, process.returncode, out, err)
 
 
-def kill_all(process):
-    """SIGKILL for a job and all its ranks at once, as a scheduler sends it."""
+def kill_all(process, number=signal.SIGKILL):
+    """A signal for a job and all its ranks at once, as a scheduler sends it."""
     family = [process.pid]
     for pid in family:
         for children in Path(f"/proc/{pid}/task").glob("*/children"):
@@ -62,7 +62,7 @@ def kill_all(process):
                 family += map(int, children.read_text().split())
     for pid in family:
         with suppress(ProcessLookupError):
-            os.kill(pid, signal.SIGKILL)
+            os.kill(pid, number)
 
 
 def run(*arguments, status=0, **options):

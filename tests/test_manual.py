@@ -75,15 +75,16 @@ def write_tank(path):
 
 def test_the_job_scripts_requeue_only_themselves_and_keep_the_host_out():
     """Shell functions stand in for the cluster's commands, and print how they were called."""
-    cluster = 'apptainer() { echo "$@"; return 75; }; scontrol() { echo "$@"; }\n'
+    cluster = 'apptainer() { echo "$@"; return 75; }; srun() { echo "$@"; return 75; }\n'
+    cluster += 'scontrol() { echo "$@"; }\n'
     scripts = [block for block in blocks(ROOT / "docs" / "batch.md", "sh") if "#SBATCH" in block]
-    assert ["--array" in script for script in scripts] == [False, True]
+    assert ["--array" in script for script in scripts] == [False, True, False]
     task = {"SLURM_ARRAY_JOB_ID": "40", "SLURM_ARRAY_TASK_ID": "2"}
-    for script, variables, job in zip(scripts, ({}, task), ("40", "40_2"), strict=True):
+    for script, variables, job in zip(scripts, ({}, task, {}), ("40", "40_2", "40"), strict=True):
         environment = {**os.environ, "SLURM_JOB_ID": "40", **variables}
         result = subprocess.run(["bash", "-c", cluster + script], env=environment, capture_output=True, text=True)
         container, requeue = result.stdout.splitlines()
-        assert container.startswith("exec --cleanenv ")
+        assert container.startswith(("exec --cleanenv ", "--mpi=pmix env -u PETSC_DIR "))
         assert (requeue, result.returncode) == (f"requeue {job}", 75)
         assert re.search("#SBATCH .*--open-mode=append", script)
 

@@ -2,10 +2,12 @@
 
 import os
 import signal
+import threading
 import time
 from types import FrameType
 
 STOPPED_STATUS = 75  # EX_TEMPFAIL: run the same command with --resume
+_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGUSR1)
 
 
 class StopRequest:
@@ -22,9 +24,23 @@ class StopRequest:
         """Libraries may put in handlers of their own while they start, so this is called again after them."""
         if not self._takes_signals:
             return
-        for number in (signal.SIGTERM, signal.SIGINT, signal.SIGUSR1):
+        for number in _SIGNALS:
             signal.signal(number, self._note)
         signal.signal(signal.SIGPIPE, signal.SIG_IGN)  # as Python has it; PETSc's handler would abort
+
+    def shield_children(self) -> None:
+        """A scheduler or a terminal signals a whole job, and a compiler that died of it would fail the run.
+
+        Children inherit blocked signals, so from here on these are blocked, and one thread waits for them. That lasts
+        as long as the process, and so is for the command alone.
+        """
+
+        def wait_for_signals() -> None:
+            while True:
+                self._note(signal.sigwait(_SIGNALS), None)
+
+        signal.pthread_sigmask(signal.SIG_BLOCK, _SIGNALS)
+        threading.Thread(target=wait_for_signals, daemon=True).start()
 
     def _note(self, number: int, _: FrameType | None) -> None:
         if number == signal.SIGINT and self.signal_name == "SIGINT":

@@ -28,6 +28,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     arguments = parser().parse_args(argv)
     stop = StopRequest(arguments.max_walltime) if arguments.command in _JOBS else None
+    if stop is not None and argv is None:  # the process is the command's own
+        stop.shield_children()
     prepare_environment(getattr(arguments, "out", Path("here")))
     ranks = _own_communicator()
     console = Console(is_root=ranks is None or ranks.rank == 0)
