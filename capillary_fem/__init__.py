@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from capillary_fem.flow.function_flow import FunctionFlow, FunctionState
     from capillary_fem.flow.minimiser import Minimiser, minimise
     from capillary_fem.flow.state import State
-    from capillary_fem.meshes import file_mesh, geometry_mesh, shape_mesh
+    from capillary_fem.meshes import file_mesh, geometry_mesh, level_set_mesh, shape_mesh
     from capillary_fem.plots.on_axes import plot
     from capillary_fem.results.opened import Results, open_results
 
@@ -28,6 +28,7 @@ _MODULES = {
     "State": "flow.state",
     "file_mesh": "meshes",
     "geometry_mesh": "meshes",
+    "level_set_mesh": "meshes",
     "minimise": "flow.minimiser",
     "shape_mesh": "meshes",
     "run_case": "batch.api",
@@ -50,6 +51,7 @@ __all__ = [
     "__version__",
     "file_mesh",
     "geometry_mesh",
+    "level_set_mesh",
     "minimise",
     "open_results",
     "plot",

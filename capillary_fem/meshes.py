@@ -1,4 +1,4 @@
-"""Firedrake meshes of the built-in shapes, of CAD files and of mesh files, for the Python API."""
+"""Firedrake meshes of the built-in shapes, of formulas, of CAD files and of mesh files, for the Python API."""
 
 import warnings
 from collections.abc import Callable, Mapping
@@ -9,16 +9,17 @@ from typing import Any
 
 import firedrake
 from mpi4py import MPI
+from numpy.typing import ArrayLike
 
 from capillary_fem.arguments import flag, positive
-from capillary_fem.arrays import Ints
+from capillary_fem.arrays import Ints, PointFunction
 from capillary_fem.container.distribute import distribute
 from capillary_fem.container.following import Following, Source
 from capillary_fem.container.parallel import shared_errors
 from capillary_fem.errors import CapillaryWarning, InputError
 from capillary_fem.geometry.axis import as_section
 from capillary_fem.geometry.mesh_data import MeshData
-from capillary_fem.meshing import cad
+from capillary_fem.meshing import cad, implicit
 from capillary_fem.meshing.following import Follower, base_cell_size
 from capillary_fem.meshing.obstacles import obstructed_mesh
 from capillary_fem.meshing.refine import refine as halved
@@ -39,6 +40,24 @@ def shape_mesh(
     size, is_round = _base_size(cell_size, far_cell_size), flag("axisymmetric", axisymmetric)
     build = partial(obstructed_mesh, shape, size, obstacles, is_round, far_cell_size is not None, **dimensions)
     return _with_markers(build, comm, cell_size, far_cell_size)
+
+
+def level_set_mesh(
+    level_set: PointFunction,
+    cell_size: float,
+    *,
+    bounds: ArrayLike,
+    far_cell_size: float | None = None,
+    axisymmetric: bool = False,
+    comm: MPI.Comm = MPI.COMM_WORLD,
+) -> tuple[firedrake.MeshGeometry, dict[str, int]]:
+    """A mesh of {level_set ≤ 0} within the bounds, and the facet marker of each patch."""
+    if not callable(level_set):
+        raise InputError(f"level_set must be a function of an array of points, not {level_set!r}")
+    is_round = flag("axisymmetric", axisymmetric)
+    wall = implicit.ImplicitWall.within(level_set, bounds, positive("cell_size", cell_size), is_round)
+    base_size = None if far_cell_size is None else _base_size(cell_size, far_cell_size)
+    return _with_markers(partial(implicit.level_set_mesh, wall, is_round, base_size), comm, cell_size, far_cell_size)
 
 
 def geometry_mesh(

@@ -28,8 +28,8 @@ def check_case(case: Case) -> None:
             f"above the limit of {case.limits.steps:,}. Take larger steps, or raise limits.steps."
         )
     if case.domain.dimension is not None:
-        check_cell_size(case, case.domain.dimension)
         check_dimension(case, case.domain.dimension)
+        check_cell_size(case, case.domain.dimension)
 
 
 def check_dimension(case: Case, dimension: int) -> None:
@@ -121,7 +121,7 @@ def _check_start(case: Case) -> None:
 
 def _check_expressions(case: Case) -> None:
     for key, expression in case.expressions():
-        if "t" in expression.variables and key.startswith(("initial.", "wall.friction")):
+        if "t" in expression.variables and key.startswith(("domain.", "initial.", "wall.friction")):
             raise InputError(
                 f"{key}: uses t, but only angles, physics.forcing and physics.volume_factor may depend on time."
             )

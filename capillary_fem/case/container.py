@@ -6,12 +6,19 @@ from pathlib import Path
 import numpy as np
 
 from capillary_fem.case.checks import check_dimension
-from capillary_fem.case.domain_checks import check_cell_count, check_fits, check_geometry_size, meshed_cell_size
+from capillary_fem.case.domain_checks import (
+    check_cell_count,
+    check_fits,
+    check_geometry_size,
+    implicit_wall,
+    meshed_cell_size,
+)
 from capillary_fem.case.schema import Case
 from capillary_fem.errors import InputError
 from capillary_fem.geometry.axis import as_section
 from capillary_fem.geometry.mesh_data import MeshData
 from capillary_fem.meshing.cad import Size, geometry_mesh
+from capillary_fem.meshing.implicit import level_set_mesh
 from capillary_fem.meshing.obstacles import obstructed_mesh
 from capillary_fem.meshing.reading import read_mesh
 from capillary_fem.meshing.refine import refine
@@ -21,7 +28,7 @@ _CAD_SUFFIXES = (".step", ".stp", ".iges", ".igs", ".brep", ".stl")
 
 
 def build_mesh(case: Case) -> MeshData:
-    """Mesh the case's shape or geometry, or read its mesh file and refine it.
+    """Mesh the case's shape, formula or geometry, or read its mesh file and refine it.
 
     With `far_cell_size` this is the coarse mesh, with the true wall's nodes, that is refined around the interface.
     """
@@ -31,6 +38,11 @@ def build_mesh(case: Case) -> MeshData:
     size, curved = meshed_cell_size(domain), domain.far_cell_size is not None
     if domain.geometry is not None:
         return _geometry_mesh(case, Path(domain.geometry), size, curved)
+    if domain.level_set is not None:
+        try:
+            return level_set_mesh(implicit_wall(domain), domain.axisymmetric, size if curved else None)
+        except InputError as error:
+            raise InputError(f"domain.{error}") from None
     assert domain.shape is not None
     try:
         return obstructed_mesh(

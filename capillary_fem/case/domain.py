@@ -9,6 +9,7 @@ from capillary_fem.case.values import (
     Bounds,
     Count,
     EntryError,
+    Formula,
     Keys,
     Number,
     Positive,
@@ -28,6 +29,7 @@ class Domain(VariantTable):
     exponent: Annotated[Number, Field(ge=2)] | None = None
     length: Positive | None = None
     height: Positive | None = None
+    level_set: Formula | None = None
     bounds: Bounds | None = None
     obstacles: dict[str, ObstacleTable] | None = None
     geometry: str | None = None  # an absolute path, once loaded
@@ -42,12 +44,15 @@ class Domain(VariantTable):
 
     @model_validator(mode="after")
     def _is_one_container(self) -> Self:
-        if len(kinds := self.given("shape", "mesh", "geometry")) > 1:
+        if len(kinds := self.given("shape", "mesh", "geometry", "level_set")) > 1:
             raise ValueError(f"needs either {kinds[0]} or {kinds[1]}, and not both.")
         if not kinds:
-            raise ValueError(f"needs shape ({', '.join(SHAPES)}), mesh (a mesh file) or geometry (a CAD file).")
+            raise ValueError(
+                f"needs shape ({', '.join(SHAPES)}), level_set (a formula), mesh (a file) or geometry (a CAD file)."
+            )
         if self.obstacles is not None and self.shape is None:
-            raise EntryError("obstacles", f"can only be cut out of a built-in shape, not out of a {kinds[0]} file.")
+            source = "formula" if kinds == ["level_set"] else f"{kinds[0]} file"
+            raise EntryError("obstacles", f"can only be cut out of a built-in shape, not out of a {source}.")
         if self.far_cell_size is not None:
             if self.cell_size is None:
                 raise EntryError("cell_size", "is missing; far_cell_size needs it, as the size near the interface.")
@@ -61,6 +66,11 @@ class Domain(VariantTable):
         if self.mesh is not None:
             sizes = ["cell_size"] if self.far_cell_size else []
             self._require_only(["mesh", "refine", *self.given("round_walls"), *sizes, *common], "a mesh file")
+            return self
+        if self.level_set is not None:
+            self._require_only(["level_set", "bounds", "cell_size", *common], "a domain by formula")
+            if self.dimension not in (2, 3):
+                raise EntryError("bounds", f"needs one [low, high] for each of 2 or 3 axes, not {self.dimension}.")
             return self
         if self.shape is None:
             self._require_only(["geometry", "cell_size", *common], "a geometry file")
@@ -82,6 +92,8 @@ class Domain(VariantTable):
     @property
     def dimension(self) -> int | None:
         """None for a file, which has to be read first."""
+        if self.level_set is not None and self.bounds is not None:
+            return len(self.bounds)
         return None if self.shape is None else SHAPES[self.shape].dimension
 
     @property

@@ -3,11 +3,14 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from capillary_fem.case.domain import Domain
 from capillary_fem.case.schema import Case
 from capillary_fem.errors import InputError
 from capillary_fem.meshing.cad import Size
 from capillary_fem.meshing.following import base_cell_size
+from capillary_fem.meshing.implicit import ImplicitWall, survey
 from capillary_fem.meshing.obstacle_kinds import checked_obstacles
 from capillary_fem.meshing.obstacles import extra_cells
 from capillary_fem.meshing.shapes import estimated_cells, shape_volume
@@ -34,8 +37,10 @@ def check_cell_count(case: Case, cells: float, cause: str, remedy: str) -> None:
 
 
 def check_cell_size(case: Case, dimension: int) -> None:
-    """Of a built-in shape, whose obstacles are checked too."""
+    """Of a formula, or of a built-in shape, whose obstacles are checked too."""
     domain = case.domain
+    if domain.level_set is not None:
+        return _check_formula_size(case, dimension)
     assert domain.shape is not None
     try:
         obstacles = checked_obstacles(domain.obstacle_tables, domain.shape)
@@ -49,6 +54,22 @@ def check_cell_size(case: Case, dimension: int) -> None:
     _check_estimate(case, max(cells, cells_along_wall))
     cause = "domain.obstacles: cylinders that are thinner than a cell would make about"
     check_cell_count(case, cells + extra_cells(obstacles, size, math.hypot(*extents)), cause, "Use thicker ones")
+
+
+def implicit_wall(domain: Domain) -> ImplicitWall:
+    assert domain.level_set is not None and domain.bounds is not None and domain.cell_size is not None
+    return ImplicitWall.within(domain.level_set, domain.bounds, domain.cell_size, domain.axisymmetric)
+
+
+def _check_formula_size(case: Case, dimension: int) -> None:
+    try:
+        found = survey(implicit_wall(case.domain))
+    except InputError as error:
+        raise InputError(f"domain.{error}") from None
+    size, widths = meshed_cell_size(case.domain), np.ptp(found.box, axis=1)
+    check_fits(case.domain, float(widths.max()))
+    # The cells are cut out of a grid over the whole box, however little of it the container fills.
+    _check_estimate(case, estimated_cells(dimension, max(found.volume, widths.clip(size).prod() / 4), size))
 
 
 def check_geometry_size(case: Case, size: Size) -> None:

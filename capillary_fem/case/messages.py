@@ -34,6 +34,7 @@ _OTHER_NAMES = {
     "geometry": "domain", "boundary": "wall", "gravity": "physics.capillary_length",
     "solver_parameters": "scheme.petsc_options",
     "cad": "domain.geometry", "stl": "domain.geometry", "holes": "domain.obstacles",
+    "formula": "domain.level_set",
 }  # fmt: skip
 _OTHER_KINDS = {"sphere": "ball", "disk": "ball", "disc": "ball", "circle": "ball", "rectangle": "box", "cube": "box"}
 

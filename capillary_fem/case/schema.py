@@ -225,6 +225,8 @@ class Case(Table):
 
     def expressions(self) -> Iterator[tuple[str, Expression]]:
         """Every expression, with its dotted key."""
+        if self.domain.level_set is not None:
+            yield "domain.level_set", self.domain.level_set
         yield from (self.wall.angles_by_key() | self.wall.by_key("friction")).items()
         if self.initial is not None:
             for key in self.initial.given("level_set", "function"):

@@ -2,8 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import Protocol
 
-from capillary_fem.arrays import Floats, Ints
+from capillary_fem.arrays import Bools, Floats, Ints
 
 AXISYMMETRIC_NOTE = (
     "The file's elements are axisymmetric, but the mesh is used as a plane 2D container, with the axis as a wall. "
@@ -20,6 +21,16 @@ class Patch:
     facets: Ints  # rows of MeshData.wall
 
 
+class TrueWall(Protocol):
+    """A curved wall that is known exactly."""
+
+    def is_curved(self, corners: Floats) -> Bools:
+        """Which facets stand for a part of it."""
+
+    def project(self, points: Floats) -> Floats:
+        """Points near it, moved onto it."""
+
+
 @dataclass(frozen=True)
 class MeshData:
     """A conforming mesh of triangles or tetrahedra, with every point used and every cell positively oriented."""
@@ -34,6 +45,7 @@ class MeshData:
     # (facets, nodes, dimension): the true wall, in the order of `meshing.lagrange.lattice`. None means the facets.
     wall_nodes: Floats | None = None
     file_nodes: Floats | None = None  # a second-order file's, which only `with_round_walls` makes the `wall_nodes`
+    true_wall: TrueWall | None = None  # what the `wall_nodes` interpolate, for new vertices to lie on
 
     @property
     def dimension(self) -> int:
@@ -45,4 +57,4 @@ class MeshData:
             None if nodes is None else move(nodes.reshape(-1, self.dimension)).reshape(nodes.shape)
             for nodes in (self.wall_nodes, self.file_nodes)
         )
-        return replace(self, points=move(self.points), wall_nodes=wall_nodes, file_nodes=file_nodes)
+        return replace(self, points=move(self.points), wall_nodes=wall_nodes, file_nodes=file_nodes, true_wall=None)

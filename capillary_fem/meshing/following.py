@@ -118,7 +118,9 @@ class Follower:
     def _descend(self, points: Floats, width: float, values: "_Values", rings: int) -> tuple[list[Split], Level]:
         """Split level after level, with `rings` of cells to spare for the marks that the levels below will need."""
         base, tree, depths = self.base, point_tree(points), self._depths
-        level = Level(base.points, base.cells, Facets(base.wall, base.wall_nodes, np.arange(len(base.wall))))
+        level = Level(
+            base.points, base.cells, Facets(base.wall, base.wall_nodes, np.arange(len(base.wall))), base.true_wall
+        )
         distances = np.zeros(0)
         splits: list[Split] = []
         for depth in range(depths.max()):

@@ -24,7 +24,7 @@ from capillary_fem.meshing.outlines import (
 from capillary_fem.meshing.refine import refine
 
 _MESH_ADAPT = 1
-_GRADED: dict[str, float] = {"Mesh.MeshSizeMin": 0, "Mesh.MeshSizeExtendFromBoundary": 1}
+GRADED: dict[str, float] = {"Mesh.MeshSizeMin": 0, "Mesh.MeshSizeExtendFromBoundary": 1}
 # Gmsh's cells are smaller at the wall. A ball refined from cells of this part of its radius has 15% more vertices.
 _COARSEST = 0.2
 
@@ -36,7 +36,7 @@ def mesh_outline(outline: Sequence[Arc], cell_size: float, refinements: int, cur
     cuts = resolving_cuts(outline, counts) if curved and not refinements else even_cuts(counts)
     options = mesh_options(coarse_size, 2)
     if sum(map(len, cuts)) > sum(counts):
-        options |= _GRADED
+        options |= GRADED
     with gmsh_model(options) as model:
         corners = [model.geo.addPoint(x, y, 0) for x, y in outline_points(outline, cuts)]
         sides = [model.geo.addLine(start, end) for start, end in zip(corners, corners[1:] + corners[:1], strict=True)]
@@ -70,7 +70,7 @@ def mesh_solid(shape: str, half_sides: Floats, cell_size: float, refinements: in
         cell_size /= 2
     options = mesh_options(min(cell_size, largest), 3)
     if curved and cell_size > resolving:  # at the rim of a flat ellipsoid, or the tips of a long one
-        options |= _GRADED | {"Mesh.MeshSizeMin": cell_size / 4, "Mesh.MeshSizeFromCurvature": 2 * np.pi / MOST_TURN}
+        options |= GRADED | {"Mesh.MeshSizeMin": cell_size / 4, "Mesh.MeshSizeFromCurvature": 2 * np.pi / MOST_TURN}
     mesh = None
     with suppress(CapillaryError):  # the usual surface mesh overlaps itself on some long ellipsoids
         mesh = _mesh_solid(shape, half_sides, options)

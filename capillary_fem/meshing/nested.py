@@ -12,6 +12,7 @@ from itertools import combinations
 import numpy as np
 
 from capillary_fem.arrays import Bools, Floats, Ints
+from capillary_fem.geometry.mesh_data import TrueWall
 from capillary_fem.meshing.refine import Halving, child_wall_nodes, halve
 from capillary_fem.meshing.subdivision import regular_children, transition_children
 
@@ -37,6 +38,7 @@ class Level:
     points: Floats
     cells: Ints
     wall: Facets
+    true_wall: TrueWall | None
 
 
 class Split:
@@ -48,12 +50,16 @@ class Split:
         self.is_halved = marks >= 2
         self.is_parent = marks == level.cells.shape[1]
         self.is_parent_facet = count_marks(offered, level.wall.corners) >= 2  # the moves along a rim need them all
-        self.halving: Halving = halve(level.points, level.cells[self.is_halved], level.wall.corners, level.wall.nodes)
+        self.halving: Halving = halve(
+            level.points, level.cells[self.is_halved], level.wall.corners, level.wall.nodes, level.true_wall
+        )
 
     def next_level(self) -> Level:
         nodes, table = self.halving.facet_nodes, regular_children(self.level.points.shape[1])[0]
         wall = self.level.wall.children(nodes, self.is_parent_facet, table)
-        return Level(self.halving.points, self.halving.children(self.is_parent[self.is_halved]), wall)
+        return Level(
+            self.halving.points, self.halving.children(self.is_parent[self.is_halved]), wall, self.level.true_wall
+        )
 
 
 def count_marks(marks: Bools, simplices: Ints) -> Ints:

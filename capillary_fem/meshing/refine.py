@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from capillary_fem.arrays import Bools, Floats, Ints
-from capillary_fem.geometry.mesh_data import MeshData
+from capillary_fem.geometry.mesh_data import MeshData, TrueWall
 from capillary_fem.geometry.simplices import pick
 from capillary_fem.meshing.lagrange import restricted
 from capillary_fem.meshing.subdivision import edge_corners, node_weights, regular_children, shortest_diagonals
@@ -40,7 +40,7 @@ def refine(mesh: MeshData) -> MeshData:
     New wall vertices lie on the wall that `wall_nodes` give, or else on the old facets. The old vertices keep their
     numbers, and the children of a wall facet follow each other in their parents' order.
     """
-    halving = halve(mesh.points, mesh.cells, mesh.wall, mesh.wall_nodes)
+    halving = halve(mesh.points, mesh.cells, mesh.wall, mesh.wall_nodes, mesh.true_wall)
     table = regular_children(mesh.dimension)[0]
     children = np.arange(len(mesh.wall) * len(table)).reshape(-1, len(table))
     return replace(
@@ -56,7 +56,7 @@ def refine(mesh: MeshData) -> MeshData:
     )
 
 
-def halve(points: Floats, cells: Ints, wall: Ints, wall_nodes: Floats | None) -> Halving:
+def halve(points: Floats, cells: Ints, wall: Ints, wall_nodes: Floats | None, true_wall: TrueWall | None) -> Halving:
     """`cells` may be a part of a mesh. `wall` must then hold at least the facets that share an edge with them."""
     count = len(points)
     keys, edges_of_cells = np.unique(_edge_keys(cells, count).ravel(), return_inverse=True)
@@ -71,6 +71,9 @@ def halve(points: Floats, cells: Ints, wall: Ints, wall_nodes: Floats | None) ->
     held_back = np.zeros(len(points), dtype=bool)
     if wall_nodes is not None:
         moves = moves_to_wall(points, wall_nodes, midpoints)
+        if true_wall is not None:
+            rows = np.setdiff1d(midpoints[true_wall.is_curved(points[wall])], -1)
+            moves[rows] = true_wall.project(points[rows] + moves[rows]) - points[rows]
         shares = allowed_shares(points, moves, cell_nodes, diagonals)
         points += shares[:, None] * moves
         held_back = (shares < 1) & moves.any(axis=1)
