@@ -51,12 +51,13 @@ class NewtonSolver:
         self.system = BandSystem(container)
         if not isinstance(options, Mapping) or not all(isinstance(name, str) for name in options):
             raise InputError(f'petsc_options must be a dict, as in {{"ksp_type": "cg"}}, not {options!r}')
-        options = spelt_for_petsc({name.lstrip("-"): value for name, value in options.items()})
+        options = spelt_for_petsc(options)
         for name, value in options.items():
             if reason := unusable(name, value):
                 raise InputError(f"petsc_options: {name} {reason}")
-        self.has_user_options = bool(options)
-        self._usual = _Snes(container, self.system, _merged(_JACOBI, options), options)
+        self.has_user_options = self._reports_fallback = bool(options)
+        # PETSc cannot copy, factor or compare a padded matrix, and any option may ask for that.
+        self._usual = _Snes(container, self.system, _merged(_JACOBI, options), options, may_pad=not options)
         self._careful = _Snes(
             container, self.system, _merged({**_cholesky(container.comm), "snes_max_it": 200}, options)
         )
@@ -64,6 +65,7 @@ class NewtonSolver:
     def solve(self, band: Band, posed: StepData, with_response: bool = False) -> Solution:
         """Minimise the energy; if that fails, approach ε from above with a direct solver. Collective."""
         iterations, with_response = 0, with_response and posed.is_held
+        failures: list[str] = []
         larger_epsilons = [epsilon for epsilon in 10.0 ** -np.arange(12) if epsilon > 2 * self._epsilon]
         for snes, epsilons in ((self._usual, []), (self._careful, larger_epsilons)):
             self.system.epsilon.assign(self._epsilon)
@@ -76,12 +78,25 @@ class NewtonSolver:
                 unknowns, taken, failure = snes.solve(unknowns, with_response and epsilon == self._epsilon)
                 iterations += taken
                 if failure:
+                    failures.append(failure)
                     break
             else:
+                if failures:
+                    self._warn_of_fallback(failures[0])
                 values = self._nodal(posed.guess.copy(), unknowns)
                 response = self._nodal(np.ones(len(values)), snes.response) if with_response else None
                 return Solution(values if posed.overhang is None else values - posed.overhang, iterations, response)
-        raise NotConvergedError(failure)
+        raise NotConvergedError(failures[-1])
+
+    def _warn_of_fallback(self, failure: str) -> None:
+        """Whoever chooses a solver must learn that another gave the answer."""
+        if self._reports_fallback:
+            self._reports_fallback = False
+            message = (
+                f"petsc_options: a solve with these options failed ({failure}). The slower fallback solver took over, "
+                "as it will wherever that happens again."
+            )
+            warnings.warn(message, CapillaryWarning, stacklevel=2)
 
     def _nodal(self, elsewhere: Floats, at_unknowns: Floats) -> Floats:
         elsewhere[self.system.unknowns] = at_unknowns
@@ -101,13 +116,18 @@ class _Snes:
     """One configuration of SNES, used for bands of any size."""
 
     def __init__(
-        self, container: Container, system: BandSystem, options: PetscOptions, users: Iterable[str] = ()
+        self,
+        container: Container,
+        system: BandSystem,
+        options: PetscOptions,
+        users: Iterable[str] = (),
+        may_pad: bool = False,
     ) -> None:
         self._comm, self._system = container.comm, system
         self._options = OptionsManager(dict(options), options_prefix=None, default_prefix="capillary_fem")
         self._evaluated = np.empty(0), np.empty(0)  # the last point and its residual
         self._last_norm, self.response = 0.0, np.empty(0)
-        self._is_jacobi = options.get("pc_type") == "jacobi"
+        self._may_pad = may_pad
         self._unconfirmed = list(users)
         self._snes = self._create()
 
@@ -130,7 +150,7 @@ class _Snes:
     def solve(self, start: Floats, with_response: bool) -> tuple[Floats, int, str | None]:
         """The last iterate, the number of iterations, and the reason if it must not be used."""
         system, snes = self._system, self._snes
-        matrix = system.create_jacobian(may_pad=self._is_jacobi)
+        matrix = system.create_jacobian(may_pad=self._may_pad)
         if system.hold:  # the Jacobian depends on which vertices stick
             system.residual(start)
         system.fill_jacobian(matrix)  # here, as options can keep SNES from asking for it

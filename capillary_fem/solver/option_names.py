@@ -32,13 +32,16 @@ def unusable(name: str, value: object) -> str | None:
 
 def is_report(name: str) -> bool:
     """Whether the option prints something. PETSc reads the value of most of these as the place to print to."""
-    return bool(_REPORT.search(f"_{name.lower()}_")) and not name.endswith(_SETTINGS_OF_REPORTS)
+    return bool(_REPORT.search(f"_{name.lower()}_")) and not name.lower().endswith(_SETTINGS_OF_REPORTS)
 
 
 def spelt_for_petsc(options: PetscOptions) -> PetscOptions:
-    """PETSc would take true or false for the name of a viewer. It wants a report bare, or not at all."""
+    """With names in lower case and without dashes: PETSc ignores the case, so whatever reads them here must too.
+
+    PETSc would take true or false for the name of a viewer. It wants a report bare, or not at all.
+    """
     spelt = {}
-    for name, value in options.items():
+    for name, value in {name.lstrip("-").lower(): value for name, value in options.items()}.items():
         truth = _TRUTH.get(str(value).lower())
         if truth is None or not (is_report(name) or (name.endswith(_BARE) and isinstance(value, bool))):
             spelt[name] = value

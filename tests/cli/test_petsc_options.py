@@ -1,5 +1,7 @@
 """PETSc's options in a case file: what is harmless works, and nothing else reaches PETSc."""
 
+import re
+
 import pytest
 from jobs import DROP, history, summary, write_case
 
@@ -105,3 +107,27 @@ def test_check_knows_the_options_that_would_crash_petsc(run_with, cli, options):
     for outcome in (run_with(options), cli("check", "case.toml")):
         assert outcome.status == 2
         assert "needs a mesh" in outcome.err
+
+
+@pytest.mark.parametrize(
+    ("options", "solver"),
+    [
+        ("snes_test_jacobian = true", "jacobi"),
+        ("snes_compare_explicit = true", "jacobi"),
+        ('PC_TYPE = "gamg"', "gamg"),
+        ('Pc_Type = "ilu"', "ilu"),
+    ],
+)
+def test_the_solver_that_is_asked_for_gives_the_answer(cli, tmp_path, options, solver):
+    case = write_case(tmp_path, f"{DROP}petsc_options = {{ {options}, KSP_VIEW = true }}\n")
+    outcome = cli("run", case, "--out", "out", "--set", "time.end=0.005", "domain.cell_size=0.2")
+    assert (outcome.status, "petsc_options" in outcome.err) == (0, False)
+    assert set(re.findall(r"(?m)^PC Object.*\n +type: (\w+)", outcome.out)) == {solver}
+    assert history(tmp_path / "out")["newton_iterations"][-1] < 8  # the fallback solves for four values of epsilon
+
+
+def test_the_fallback_does_not_take_over_without_a_word(run_with):
+    outcome = run_with('ksp_type = "cg", ksp_max_it = 2')
+    assert outcome.status == 0
+    assert outcome.err.count("fallback solver took over") == 1
+    assert "DIVERGED_LINEAR_SOLVE" in outcome.err
