@@ -5,12 +5,14 @@ import re
 from contextlib import suppress
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
+from importlib.util import find_spec
 
 from capillary_fem.errors import CapillaryError
 
 # Up to here, UFL's meshes have methods where this package uses properties.
 _LAST_UNFIT = (2025, 10)
 _TESTED = "2026.10.0"
+_TRY_LATER = "CAPILLARY_FEM_UNTESTED_FIREDRAKE"
 
 
 def limit_threads() -> None:
@@ -23,6 +25,8 @@ def require_fit_firedrake() -> None:
     """Without importing it, which is slow, and for an unfit one ends in an error far from the cause."""
     with suppress(PackageNotFoundError):  # a source tree on the path tells no version
         check_version(version("firedrake"))
+    if find_spec("firedrake") is not None and find_spec("pyop2") is None:
+        raise CapillaryError(f"this Firedrake has no PyOP2, which capillary_fem needs. Install Firedrake {_TESTED}.")
     with suppress(ImportError, OSError, KeyError):
         from petsctools import get_petscvariables
 
@@ -31,8 +35,19 @@ def require_fit_firedrake() -> None:
 
 
 def check_version(installed: str) -> None:
-    if tuple(map(int, re.findall("[0-9]+", installed)[:2])) <= _LAST_UNFIT:
+    if _release(installed) <= _LAST_UNFIT:
         raise CapillaryError(f"Firedrake {installed} is too old for capillary_fem. Install Firedrake {_TESTED}.")
+    if _release(installed) > _release(_TESTED) and os.environ.get(_TRY_LATER) != "1":
+        raise CapillaryError(
+            f"Firedrake {installed} is newer than this capillary_fem, which relies on its internals and might give "
+            f"wrong answers. Install Firedrake {_TESTED}, or a later capillary_fem. To try it all the same, set "
+            f"{_TRY_LATER}=1, and run the tests first."
+        )
+
+
+def _release(number: str) -> tuple[int, ...]:
+    """The year and the month. Patch releases keep the internals."""
+    return tuple(map(int, re.findall("[0-9]+", number)[:2]))
 
 
 def check_numbers(scalar: str, precision: str) -> None:

@@ -89,8 +89,9 @@ def _choose_caches(last_resort: Path) -> None:
     ):
         if name not in os.environ or not _is_usable(Path(os.environ[name]), private=False):
             os.environ[name] = str(cache / folder)
-    # Kernels are compiled with -march=native, and a cluster's unlike nodes share the home folder.
-    os.environ.setdefault("PYOP2_CACHE_DIR", f"{os.environ['FIREDRAKE_CACHE_DIR']}/pyop2-{processor_kind()}")
+    # Firedrake 2026.4 reads only these two. Kernels are compiled with -march=native, and unlike nodes share the home.
+    for name, folder in (("FIREDRAKE_TSFC_KERNEL_CACHE_DIR", "tsfc"), ("PYOP2_CACHE_DIR", f"pyop2-{processor_kind()}")):
+        os.environ.setdefault(name, f"{os.environ['FIREDRAKE_CACHE_DIR']}/{folder}")
 
 
 def processor_kind(description: Path = Path("/proc/cpuinfo")) -> str:

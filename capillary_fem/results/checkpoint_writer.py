@@ -1,5 +1,6 @@
 """Writing checkpoints so that a kill or a full disk always leaves an intact one."""
 
+import errno
 import json
 import os
 import shutil
@@ -25,6 +26,7 @@ from capillary_fem.results.recorder import sets_of
 
 _BYTES_PER_CELL = {2: 200, 3: 400}  # of the mesh in a checkpoint, generously
 _REMADE_LABELS = ("interior_facets", "pyop2_core", "pyop2_owned", "pyop2_ghost")  # large, and made anew on loading
+_BLOCK = 2**20  # bytes
 
 
 class UnsharedError(StorageError):
@@ -106,8 +108,7 @@ class CheckpointWriter:
             elif self._own_files and seal.is_intact(self._path):
                 shutil.copyfile(self._path, partial)
             else:
-                with partial.open("wb") as file:
-                    os.posix_fallocate(file.fileno(), 0, size)
+                _take_room(partial, size)
                 partial.unlink()
                 return False
             seal.unseal(partial)
@@ -132,3 +133,18 @@ class CheckpointWriter:
             if last_is_ours or seal.is_intact(self._path):
                 self._path.replace(self._previous)
             partial.replace(self._path)
+
+
+def _take_room(path: Path, size: int) -> None:
+    """Make a file that truly takes up so many bytes. macOS and some file systems cannot without writing them."""
+    with path.open("wb") as file:
+        if allocate := getattr(os, "posix_fallocate", None):
+            try:
+                allocate(file.fileno(), 0, size)
+                return
+            except OSError as error:
+                if error.errno not in (errno.EINVAL, errno.EOPNOTSUPP, errno.ENOSYS):
+                    raise
+        block = os.urandom(_BLOCK)  # zeros would be compressed away
+        for start in range(0, size, _BLOCK):
+            file.write(block[: size - start])

@@ -1,9 +1,11 @@
 """Machines and Firedrakes other than ours."""
 
+import errno
 import os
 import subprocess
 import sys
 
+import jobs
 import pytest
 
 from capillary_fem import CapillaryError
@@ -52,3 +54,72 @@ def test_an_old_firedrake_is_named(old):
 def test_a_firedrake_with_other_numbers_is_named(scalar, precision):
     with pytest.raises(CapillaryError, match=f"built for {scalar} numbers in {precision}"):
         check_numbers(scalar, precision)
+
+
+@pytest.mark.parametrize("later", ["2026.11.0.dev0", "2027.4.1"])
+def test_a_later_firedrake_is_refused_unless_the_user_insists(later, monkeypatch):
+    check_version("2026.10.7")
+    with pytest.raises(CapillaryError, match=f"Firedrake {later} is newer.*CAPILLARY_FEM_UNTESTED_FIREDRAKE=1"):
+        check_version(later)
+    monkeypatch.setenv("CAPILLARY_FEM_UNTESTED_FIREDRAKE", "1")
+    check_version(later)
+
+
+@pytest.mark.parametrize(
+    "use",
+    ["import capillary_fem as cf; cf.Flow", "from capillary_fem.cli.main import main; main('run a --out b'.split())"],
+)
+def test_a_firedrake_without_pyop2_is_named(use):
+    told = python(f"import sys; sys.modules['pyop2'] = None; {use}").stderr
+    assert "this Firedrake has no PyOP2" in told.splitlines()[-1]
+
+
+def test_the_caches_that_firedrake_2026_4_reads_avoid_a_home_that_cannot_be_written(tmp_path):
+    """It ignores FIREDRAKE_CACHE_DIR, and without these two it writes into the environment or the home."""
+    code = (
+        "import os, pathlib, capillary_fem.cli.environment as e; e.prepare_environment(pathlib.Path('out'));"
+        "print(os.environ['FIREDRAKE_TSFC_KERNEL_CACHE_DIR'], os.environ['PYOP2_CACHE_DIR'], sep='\\n')"
+    )
+    folders = python(code, HOME=os.devnull, TMPDIR=str(tmp_path)).stdout.splitlines()
+    assert [folder.startswith(str(tmp_path)) for folder in folders] == [True, True]
+
+
+def unsupported(*_):
+    raise OSError(errno.EOPNOTSUPP, "Operation not supported")
+
+
+@pytest.mark.parametrize("allocate", [None, unsupported], ids=["macOS", "file system"])
+def test_checkpoints_are_written_without_posix_fallocate(cli, tmp_path, monkeypatch, allocate):
+    monkeypatch.delattr(os, "posix_fallocate", raising=False)
+    if allocate:
+        monkeypatch.setattr(os, "posix_fallocate", allocate, raising=False)
+    case, values = jobs.write_case(tmp_path), ["--out", "out", "--set", "domain.cell_size=0.15"]
+    assert cli("run", case, *values, "time.end=0.005").status == 0
+    assert "step 0 " not in cli("run", case, "--resume", *values, "time.end=0.01").out
+    assert jobs.summary("out")["steps"] == 2
+
+
+def run_with_a_cold_rank(tmp_path, cold_rank, variables, *arguments):
+    """The other rank has the cache that this process has filled."""
+    command = ["capillary-fem", "run", "case.toml", "--out", "two", *arguments]
+    ranks = [["-n", "1", *command], ["-n", "1", *command]]
+    ranks[cold_rank][2:2] = ["env", *(f"{name}={tmp_path / name}" for name in variables)]
+    launch = ["mpiexec", "--timeout", "200", *ranks[0], ":", *ranks[1]]
+    return subprocess.run(launch, env=dict(os.environ), capture_output=True, text=True)
+
+
+def test_ranks_with_a_warm_and_a_cold_cache(cli, tmp_path):
+    assert cli("run", jobs.write_case(tmp_path), "--out", "one").status == 0
+    result = run_with_a_cold_rank(tmp_path, 1, ["PYOP2_CACHE_DIR"])
+    assert result.returncode == 0, result.stderr
+    assert list((tmp_path / "PYOP2_CACHE_DIR").rglob("*.so"))
+    jobs.assert_same_run("two", "one", 1e-6)
+
+
+@pytest.mark.verify
+def test_resuming_with_all_caches_cold_on_the_first_rank(cli, tmp_path):
+    case = jobs.write_case(tmp_path)
+    assert cli("run", case, "--out", "one").status == cli("run", case, "--out", "two", "--set", "time.end=0.02").status
+    result = run_with_a_cold_rank(tmp_path, 0, ["PYOP2_CACHE_DIR", "FIREDRAKE_TSFC_KERNEL_CACHE_DIR"], "--resume")
+    assert result.returncode == 0, result.stderr
+    jobs.assert_same_history("two", "one", 1e-6)
