@@ -1,5 +1,9 @@
 """The start of a run: a level-set function, or its values at the vertices."""
 
+import warnings
+from collections.abc import Callable
+from functools import cache
+
 import numpy as np
 
 from capillary_fem.arrays import Floats, PointFunction
@@ -7,10 +11,11 @@ from capillary_fem.case.angles import WallAngles, whole_container
 from capillary_fem.case.schema import Case
 from capillary_fem.case.set_tables import SetTable
 from capillary_fem.case.wording import nearest, quoted
-from capillary_fem.errors import InputError, format_point
+from capillary_fem.errors import CapillaryWarning, InputError, format_point
 from capillary_fem.geometry.mesh_data import MeshData
+from capillary_fem.geometry.topology import is_cut, label_components
 from capillary_fem.interface import sets
-from capillary_fem.interface.cap.fitting import fit_cap
+from capillary_fem.interface.cap.fitting import CapFitter
 
 # Sets grow by this part of the container's size. Otherwise rounding would decide whether there is an interface
 # where a side of a box lies on the wall, or where two sets of a union touch.
@@ -34,7 +39,9 @@ def initial_level_set(case: Case, mesh: MeshData, angles: WallAngles) -> PointFu
         return initial.level_set
     assert initial.set is not None
     margin = _MARGIN * np.ptp(mesh.points, axis=0).max()
-    level_set = _build_set(initial.set, "initial.set", mesh, angles, margin)
+    level_set, cautions = _whole_set(initial.set, mesh, angles, margin)
+    for message in cautions:
+        warnings.warn(message, CapillaryWarning, stacklevel=2)
     values = level_set(mesh.points)
     # A set that only touches the container from outside must not count, for all its margin.
     check_interface("initial.set", np.where((values < 0) & (values > -2 * margin), 0, values), mesh)
@@ -50,20 +57,36 @@ def unchecked_start(case: Case, mesh: MeshData, angles: WallAngles) -> PointFunc
     if initial.level_set is not None:
         return initial.level_set
     assert initial.set is not None
-    return _build_set(initial.set, "initial.set", mesh, angles, _MARGIN * np.ptp(mesh.points, axis=0).max())
+    return _whole_set(initial.set, mesh, angles, _MARGIN * np.ptp(mesh.points, axis=0).max())[0]
 
 
 def check_interface(key: str, values: Floats, mesh: MeshData) -> None:
-    """Refuse values at the vertices that are not finite, or do not take both signs."""
+    """Refuse values at the vertices that are not finite, or take both signs in no piece of the container."""
     _check_finite(key, values, mesh)
     if values.min() < 0 < values.max():
-        return
+        if _crosses(values, 0, mesh):
+            return
+        full, empty = (format_point(mesh.points[vertex]) for vertex in (values.argmin(), values.argmax()))
+        raise InputError(
+            f"{key}: gives no interface, because the container has separate pieces, and the set fills or misses each "
+            f"of them whole. It fills the one at {full}, and misses the one at {empty}. Let it end inside a piece."
+        )
     state, sign = ("is empty", "negative") if values.min() >= 0 else ("fills the container", "positive")
     raise InputError(
         f"{key}: gives no interface, because the set {state}: its level set is {sign} at no vertex, and ranges from "
         f"{values.min():.4g} to {values.max():.4g}. The container spans {format_point(mesh.points.min(axis=0))} to "
         f"{format_point(mesh.points.max(axis=0))}, and features smaller than a cell are not seen."
     )
+
+
+def _crosses(values: Floats, level: float, mesh: MeshData) -> bool:
+    """Whether one piece of the container has values on both sides of the level."""
+    is_below, is_above = values < level, values > level
+    if is_above[mesh.cells[is_cut(mesh, is_below)]].any():
+        return True
+    others = mesh.cells[:, 1:]
+    pieces = label_components(len(values), np.repeat(mesh.cells[:, 0], others.shape[1]), others.ravel())[1]
+    return bool(np.isin(pieces[is_below], pieces[is_above]).any())
 
 
 def _check_finite(key: str, values: Floats, mesh: MeshData) -> None:
@@ -82,6 +105,11 @@ def _check_function(values: Floats, mesh: MeshData, levels: int | tuple[float, .
         raise InputError(f"initial.function: is {low:g} everywhere, so it has no level sets to move.")
     if isinstance(levels, tuple) and not any(low < level < high for level in levels):
         raise InputError(f"initial.levels: none lies inside the range of initial.function, {low:.6g} to {high:.6g}.")
+    if isinstance(levels, tuple) and not any(_crosses(values, level, mesh) for level in levels):
+        raise InputError(
+            "initial.levels: none gives an interface, because the container has separate pieces, and in each of them "
+            "initial.function stays on one side of every level."
+        )
 
 
 def _nodal_field(mesh: MeshData, name: str) -> Floats:
@@ -93,9 +121,16 @@ def _nodal_field(mesh: MeshData, name: str) -> Floats:
     raise InputError(f"initial.field: the mesh has no nodal field {quoted(name)}.{advice} Its fields: {there}.")
 
 
-def _build_set(table: SetTable, key: str, mesh: MeshData, angles: WallAngles, margin: float) -> PointFunction:
+def _whole_set(table: SetTable, mesh: MeshData, angles: WallAngles, margin: float) -> tuple[PointFunction, list[str]]:
+    """The set, and warnings of its caps."""
+    fitter = cache(lambda: CapFitter(*whole_container(mesh, angles), mesh.axisymmetric))
+    level_set = _build_set(table, "initial.set", fitter, margin)
+    return level_set, list(fitter().warnings(level_set)) if fitter.cache_info().currsize else []
+
+
+def _build_set(table: SetTable, key: str, fitter: Callable[[], CapFitter], margin: float) -> PointFunction:
     def build(kind: str, index: int, margin: float) -> PointFunction:
-        return _build_set(getattr(table, kind)[index], f"{key}.{kind}[{index}]", mesh, angles, margin)
+        return _build_set(getattr(table, kind)[index], f"{key}.{kind}[{index}]", fitter, margin)
 
     if table.union:
         return sets.Union(tuple(build("union", index, margin) for index in range(len(table.union))))
@@ -104,9 +139,7 @@ def _build_set(table: SetTable, key: str, mesh: MeshData, angles: WallAngles, ma
         removed = tuple(build("difference", index, 3 * margin) for index in range(1, len(table.difference)))
         return sets.Difference(build("difference", 0, margin), sets.Union(removed))
     if table.cap:
-        return fit_cap(
-            *whole_container(mesh, angles), np.array(table.cap.at), table.cap.volume, f"{key}.cap", mesh.axisymmetric
-        )
+        return fitter().fit(np.array(table.cap.at), table.cap.volume, f"{key}.cap")
     return sets.Grown(_simple_set(table), margin)
 
 

@@ -1,18 +1,19 @@
 """Finding the cap that has a given volume."""
 
 import math
-import warnings
-from collections.abc import Callable
-from functools import cache
+from collections.abc import Callable, Iterator
+from functools import cache, partial
 
 import numpy as np
 import scipy  # its parts load when first used
 
-from capillary_fem.arrays import AngleFunction, Floats
-from capillary_fem.errors import CapillaryWarning, InputError, format_point
+from capillary_fem.arrays import AngleFunction, Floats, PointFunction
+from capillary_fem.errors import InputError, format_point
 from capillary_fem.geometry.mesh_data import MeshData
+from capillary_fem.geometry.simplices import ball_radius
 from capillary_fem.interface.cap.nearest import angle_misfit, dome
-from capillary_fem.interface.cap.site import Site, nearest_wall_point
+from capillary_fem.interface.cap.site import Site
+from capillary_fem.interface.cap.substrate import Substrate
 from capillary_fem.interface.cap.surface import Cap, Sphere
 from capillary_fem.interface.cap.volume import Enclosure, VolumeGauge
 
@@ -20,79 +21,111 @@ _VOLUME_TOLERANCE = 1e-4
 # A place may miss the wall by a facet's size, or by this part of the container's least width.
 _NEAR = 0.05
 _NOTABLE_ANGLE = 1.0  # degrees
+_FACING = -math.cos(math.radians(45))  # the cosine between the normals of two walls that a bridge could join
 
 
-def fit_cap(mesh: MeshData, angles: AngleFunction, at: Floats, volume: float, key: str, revolved: bool = False) -> Cap:
-    """The spherical cap around the wall's point nearest to `at`, with the wall's angle and that volume in the mesh.
+class CapFitter:
+    """Fits any number of caps into one mesh. If that is the whole section of a `revolved` body, volumes are its."""
 
-    If the mesh is the whole section of a `revolved` body, the volume is that of the body.
-    """
-    facet, point = nearest_wall_point(mesh, at)
-    gap = np.linalg.norm(point - at)
-    if gap > max(np.ptp(mesh.points[mesh.wall[facet]], axis=0).max(), _NEAR * np.ptp(mesh.points, axis=0).min()):
-        raise InputError(
-            f"{key}.at: {format_point(at)} is not on the wall, whose nearest point, {format_point(point)}, "
-            f"is {gap:.3g} away."
-        )
-    site = Site(mesh, angles, facet, point)
-    gauge = VolumeGauge(mesh, site.vertex, revolved)
-    if volume >= gauge.total:
-        raise InputError(f"{key}.volume: {volume:g} is too large; the whole container holds {gauge.total:.6g}.")
+    def __init__(self, mesh: MeshData, angles: AngleFunction, revolved: bool = False) -> None:
+        self._mesh, self._revolved = mesh, revolved
+        self._substrate, self._gauge = Substrate(mesh, angles), VolumeGauge(mesh, revolved)
+        self._warnings: list[str] = []
+        self._missed_walls: list[tuple[str, Floats, float]] = []  # the cap's key, the place, and the gap to it
 
-    def misfit(reach: float, rim_reach: float | None = None) -> float:
-        sphere = site.sphere(reach, site.rim(rim_reach or reach))
-        return gauge.enclose(sphere).volume / volume - 1
+    def fit(self, at: Floats, volume: float, key: str) -> Cap:
+        """The spherical cap around the wall's point nearest to `at`, with the wall's angle and that volume."""
+        mesh, substrate, site = self._mesh, self._substrate, self._site(at, key)
+        if volume >= (total := self._gauge.total):
+            raise InputError(f"{key}.volume: {volume:g} is too large; the whole container holds {total:.6g}.")
+        # A cap with a narrow foot may miss the site's vertex itself, and then holds one of its neighbours.
+        least_volume, seeds = self._gauge.around(site.vertex)
+        enclose = partial(self._gauge.enclose, seeds=seeds)
 
-    reach = rim_reach = _find_root(misfit, volume ** (1 / mesh.dimension) / 2, 1.4)
-    if abs(misfit(reach)) > _VOLUME_TOLERANCE:  # the means along the rim jump a little as it passes a vertex
-        reach = _find_root(lambda reach: misfit(reach, rim_reach), reach, 1.1)
-    sphere = site.sphere(reach, site.rim(rim_reach))
-    enclosure = gauge.enclose(sphere)
+        def misfit(reach: float, rim_reach: float | None = None) -> float:
+            return enclose(site.sphere(reach, site.rim(rim_reach or reach))).volume / volume - 1
 
-    if not _holds(enclosure, volume):
-        if volume < gauge.around_vertex:
-            raise InputError(f"{key}.volume: a cap of {volume:g} is smaller than a cell there. Refine the mesh.")
-        off, sphere, enclosure = _nearest_cap(mesh, angles, site, gauge, volume)
+        reach = rim_reach = _find_root(misfit, volume ** (1 / mesh.dimension) / 2, 1.4)
+        if abs(misfit(reach)) > _VOLUME_TOLERANCE:  # the means along the rim jump a little as it passes a vertex
+            reach = _find_root(lambda reach: misfit(reach, rim_reach), reach, 1.1)
+        sphere = site.sphere(reach, site.rim(rim_reach))
+        enclosure = enclose(sphere)
+
         if not _holds(enclosure, volume):
+            if volume < least_volume:
+                raise InputError(f"{key}.volume: a cap of {volume:g} is smaller than a cell there. Refine the mesh.")
+            off, sphere, enclosure = _nearest_cap(substrate, site, enclose, volume)
+            if not _holds(enclosure, volume):
+                raise InputError(
+                    f"{key}.volume: no sphere around {format_point(substrate.nearest(at)[1])} cuts off one piece of "
+                    f"volume {volume:g}. Use another volume, or start from a ball or a half_space."
+                )
+            if off > _NOTABLE_ANGLE:
+                self._warnings.append(
+                    f"{key}: no spherical cap of this volume was found at the wall's angle, so the start is the "
+                    f"nearest one, whose angle is off by about {off:.0f}°."
+                )
+        wetted = substrate.facets_at(enclosure.vertices)
+        if len(others := wetted[substrate.pieces[wetted] != site.piece]):
+            self._warnings.append(
+                f"{key}: the cap reaches another side of the container, near "
+                f"{format_point(substrate.index.centres[others[0]])}, and need not have its angle there."
+            )
+        elif (place := self._facing_wall(site, volume)) is not None:
+            self._missed_walls.append((key, place, float(sphere.distance(place))))
+        return Cap(sphere, mesh.points[mesh.cells[enclosure.stray_cells]])
+
+    def warnings(self, whole_set: PointFunction) -> Iterator[str]:
+        """Of the caps so far. Another part of the whole set may reach the wall that a cap misses."""
+        yield from self._warnings
+        for key, place, gap in self._missed_walls:
+            if gap > 0 and whole_set(place[None])[0] > 0:
+                yield (
+                    f"{key}: the cap misses the wall that faces it, by {gap:.2g} at {format_point(place)}, so it "
+                    "starts as a drop on one wall. For a bridge, start from a box or a level_set that spans the gap."
+                )
+
+    def _site(self, at: Floats, key: str) -> Site:
+        facet, point = self._substrate.nearest(at)
+        gap, corners = np.linalg.norm(point - at), self._mesh.points[self._mesh.wall[facet]]
+        if gap > max(np.ptp(corners, axis=0).max(), _NEAR * self._substrate.extents.min()):
             raise InputError(
-                f"{key}.volume: no sphere around {format_point(point)} cuts off one piece of volume {volume:g}. "
-                "Use another volume, or start from a ball or a half_space."
+                f"{key}.at: {format_point(at)} is not on the wall, whose nearest point, {format_point(point)}, "
+                f"is {gap:.3g} away."
             )
-        if off > _NOTABLE_ANGLE:
-            warnings.warn(
-                f"{key}: no spherical cap of this volume was found at the wall's angle, so the start is the nearest "
-                f"one, whose angle is off by about {off:.0f}°.",
-                CapillaryWarning,
-                stacklevel=2,
-            )
-    wetted = np.setdiff1d(np.flatnonzero(enclosure.vertices[mesh.wall].any(axis=1)), site.facets)
-    if len(wetted):
-        warnings.warn(
-            f"{key}: the cap reaches another side of the container, near "
-            f"{format_point(mesh.points[mesh.wall[wetted[0]]].mean(axis=0))}, and need not have its angle there.",
-            CapillaryWarning,
-            stacklevel=2,
-        )
-    return Cap(sphere, mesh.points[mesh.cells[enclosure.stray_cells]])
+        return Site(self._substrate, facet, point)
+
+    def _facing_wall(self, site: Site, volume: float) -> Floats | None:
+        """A place on another wall that this volume could bridge: as a ball on the foot, it would reach there."""
+        substrate, radius = self._substrate, ball_radius(volume, self._mesh.dimension + self._revolved)
+        if self._revolved and (circumference := 2 * math.pi * abs(site.foot[0])) > 0:  # or as a ring
+            radius = min(radius, ball_radius(volume / circumference, 2))
+        centre = site.foot + radius * site.axis
+        facets = substrate.index.within(centre, radius)
+        facets = facets[(substrate.pieces[facets] != site.piece) & (substrate.inward[facets] @ site.axis < _FACING)]
+        if len(facets) == 0:
+            return None
+        place = substrate.nearest_among(facets, centre)[1]
+        return place if np.linalg.norm(place - centre) < 0.999 * radius else None  # not the back of a thin wall
 
 
 def _holds(enclosure: Enclosure, volume: float) -> bool:
-    return bool(enclosure.vertices.any()) and abs(enclosure.volume / volume - 1) <= 10 * _VOLUME_TOLERANCE
+    return len(enclosure.vertices) > 0 and abs(enclosure.volume / volume - 1) <= 10 * _VOLUME_TOLERANCE
 
 
 def _nearest_cap(
-    mesh: MeshData, angles: AngleFunction, site: Site, gauge: VolumeGauge, volume: float
+    substrate: Substrate, site: Site, enclose: Callable[[Sphere], Enclosure], volume: float
 ) -> tuple[float, Sphere, Enclosure]:
     """Of the domes with that volume, the one whose angle is least off, and by how many degrees."""
 
     @cache
     def fitted(shape: int) -> tuple[float, Sphere, Enclosure]:
         def misfit(height: float) -> float:
-            return gauge.enclose(dome(site, height, shape)).volume / volume - 1
+            return enclose(dome(site, height, shape)).volume / volume - 1
 
-        sphere = dome(site, _find_root(misfit, volume ** (1 / mesh.dimension) / 2, 2), shape)
-        enclosure = gauge.enclose(sphere)
-        off = angle_misfit(mesh, angles, sphere, enclosure.vertices) if _holds(enclosure, volume) else math.inf
+        sphere = dome(site, _find_root(misfit, volume ** (1 / len(site.foot)) / 2, 2), shape)
+        enclosure = enclose(sphere)
+        off = angle_misfit(substrate, sphere, enclosure.vertices) if _holds(enclosure, volume) else math.inf
         return off, sphere, enclosure
 
     best = min(range(-64, 180, 32), key=lambda shape: fitted(shape)[0])

@@ -5,10 +5,9 @@ from itertools import combinations
 
 import numpy as np
 
-from capillary_fem.arrays import AngleFunction, Bools, Floats
-from capillary_fem.geometry.mesh_data import MeshData
-from capillary_fem.geometry.topology import facet_normals
+from capillary_fem.arrays import Floats, Ints
 from capillary_fem.interface.cap.site import Site
+from capillary_fem.interface.cap.substrate import Substrate
 from capillary_fem.interface.cap.surface import Sphere
 
 
@@ -21,15 +20,17 @@ def dome(site: Site, height: float, shape: float) -> Sphere:
     return Sphere(site.foot + height * site.axis, curvature, site.axis, 0.0)
 
 
-def angle_misfit(mesh: MeshData, angles: AngleFunction, sphere: Sphere, held: Bools) -> float:
+def angle_misfit(substrate: Substrate, sphere: Sphere, held: Ints) -> float:
     """The root mean square, in degrees, of the cap's angle less the wall's. 180 if it has no contact line."""
-    edges = mesh.wall[:, list(combinations(range(mesh.dimension), 2))]
-    facets, crossing = np.nonzero(held[edges[..., 0]] != held[edges[..., 1]])
-    if not len(facets):
+    mesh, wetted = substrate.mesh, substrate.facets_at(held)
+    edges = mesh.wall[wetted][:, list(combinations(range(mesh.dimension), 2))]
+    rows, crossing = np.nonzero(np.isin(edges, held).sum(axis=2) == 1)
+    if not len(rows):
         return 180.0
-    first, second = (mesh.points[ends] for ends in edges[facets, crossing].T)
+    first, second = (mesh.points[ends] for ends in edges[rows, crossing].T)
     before, after = np.abs(sphere.distance(first)), np.abs(sphere.distance(second))
     contact = first + (before / (before + after))[:, None] * (second - first)
     normals: Floats = sphere.curvature * (contact - sphere.origin) + sphere.slope
-    cosines = -np.einsum("ij,ij->i", normals, facet_normals(mesh)[facets]) / np.linalg.norm(normals, axis=1)
-    return float(np.sqrt(np.mean((np.degrees(np.arccos(cosines.clip(-1, 1))) - angles(contact, facets)) ** 2)))
+    cosines = np.einsum("ij,ij->i", normals, substrate.inward[wetted[rows]]) / np.linalg.norm(normals, axis=1)
+    misfits = np.degrees(np.arccos(cosines.clip(-1, 1))) - substrate.angles(contact, wetted[rows])
+    return float(np.sqrt(np.mean(misfits**2)))

@@ -7,6 +7,9 @@ import numpy as np
 
 from capillary_fem.arrays import Bools, Floats
 from capillary_fem.geometry.point_tree import point_tree
+from capillary_fem.interface.sets import Ball
+
+_FLAT = 1e-100  # a curvature whose radius can still be squared
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +24,14 @@ class Sphere:
     curvature: float
     slope: Floats
     offset: float
+
+    @property
+    def ball(self) -> Ball | None:
+        """A ball that just holds the inside, in spite of rounding; None if that is unbounded."""
+        if self.curvature < _FLAT:
+            return None
+        radius = 1 / self.curvature
+        return Ball(self.origin - radius * self.slope, (1 + 1e-9) * radius)
 
     def quadratic(self, points: Floats) -> Floats:
         d = points - self.origin
@@ -38,6 +49,10 @@ class Cap:
 
     sphere: Sphere
     excluded: Floats  # the corners of those cells, (cells, dimension + 1, dimension)
+
+    @property
+    def bounding_ball(self) -> Ball | None:
+        return self.sphere.ball
 
     def __call__(self, points: Floats) -> Floats:
         values = self.sphere.distance(points)

@@ -4,59 +4,64 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from capillary_fem.arrays import Bools, Floats
+from capillary_fem.arrays import Floats, Ints
 from capillary_fem.geometry.axis import circumferences
 from capillary_fem.geometry.mesh_data import MeshData
 from capillary_fem.geometry.topology import cell_volumes, label_components
+from capillary_fem.interface.cap.nearby import SimplexIndex, renumbered
 from capillary_fem.interface.cap.surface import Sphere
 
-# Cells that the surface cuts are halved until there are this many pieces.
-_PIECES = 2000
+# Cells that the surface cuts are halved until there are this many pieces, by dimension.
+_PIECES = {2: 200, 3: 2000}
 
 
 @dataclass(frozen=True, eq=False)
 class Enclosure:
     volume: float
-    vertices: Bools  # those that the cap holds
-    stray_cells: Bools  # those that the sphere reaches, but that do not hang together with the cap
+    vertices: Ints  # those that the cap holds
+    stray_cells: Ints  # those that the sphere reaches, but that do not hang together with the cap
 
 
 class VolumeGauge:
-    def __init__(self, mesh: MeshData, vertex: int, revolved: bool = False) -> None:
-        self._mesh, self._revolved, self._plain_volumes = mesh, revolved, cell_volumes(mesh)
-        self._centres = sum(mesh.points[corner] for corner in mesh.cells.T) / mesh.cells.shape[1]
-        self._volumes = self._plain_volumes * circumferences(self._centres, revolved)
-        self._radii = np.max([np.linalg.norm(mesh.points[c] - self._centres, axis=1) for c in mesh.cells.T], axis=0)
-        self.total = float(self._volumes.sum())
-        around = np.flatnonzero((mesh.cells == vertex).any(axis=1))
-        self.around_vertex = float(self._volumes[around].sum())
-        # A cap with a narrow foot may miss the vertex itself, and then holds one of its neighbours.
-        neighbours = np.unique(mesh.cells[around])
-        self._seeds = neighbours[np.linalg.norm(mesh.points[neighbours] - mesh.points[vertex], axis=1).argsort()]
+    """Prepared once for all caps in a mesh."""
 
-    def enclose(self, sphere: Sphere) -> Enclosure:
-        points = self._mesh.points
-        distances = sphere.distance(self._centres)
-        reached = np.flatnonzero(distances < self._radii)
-        cells = self._mesh.cells[reached]
+    def __init__(self, mesh: MeshData, revolved: bool = False) -> None:
+        self._mesh, self._revolved, self._plain_volumes = mesh, revolved, cell_volumes(mesh)
+        self._index = SimplexIndex(mesh.points, mesh.cells)
+        self._volumes = self._plain_volumes * circumferences(self._index.centres, revolved)
+        self.total = float(self._volumes.sum())
+
+    def around(self, vertex: int) -> tuple[float, Ints]:
+        """The volume of the cells around a vertex, and their vertices, the nearest first."""
+        points, near = self._mesh.points, self._index.within(self._mesh.points[vertex], 0)
+        cells = near[(self._mesh.cells[near] == vertex).any(axis=1)]
+        neighbours = np.unique(self._mesh.cells[cells])
+        order = np.linalg.norm(points[neighbours] - points[vertex], axis=1).argsort()
+        return float(self._volumes[cells].sum()), neighbours[order]
+
+    def enclose(self, sphere: Sphere, seeds: Ints) -> Enclosure:
+        """The part that holds the first of the seeds that is inside the sphere."""
+        ball = sphere.ball
+        near = np.arange(len(self._volumes)) if ball is None else self._index.within(ball.center, ball.radius)
+        distances, radii = sphere.distance(self._index.centres[near]), self._index.radii[near]
+        reached, whole = near[distances < radii], (distances < -radii)[distances < radii]
+        vertices, (cells, seeds) = renumbered(len(self._mesh.points), self._mesh.cells[reached], seeds)
+        points = self._mesh.points[vertices]
 
         inside = sphere.quadratic(points) <= 0
         corner_inside = inside[cells]
         hub = cells[np.arange(len(cells)), corner_inside.argmax(axis=1)]
         labels = label_components(len(points), np.repeat(hub, corner_inside.sum(axis=1)), cells[corner_inside])[1]
-        held = labels == labels[self._seeds[inside[self._seeds].argmax()]]
+        held = labels == labels[seeds[inside[seeds].argmax()]]
         # The surface can graze a cell without holding a vertex of it; such a cell counts if it borders the cap's.
         bordering = np.zeros(len(points), dtype=bool)
         bordering[cells[held[cells].any(axis=1)]] = True
         own = bordering[cells].any(axis=1) & ~(corner_inside & ~held[cells]).any(axis=1)
 
-        stray = np.zeros(len(distances), dtype=bool)
-        stray[reached[~own]] = True
-        whole = distances[reached] < -self._radii[reached]
         cut = own & ~whole
         volume = self._volumes[reached[own & whole]].sum()
         volume += _cut_volume(sphere, points[cells[cut]], self._plain_volumes[reached[cut]], self._revolved)
-        return Enclosure(float(volume), held & inside, stray)
+        return Enclosure(float(volume), vertices[held & inside], reached[~own])
 
 
 def _cut_volume(sphere: Sphere, corners: Floats, volumes: Floats, revolved: bool) -> float:
@@ -65,7 +70,7 @@ def _cut_volume(sphere: Sphere, corners: Floats, volumes: Floats, revolved: bool
     total = 0.0
     while True:
         squared_edges = ((corners[:, first] - corners[:, second]) ** 2).sum(axis=2)
-        if not 0 < len(corners) < _PIECES:
+        if not 0 < len(corners) < _PIECES[count - 1]:
             break
         rows, longest = np.arange(len(corners)), squared_edges.argmax(axis=1)
         halves = np.stack([corners, corners])
