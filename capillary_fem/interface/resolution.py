@@ -18,6 +18,8 @@ from capillary_fem.geometry.simplices import ball_radius, basis_gradients, dot, 
 _CELLS_PER_RADIUS, _CELLS_PER_FOOT, _CELLS_PER_CAPILLARY_LENGTH, _CELLS_PER_GAP = 3, 3, 8, 2
 _FACING = -0.98  # the cosine between two normals; two sides that meet in a wedge form no gap
 _MOST_SAMPLES = 500
+# A mesh's edges over its cell_size, with room for rounding the advice. Gmsh's tetrahedra have 1.28 on average.
+_MOST_EDGE_PER_SIZE = {2: 1.1, 3: 1.5}
 
 
 @dataclass(frozen=True)
@@ -81,10 +83,15 @@ def mesh_cautions(outline: Outline, gravity: Floats) -> dict[str, str]:
         lengths.append(("gravity", "the capillary length is", capillary_length, _CELLS_PER_CAPILLARY_LENGTH))
     return {
         kind: f"the mesh is too coarse: {what} {size:.3g}, or {size / outline.cell_size:.2g} cells. The shape and the "
-        f"contact angle may be far off. Use cells of at most {size / cells:.2g}."
+        f"contact angle may be far off. {_finer(outline, size / cells)}"
         for kind, what, size, cells in lengths
         if size < 0.95 * cells * outline.cell_size  # meshes come out a little finer or coarser than they are asked for
     }
+
+
+def _finer(outline: Outline, edge: float) -> str:
+    """The advice that gives edges of at most this length, in the terms of `cell_size`."""
+    return f"Use cells of at most {edge / _MOST_EDGE_PER_SIZE[outline.points.shape[1]]:.2g}."
 
 
 def _gap_cautions(outline: Outline, step: float | None) -> dict[str, str]:
@@ -95,7 +102,7 @@ def _gap_cautions(outline: Outline, step: float | None) -> dict[str, str]:
     if gaps.min() < _CELLS_PER_GAP * outline.cell_size:
         cautions["narrow gap"] = (
             f"the mesh is too coarse: the gap or film at {format_point(places[gaps.argmin()])} is {gaps.min():.3g} "
-            f"wide, and may close at once. Use cells of at most {gaps.min() / _CELLS_PER_GAP:.2g}."
+            f"wide, and may close at once. {_finer(outline, gaps.min() / _CELLS_PER_GAP)}"
         )
     closing_steps = gaps**2 / gains
     worst = closing_steps.argmin()
