@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from capillary_fem.meshes import file_mesh, geometry_mesh, level_set_mesh, shape_mesh
     from capillary_fem.plots.on_axes import plot
     from capillary_fem.results.opened import Results, open_results
+    from capillary_fem.study.api import run_study
 
 # Imported on first use, so that the command's --help does not wait for Firedrake.
 _MODULES = {
@@ -32,6 +33,7 @@ _MODULES = {
     "minimise": "flow.minimiser",
     "shape_mesh": "meshes",
     "run_case": "batch.api",
+    "run_study": "study.api",
     "Results": "results.opened",
     "open_results": "results.opened",
     "plot": "plots.on_axes",
@@ -56,6 +58,7 @@ __all__ = [
     "open_results",
     "plot",
     "run_case",
+    "run_study",
     "shape_mesh",
 ]
 

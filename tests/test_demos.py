@@ -105,6 +105,14 @@ def test_refinement_study(cli, tmp_path):
     assert float(rows[-1]["error"]) < 1e-4
 
 
+@pytest.mark.verify
+def test_study_of_a_function(cli, tmp_path):
+    assert "theorem applies" in cli("check", DEMOS / "study_of_a_function.toml").out
+    outcome = cli("study", DEMOS / "study_of_a_function.toml", "--out", "out", "--levels", 4)
+    assert (outcome.status, outcome.err) == (0, "")
+    assert [float(row["order"]) for row in table(tmp_path / "out" / "study.csv")[2:]] == pytest.approx([1, 1], abs=0.3)
+
+
 def test_own_mesh(demo):
     assert summary(demo)["status"] == "steady"
     assert history(demo)["pressure"][-1] == pytest.approx(-2 * np.cos(np.radians(120)) / 0.6, rel=0.005)

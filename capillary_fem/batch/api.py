@@ -10,6 +10,7 @@ from capillary_fem.arguments import flag
 from capillary_fem.batch.run import Existing, Observer, run_into
 from capillary_fem.batch.stopping import StopRequest
 from capillary_fem.case.loading import load_case
+from capillary_fem.case.schema import Case
 from capillary_fem.errors import InputError
 from capillary_fem.results.opened import Results
 
@@ -28,12 +29,19 @@ def run_case(
     `overrides` has values by dotted key, and None removes a key. `observe` is called with each state. The program's
     signal handlers stay as they are.
     """
-    if flag("resume", resume) & flag("overwrite", overwrite):
-        raise InputError("give resume or overwrite, not both")
-    if not isinstance(overrides, Mapping | None):
-        raise InputError(f'overrides must be a dict, as in {{"wall.angle": 70}}, not {overrides!r}')
-    existing: Existing = "resume" if resume else "overwrite" if overwrite else "refuse"
-    loaded = load_case(case, values=overrides)
+    existing, loaded = existing_of(resume, overwrite), loaded_case(case, overrides)
     run_into(loaded, Path(out), existing, StopRequest(takes_signals=False), observe or (lambda _: None))
     MPI.COMM_WORLD.barrier()
     return Results(Path(out))
+
+
+def existing_of(resume: bool, overwrite: bool) -> Existing:
+    if flag("resume", resume) & flag("overwrite", overwrite):
+        raise InputError("give resume or overwrite, not both")
+    return "resume" if resume else "overwrite" if overwrite else "refuse"
+
+
+def loaded_case(case: str | Path | Mapping[str, Any], overrides: Mapping[str, Any] | None) -> Case:
+    if not isinstance(overrides, Mapping | None):
+        raise InputError(f'overrides must be a dict, as in {{"wall.angle": 70}}, not {overrides!r}')
+    return load_case(case, values=overrides)

@@ -72,12 +72,24 @@ class SweepRun:
             row |= {name: summary[name] for name in ("status", "steps", "time", "message")}
         return row
 
+    def _final_forces(self, step: str) -> dict[str, str]:
+        """As force_PATCH_x and so on. Only a run with a kept volume has any."""
+        path = self.folder / results.FORCES
+        return {
+            f"force_{row['patch']}_{column.removeprefix('force_')}": value
+            for row in (read_table(path) if path.exists() else [])
+            if row["step"] == step
+            for column, value in row.items()
+            if column.startswith("force_")
+        }
+
     def _final_measures(self, summary: dict[str, Any]) -> dict[str, str]:
         path = self.folder / results.HISTORY
         with suppress(InputError, IndexError, KeyError):
             last = read_table(path)[-1]
             if last["step"] == str(summary["steps"]):
-                return {} if "level" in last else {name: last[name] for name in _MEASURES}
+                measures = {} if "level" in last else {name: last[name] for name in _MEASURES}
+                return measures | self._final_forces(last["step"])
         return {"status": "failed", "message": f"{path} lacks its last row; remove the folder to run it again"}
 
     def require_same_problem(self) -> None:
@@ -143,6 +155,12 @@ class Sweep:
                 "seconds",
                 "folder",
                 "message",
+                *dict.fromkeys(
+                    name
+                    for row in rows
+                    for name in row
+                    if name not in self.runs[0].values and name.startswith("force_")
+                ),
             ]
             write_table(self.table, columns, rows)
         return rows

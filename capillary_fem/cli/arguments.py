@@ -2,8 +2,9 @@
 
 import argparse
 import math
+import re
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from capillary_fem._version import __version__
 from capillary_fem.cli.environment import launched_rank
@@ -12,6 +13,10 @@ _EXIT_STATUS = "exit status: 0 done, 1 the solver or the disk failed, 2 bad inpu
 
 
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **keywords: Any) -> None:
+        super().__init__(**keywords)
+        self._negative_number_matcher = re.compile(r"-\.?\d")  # as from Python 3.14, so that -60,20 is a value
+
     def error(self, message: str) -> NoReturn:
         if "required: CASE.toml" in message:
             message += " (put it before --set and --vary, which take all the words after them)"
@@ -59,6 +64,8 @@ def parser() -> argparse.ArgumentParser:
         help="what each level halves (default: both cell size and step)",
     )
     study.add_argument("--successive", action="store_true", help="compare levels even if the case has [exact]")
+    help_text = "compare with this final interface: a CSV of points along a curve, a surface mesh, or a result folder"
+    study.add_argument("--reference", type=Path, metavar="FILE", help=help_text)
 
     sweep = command("sweep", "run a case for every combination of some values; finished runs are skipped")
     _add_job_options(sweep)
@@ -80,6 +87,14 @@ def parser() -> argparse.ArgumentParser:
 
     plot = command("plot", "draw pictures and an animation from saved results", reads_case=False)
     plot.add_argument("folder", type=Path, metavar="DIR")
+    plot.add_argument("--frames", type=_AtLeast(1), metavar="N", help="draw N frames from first to last; 1 is the last")
+    plot.add_argument("--times", metavar="T1,T2", help="draw the saved frames nearest to these times")
+    plot.add_argument(
+        "--view", metavar="AZIMUTH,ELEVATION", help="in degrees; or front, back, left, right, top, bottom"
+    )
+    plot.add_argument("--size", metavar="WIDTH[xHEIGHT]", help="in inches, or with a unit, as in 85mm or 1200x900px")
+    plot.add_argument("--dpi", type=_AtLeast(50), metavar="N", help="pixels to the inch (default 220)")
+    plot.add_argument("--format", metavar="F1,F2", help="write only these of png, pdf, svg and gif")
     return top
 
 

@@ -48,12 +48,13 @@ def _run(case: Case, folder: Path, existing: Any, console: Console, stop: StopRe
 def study(arguments: Namespace, console: Console, stop: StopRequest) -> int:
     from capillary_fem.study.plan import Plan
 
-    plan = Plan.of(load_case(arguments.case, arguments.set), arguments.levels, arguments.refine, arguments.successive)
+    case = load_case(arguments.case, arguments.set)
+    plan = Plan.of(case, arguments.levels, arguments.refine, arguments.successive, arguments.reference)
     console.say("\n".join(plan.describe()))
-    from capillary_fem.study.refinement import run_study
+    from capillary_fem.study.refinement import run_levels
     from capillary_fem.study.report import markdown_table
 
-    rows = run_study(plan, arguments.out, _existing(arguments), stop, console.progress)
+    rows = run_levels(plan, arguments.out, _existing(arguments), stop, console.progress)
     console.say(markdown_table(plan, rows))
     if len(rows) < arguments.levels:
         console.say(f"Stopped with {len(rows)} of {arguments.levels} levels done. Add --resume to go on.")

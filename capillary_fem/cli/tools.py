@@ -115,10 +115,13 @@ def mesh(arguments: Namespace, console: Console) -> None:
 
 
 def plot(arguments: Namespace, console: Console) -> None:
-    from capillary_fem.plots import draw_all
+    from capillary_fem.plots import Options, draw_all
 
+    options = Options.of(
+        arguments.frames, arguments.times, arguments.view, arguments.size, arguments.dpi, arguments.format
+    )
     with writing(arguments.folder):
-        pictures = draw_all(arguments.folder)
+        pictures = draw_all(arguments.folder, options)
     for path in pictures:
         console.say(f"Wrote {path}")
 

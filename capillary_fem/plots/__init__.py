@@ -2,14 +2,16 @@
 
 from pathlib import Path
 
+from capillary_fem.errors import InputError
 from capillary_fem.plots.flow import animation, flow_figure, view_figure
 from capillary_fem.plots.history import history_figure
+from capillary_fem.plots.options import USUAL, Options
 from capillary_fem.plots.round_runs import drawn
-from capillary_fem.plots.style import house_style, save_figure
+from capillary_fem.plots.style import DPI, house_style, save_figure
 from capillary_fem.results.files import replace_file
 from capillary_fem.results.opened import Results
 
-__all__ = ["draw_all", "draw_flow"]
+__all__ = ["Options", "draw_all", "draw_flow"]
 
 
 def draw_flow(folder: Path) -> Path:
@@ -24,14 +26,27 @@ def draw_flow(folder: Path) -> Path:
         return save_figure(flow_figure(drawn(run)), run.folder / "flow.png")
 
 
-def draw_all(folder: Path) -> list[Path]:
-    """Write flow.png, history.png, history.pdf and flow.gif; also flow.pdf in 2D, and view.png in 3D."""
+def draw_all(folder: Path, options: Options = USUAL) -> list[Path]:
+    """Write flow, history, in 3D view, and flow.gif. Without formats, they are PNG, and the line plots also PDF."""
     run = Results(Path(folder))
+    has_body = run.dimension == 3 or run.is_axisymmetric
+    if options.view is not None and not has_body:
+        raise InputError(f"view: the run in {folder} is plane, so there is only one view of it.")
+    pictures = {
+        "flow": (lambda: flow_figure(drawn(run), options), ("png", "pdf") if run.dimension == 2 else ("png",)),
+        "view": (lambda: view_figure(drawn(run, 3), options), ("png",)),
+        "history": (lambda: history_figure(run, options), ("png", "pdf")),
+    }
+    paths = []
     with house_style():
-        flow, history = flow_figure(drawn(run)), history_figure(run)
-        second = {"flow.pdf": flow} if run.dimension == 2 else {"view.png": view_figure(run)}
-        if run.is_axisymmetric:
-            second["view.png"] = view_figure(drawn(run, 3))
-        figures = {"flow.png": flow, **second, "history.png": history, "history.pdf": history}
-        paths = [save_figure(figure, run.folder / name) for name, figure in figures.items()]
-        return [*paths, replace_file(run.folder / "flow.gif", animation(drawn(run)))]
+        for name, (draw, usual) in pictures.items():
+            formats = [each for each in options.formats or usual if each != "gif"]
+            if formats and (name != "view" or has_body):
+                figure, size = draw(), options.size
+                paths += [
+                    save_figure(figure, run.folder / f"{name}.{each}", None, size, options.dpi or DPI)
+                    for each in formats
+                ]
+        if "gif" in (options.formats or ["gif"]):
+            paths.append(replace_file(run.folder / "flow.gif", animation(drawn(run), options)))
+    return paths

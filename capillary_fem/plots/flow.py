@@ -1,6 +1,7 @@
 """The interface over time: in one panel, in a panel for each of a few times, or as an animation."""
 
 import io
+from dataclasses import replace
 
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -8,6 +9,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from capillary_fem.plots import style
+from capillary_fem.plots.options import USUAL, Options
 from capillary_fem.plots.plane import PlaneScene, overlay_figure
 from capillary_fem.plots.space import SpaceScene
 from capillary_fem.results.opened import Frame, Results
@@ -19,23 +21,23 @@ _ANIMATION_DPI = 130
 _ANIMATION_SECONDS = 4
 
 
-def flow_figure(run: Results) -> Figure:
+def flow_figure(run: Results, options: Options = USUAL) -> Figure:
     if run.dimension == 2 and run.levels is None:
-        return overlay_figure(run, run.frames(_CURVES))
-    return _panels(run, run.frames(_PANELS, end_visibly=True), largest=4.6)
+        return overlay_figure(run, options.frames_of(run, _CURVES), options)
+    return _panels(run, options.frames_of(run, _PANELS, end_visibly=True), options, largest=4.6)
 
 
-def view_figure(run: Results) -> Figure:
+def view_figure(run: Results, options: Options = USUAL) -> Figure:
     """The last interface, large."""
-    return _panels(run, run.frames(2, end_visibly=True)[-1:], largest=style.PAGE_WIDTH)
+    return _panels(run, replace(options, frames=1).frames_of(run, 1)[-1:], options, largest=style.PAGE_WIDTH)
 
 
-def animation(run: Results) -> bytes:
+def animation(run: Results, options: Options = USUAL) -> bytes:
     """A GIF that loops, and rests on its last frame."""
-    frames = run.frames(_ANIMATION_FRAMES)
-    scene = _scene(run, frames)
-    figure, (axes,) = style.panel_figure(1, scene.aspect, scene.colours, ticks=scene.ticks)
-    figure.set_dpi(_ANIMATION_DPI)
+    frames = options.frames_of(run, _ANIMATION_FRAMES)
+    scene = _scene(run, frames, options)
+    figure, (axes,) = style.panel_figure(1, scene.aspect, scene.colours, ticks=scene.ticks, size=options.size)
+    figure.set_dpi(options.dpi or _ANIMATION_DPI)
     canvas = FigureCanvasAgg(figure)
     scene.draw_container(axes)
     pictures = []
@@ -59,13 +61,17 @@ def animation(run: Results) -> bytes:
     return content.getvalue()
 
 
-def _scene(run: Results, frames: list[Frame]) -> PlaneScene | SpaceScene:
-    return (PlaneScene if run.dimension == 2 else SpaceScene)(run.wall, run.levels, frames)
+def _scene(run: Results, frames: list[Frame], options: Options) -> PlaneScene | SpaceScene:
+    if run.dimension == 2:
+        return PlaneScene(run.wall, run.levels, frames)
+    return SpaceScene(run.wall, run.levels, frames, options.view)
 
 
-def _panels(run: Results, frames: list[Frame], largest: float) -> Figure:
-    scene = _scene(run, frames)
-    figure, panels = style.panel_figure(len(frames), scene.aspect, scene.colours, ticks=scene.ticks, largest=largest)
+def _panels(run: Results, frames: list[Frame], options: Options, largest: float) -> Figure:
+    scene = _scene(run, frames, options)
+    figure, panels = style.panel_figure(
+        len(frames), scene.aspect, scene.colours, ticks=scene.ticks, largest=largest, size=options.size
+    )
     left, bottom = panels[0].get_position().x0, panels[-1].get_position().y0
     for axes, frame in zip(panels, frames, strict=True):
         scene.draw_container(axes)
@@ -78,6 +84,8 @@ def _panels(run: Results, frames: list[Frame], largest: float) -> Figure:
             axes.set(xlabel="", xticklabels=[])
         if first_column and last_row and isinstance(scene, SpaceScene):
             scene.draw_axes_key(axes)
-    if run.remark:
+    if run.remark and frames[-1].time == run.times[-1]:
+        panels[-1].set_title(run.remark)  # which names the time
+    elif run.remark and options.times is None:
         figure.text(0.5, 1, run.remark, ha="center", va="bottom")
     return figure

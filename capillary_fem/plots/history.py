@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from capillary_fem.arrays import Floats
 from capillary_fem.plots import style
+from capillary_fem.plots.options import USUAL, Options
 from capillary_fem.results.opened import Results
 
 
@@ -37,21 +38,23 @@ def _panels(run: Results) -> list[_Panel]:
     return [panels[0], *(panel for panel in panels[1:] if _finite_values(run, panel).any())]
 
 
-def history_figure(run: Results) -> Figure:
+def history_figure(run: Results, options: Options = USUAL) -> Figure:
     """A panel for each quantity that the run recorded. For the function operator, a curve for each level."""
     panels = _panels(run)
-    rows = math.ceil(len(panels) / 2)
-    figure = style.new_figure(style.PAGE_WIDTH + 0.6, 1.75 * rows + 0.4)
+    width = options.width or style.PAGE_WIDTH + 0.6
+    columns = 2 if width > 4.5 else 1
+    rows = math.ceil(len(panels) / columns)
+    figure = style.new_figure(width, max(options.height or 1.75 * rows + 0.4, 0.5 * rows + 0.6))
     figure.set_layout_engine("constrained")
     time_unit = style.Unit.suiting(run.history["time"])
     colours = None if run.levels is None else style.level_colours(run.levels)
     grid: list[Axes] = []
     for index, panel in enumerate(panels):
-        axes = figure.add_subplot(rows, 2, index + 1, sharex=grid[0] if grid else None)
+        axes = figure.add_subplot(rows, columns, index + 1, sharex=grid[0] if grid else None)
         grid.append(axes)
         _draw_panel(axes, run, panel, run.history["time"] / time_unit.size, colours)
         axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-        if index >= len(panels) - 2:
+        if index >= len(panels) - columns:
             axes.set_xlabel(time_unit.label("time"))
         else:
             axes.tick_params(labelbottom=False)

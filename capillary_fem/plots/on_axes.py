@@ -1,5 +1,6 @@
 """Drawing on a user's own axes."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,6 +12,7 @@ from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from capillary_fem.errors import InputError
 from capillary_fem.plots import style
+from capillary_fem.plots.options import Options
 from capillary_fem.plots.plane import PlaneScene
 from capillary_fem.plots.round_runs import for_drawing
 from capillary_fem.plots.solids import solid_facets
@@ -21,14 +23,25 @@ from capillary_fem.results.surface import Surface, joined
 _CURVES = 11
 
 
-def plot(subject: Any, ax: Axes | None = None) -> Axes:
+def plot(
+    subject: Any,
+    ax: Axes | None = None,
+    *,
+    frames: int | None = None,
+    times: Sequence[float] | None = None,
+    view: str | Sequence[float] | None = None,
+) -> Axes:
     """Draw a state, or a run's results, in its container. Returns the axes, and changes no global style.
 
     Results in 2D show the interface at several times; otherwise the last is drawn. A 3D interface is shaded on plain
-    axes, or added to axes with `projection="3d"`.
+    axes, or added to axes with `projection="3d"`. The options are those of `capillary-fem plot`.
     """
+    return _plot(subject, ax, Options.of(frames, times, view))
+
+
+def _plot(subject: Any, ax: Axes | None, options: Options) -> Axes:
     if isinstance(subject, Results):
-        wall, levels, frames = subject.wall, subject.levels, subject.frames(_CURVES, end_visibly=True)
+        wall, levels, frames = subject.wall, subject.levels, options.frames_of(subject, _CURVES, end_visibly=True)
     elif hasattr(subject, "sets") or hasattr(subject, "snapshot"):  # their classes would import Firedrake
         sets, levels = (
             getattr(subject, "sets", [subject]),
@@ -47,17 +60,25 @@ def plot(subject: Any, ax: Axes | None = None) -> Axes:
         raise InputError(f"plot needs a state or the results of a run, not {type(subject).__name__}")
     axes = ax or pyplot.gca()
     if frames[0].is_revolved:
-        dimension = 3 if axes.name == "3d" else 2
+        dimension = 3 if axes.name == "3d" or options.view else 2
         frames = [replace(frame, interface=for_drawing(frame.interface, wall, dimension)) for frame in frames]
         wall = for_drawing(wall, wall, dimension)
     last = frames[-1].interface
+    if options.view and wall.points.shape[1] == 2:
+        raise InputError("view applies only to a 3D or axisymmetric container")
     if axes.name == "3d":
         if wall.points.shape[1] == 2:
             raise InputError("ax has a 3D projection, but the container is 2D")
         _draw_in_space(axes, wall, last)
+        if options.view:
+            axes.view_init(azim=options.view[0], elev=options.view[1])  # type: ignore[attr-defined]
     else:
         is_plane = wall.points.shape[1] == 2
-        scene = PlaneScene(wall, levels, frames, keeps_units=True) if is_plane else SpaceScene(wall, levels, frames)
+        scene = (
+            PlaneScene(wall, levels, frames, keeps_units=True)
+            if is_plane
+            else SpaceScene(wall, levels, frames, options.view)
+        )
         scene.draw_container(axes)
         if isinstance(scene, PlaneScene) and levels is None and len(frames) > 1:
             colours = style.time_colours(np.array([frame.time for frame in frames]))

@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from capillary_fem.arrays import Floats
 from capillary_fem.plots import style
+from capillary_fem.plots.options import Options
 from capillary_fem.plots.outlines import chains, set_outline
 from capillary_fem.plots.solids import solid_outlines
 from capillary_fem.results.opened import Frame, Results
@@ -74,17 +75,21 @@ class PlaneScene:
         return PathPatch(outline, facecolor=colour, edgecolor="none", zorder=1)
 
 
-def overlay_figure(run: Results, frames: list[Frame]) -> Figure:
+def overlay_figure(run: Results, frames: list[Frame], options: Options) -> Figure:
     """All the frames in one panel, coloured by time, with the last set filled."""
     scene = PlaneScene(run.wall, run.levels, frames)
     colours = style.time_colours(np.array([frame.time for frame in frames])) if len(frames) > 1 else None
-    figure, (axes,) = style.panel_figure(1, scene.aspect, colours, ticks=True)
+    figure, (axes,) = style.panel_figure(1, scene.aspect, colours, ticks=True, size=options.size)
     scene.draw_container(axes)
     scene.fill_set(axes, frames[-1])
     for frame in frames:
         width = 1.8 if frame in (frames[0], frames[-1]) else 1.0
         scene.draw_interface(axes, frame, colours(frame.time) if colours else style.BLUE, width)
-    axes.set_title(run.remark or ("" if colours else style.time_label(frames[0].time)))
+    axes.set_title(
+        run.remark
+        if run.remark and frames[-1].time == run.times[-1]
+        else ("" if colours else style.time_label(frames[0].time))
+    )
     return figure
 
 

@@ -1,5 +1,6 @@
 """An axisymmetric run as what is drawn of it: its whole section, or its body."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from capillary_fem.results.opened import Frame, Results
@@ -21,7 +22,12 @@ class RoundRun(Results):
         self._run, self.dimension, self.wall = run, dimension, for_drawing(run.wall, run.wall, dimension)
 
     def frames(self, most: int, *, end_visibly: bool = False) -> list[Frame]:
-        frames = self._run.frames(most, end_visibly=end_visibly)
+        return self._drawn(self._run.frames(most, end_visibly=end_visibly))
+
+    def frames_at(self, times: Sequence[float]) -> list[Frame]:
+        return self._drawn(self._run.frames_at(times))
+
+    def _drawn(self, frames: list[Frame]) -> list[Frame]:
         return [replace(each, interface=for_drawing(each.interface, self._run.wall, self.dimension)) for each in frames]
 
 

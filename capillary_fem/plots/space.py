@@ -28,8 +28,10 @@ class SpaceScene:
 
     ticks = False
 
-    def __init__(self, wall: Surface, levels: Floats | None, frames: list[Frame]) -> None:
-        self._camera = _choose_camera(wall, frames[0].interface)
+    def __init__(
+        self, wall: Surface, levels: Floats | None, frames: list[Frame], view: tuple[float, float] | None = None
+    ) -> None:
+        self._camera = Camera.looking_at(wall.points, *view) if view else _choose_camera(wall, frames[0].interface)
         points = self._camera(wall.points)
         is_solid = solid_facets(wall)
         self._far_wall, self._wall_lines = _see_through(points, wall.cells, is_solid)

@@ -15,12 +15,14 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import Bbox
 
 from capillary_fem.arrays import Floats
 from capillary_fem.results.files import replace_file
 
 DPI = 220
 PAGE_WIDTH = 6.4  # inches
+_PAD = 0.06
 INK = "#2b2f36"
 BLUE = "#1f6fb2"
 PALE_BLUE = "#d3e6f5"
@@ -44,6 +46,7 @@ _SETTINGS = {
     "lines.solid_capstyle": "round",
     "text.parse_math": False,
     "pdf.fonttype": 42,  # journals refuse the default Type 3 fonts
+    "svg.hashsalt": "capillary_fem",  # or its names are random
 }
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -113,7 +116,13 @@ def new_figure(width: float, height: float) -> Figure:
 
 
 def panel_figure(
-    count: int, aspect: float, colours: ColourScale | None, *, ticks: bool, largest: float = 4.6
+    count: int,
+    aspect: float,
+    colours: ColourScale | None,
+    *,
+    ticks: bool,
+    largest: float = 4.6,
+    size: tuple[float | None, float | None] = (None, None),
 ) -> tuple[Figure, list[Axes]]:
     """A figure with panels `aspect` times as wide as high, in the grid that makes them largest on a page.
 
@@ -121,28 +130,32 @@ def panel_figure(
     """
     left, bottom, top = (0.75, 0.55, 0.32) if ticks else (0.15, 0.15, 0.32)
     across, down = 0.22, 0.4
+    page_width = page_height = PAGE_WIDTH
+    if size[0] is not None:
+        page_width, largest = max(size[0] - 0.5 * ticks - 0.7 * (colours is not None), 1), math.inf
+        page_height = size[1] or page_width
 
     def panel_width(columns: int) -> float:
         rows = math.ceil(count / columns)
-        return min(PAGE_WIDTH / columns - across, aspect * (PAGE_WIDTH / rows - down), largest * math.sqrt(aspect))
+        fitting = min(page_width / columns - across, aspect * (page_height / rows - down), largest * math.sqrt(aspect))
+        return max(fitting, 0.1 / (rows + columns))
 
-    columns = max((columns for columns in range(1, count + 1) if count % columns == 0), key=panel_width)
-    rows, width = count // columns, panel_width(columns)
+    columns = max(range(1, count + 1), key=lambda columns: (panel_width(columns), count % columns == 0))
+    rows, width = math.ceil(count / columns), panel_width(columns)
     height = width / aspect
     grid_width, grid_height = columns * (width + across) - across, rows * (height + down) - down
     bar_below = colours is not None and grid_width > 2 * grid_height
     bottom += 0.65 if bar_below else 0
     right = 1.05 if colours is not None and not bar_below else 0.3
-    size = np.array([left + grid_width + right, bottom + grid_height + top])
-    figure = new_figure(*size)
+    whole = np.array([left + grid_width + right, bottom + grid_height + top])
+    figure = new_figure(*whole)
 
     def add_axes(x: float, y: float, width: float, height: float) -> Axes:
-        return figure.add_axes((x / size[0], y / size[1], width / size[0], height / size[1]))
+        return figure.add_axes((x / whole[0], y / whole[1], width / whole[0], height / whole[1]))
 
     panels = [
         add_axes(left + column * (width + across), bottom + (rows - 1 - row) * (height + down), width, height)
-        for row in range(rows)
-        for column in range(columns)
+        for row, column in (divmod(index, columns) for index in range(count))
     ]
     if colours is not None and bar_below:
         colours.draw_bar(add_axes(left + 0.2 * grid_width, 0.5, 0.6 * grid_width, 0.11))
@@ -156,12 +169,33 @@ def time_label(time: float) -> str:
     return f"t = {time:.4g}"
 
 
-def save_figure(figure: Figure, path: Path, metadata: dict[str, str | None] | None = None) -> Path:
+def save_figure(
+    figure: Figure,
+    path: Path,
+    metadata: dict[str, str | None] | None = None,
+    size: tuple[float | None, float | None] = (None, None),
+    dpi: int = DPI,
+) -> Path:
+    """Cropped to what is drawn, or exactly as wide and high as `size`, in inches."""
     content = io.BytesIO()
     # Without a date, the same results give the same file.
-    metadata = {"CreationDate": None} if path.suffix == ".pdf" else metadata
+    metadata = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}}.get(path.suffix, metadata)
     quick: dict[str, Any] = {"pil_kwargs": {"compress_level": 3}} if path.suffix == ".png" else {}
+    box = "tight" if size[0] is None else _fitted_box(figure, size[0], size[1])
     figure.savefig(
-        content, format=path.suffix[1:], dpi=DPI, bbox_inches="tight", pad_inches=0.06, metadata=metadata, **quick
+        content, format=path.suffix[1:], dpi=dpi, bbox_inches=box, pad_inches=_PAD, metadata=metadata, **quick
     )
     return replace_file(path, content.getvalue())
+
+
+def _fitted_box(figure: Figure, width: float, height: float | None) -> Bbox:
+    """Scales the figure to fill that size. Text keeps its own size, so this takes a few rounds."""
+    room = np.array([width, height or np.inf]) - 2 * _PAD
+    for _ in range(6):
+        figure.draw_without_rendering()
+        box = figure.get_tightbbox()
+        if abs((factor := (room / box.size).min()) - 1) < 1e-3:
+            break
+        figure.set_size_inches(figure.get_size_inches() * factor)
+    size = np.array([width, height or box.height + 2 * _PAD]) + 1e-6  # pixels are counted by rounding down
+    return Bbox.from_bounds(*(box.min + (box.size - size) / 2), *size)

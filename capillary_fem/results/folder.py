@@ -19,7 +19,7 @@ DROPS, FORCES = "drops.csv", "forces.csv"
 FINAL_INTERFACE, REVOLVED, CONTAINER = "final_interface.vtu", "revolved_interface.vtu", "container.vtu"
 INTERFACES, FIELDS, FRAMES = "interface.pvd", "field.pvd", "frames"
 CHECKPOINT, PREVIOUS_CHECKPOINT = "checkpoint.h5", "checkpoint.previous.h5"
-PICTURES = ("flow.png", "flow.pdf", "flow.gif", "history.png", "history.pdf", "view.png")
+PICTURES = ("flow.gif", *(f"{name}.{kind}" for name in ("flow", "history", "view") for kind in ("png", "pdf", "svg")))
 COMPLETE = ("finished", "vanished", "filled", "steady")
 
 # In the order of removal: no checkpoint may outlive its history, and the summary shows that the rest is ours.

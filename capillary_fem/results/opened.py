@@ -2,6 +2,7 @@
 
 import csv
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -126,6 +127,11 @@ class Results:
             wanted = np.linspace(times[0], times[-1], most)
             files = [files[index] for index in np.unique(np.abs(times - wanted[:, None]).argmin(axis=1))]
         return [self._frame(time, path) for time, path in files]
+
+    def frames_at(self, times: Sequence[float]) -> list[Frame]:
+        """The saved frames that are nearest to the times, each once and in order."""
+        nearest = np.abs(self.times - np.array(times)[:, None]).argmin(axis=1)
+        return [self._frame(*self._files[index]) for index in np.unique(nearest)]
 
 
 def open_results(folder: str | Path) -> Results:

@@ -63,14 +63,34 @@ class Surface:
         # Beyond a corner, the way to the nearest point may run along the nearest cell.
         return dot(unit(points - feet), self.cell_normals(cells)) < -0.1
 
-    def distance(self, points: Floats) -> Floats:
-        """To the curved surface that the normals define. The chords alone would add an error of κΔx²/8."""
+    @property
+    def cell_size(self) -> float:
+        """The longest side of any cell."""
+        corners = self.points[self.cells]
+        return float(length(corners - np.roll(corners, 1, axis=1)).max())
+
+    def signed_distance(self, points: Floats, reach: float) -> Floats:
+        """To the curved surface that the normals define, continued by `reach` beyond its rim; negative in the set.
+
+        The chords alone would add an error of κΔx²/8. So would a rim that ends on a polygon in place of the true wall.
+        """
         assert self.normals is not None
         cells, feet = self.nearest(points)
         corners, normals = self.points[self.cells[cells]], self.normals[self.cells[cells]]
         weights = barycentric(corners, feet)
-        bulge = 0.5 * dot(weights, dot(corners - feet[:, None], normals))
-        return length(points - feet - bulge[:, None] * unit(np.einsum("nk,nkd->nd", weights, normals)))
+        normal = unit(np.einsum("nk,nkd->nd", weights, normals))
+        height = dot(points - feet, normal)
+        beyond = length(points - feet - height[:, None] * normal) - reach
+        height -= 0.5 * dot(weights, dot(corners - feet[:, None], normals))
+        return np.copysign(np.hypot(height, beyond.clip(min=0)), height)
+
+    def samples(self) -> Floats:
+        """The vertices and the cells' centres. The latter lie on the chords, so compare distances there."""
+        return np.concatenate([self.points[np.unique(self.cells)], self.points[self.cells].mean(axis=1)])
+
+    def of_level(self, level: float) -> "Surface":
+        assert self.levels is not None
+        return Surface(self.points, self.cells[self.levels[self.cells[:, 0]] == level], self.normals)
 
 
 def joined(parts: Sequence[Any], levels: Floats | None) -> Surface:
@@ -82,12 +102,30 @@ def joined(parts: Sequence[Any], levels: Floats | None) -> Surface:
 
 
 def hausdorff(first: Surface, second: Surface) -> float:
-    """Sampled at the vertices of both."""
-    return float(max(first.distance(second.points).max(), second.distance(first.points).max()))
+    """Between the curved surfaces, each continued by a cell beyond the wall."""
+    samples, reach = np.concatenate([first.samples(), second.samples()]), max(first.cell_size, second.cell_size)
+    return _largest_gap(first, second, samples, reach)
+
+
+def hausdorff_to_reference(computed: Surface, reference: Surface, wall: Surface) -> float:
+    """The reference counts only within the mesh."""
+    theirs = reference.samples()
+    samples = np.concatenate([computed.samples(), theirs[wall.encloses(theirs)]])
+    return _largest_gap(computed, reference, samples, computed.cell_size)
+
+
+def _largest_gap(first: Surface, second: Surface, samples: Floats, reach: float) -> float:
+    """Each sample is on a chord of one surface. The two may face either way."""
+    distances, facing = [], []
+    for surface in (first, second):
+        assert surface.normals is not None
+        distances.append(surface.signed_distance(samples, reach))
+        facing.append(surface.normals[surface.cells[surface.nearest(samples)[0]]].sum(axis=1))
+    return float(np.abs(distances[0] - np.where(dot(*facing) < 0, -1, 1) * distances[1]).max())
 
 
 def hausdorff_to_exact(computed: Surface, exact: Revolved, wall: Surface) -> float:
     """Sampled at the computed vertices, and at thousands of points of the exact interface within the mesh."""
     samples = exact.samples()
-    missed = computed.distance(samples[wall.encloses(samples)]).max(initial=0)
+    missed = np.abs(computed.signed_distance(samples[wall.encloses(samples)], computed.cell_size)).max(initial=0)
     return float(max(np.abs(exact.distance(computed.points)).max(), missed))

@@ -14,8 +14,10 @@ from capillary_fem.geometry.simplices import dot
 from capillary_fem.geometry.topology import mean_cell_size
 from capillary_fem.interface.solutions import Sphere, Translator
 from capillary_fem.results.opened import Results
-from capillary_fem.results.surface import hausdorff, hausdorff_to_exact
+from capillary_fem.results.surface import hausdorff, hausdorff_to_exact, hausdorff_to_reference
 from capillary_fem.study.cap import resting_cap
+from capillary_fem.study.maximum_norm import largest_difference
+from capillary_fem.study.reference import Reference, final_volumes
 
 _MISMATCH = "exact.solution: it does not solve this case"
 _START_TOLERANCE = 0.25  # in cells
@@ -38,8 +40,19 @@ class LevelResult(Results):
 
 
 def errors_between(level: LevelResult, before: LevelResult) -> tuple[float, float]:
-    """The Hausdorff distance, and the difference in volume."""
-    return hausdorff(level.final, before.final), abs(level.volumes[-1] - before.volumes[-1])
+    """The Hausdorff distance, or for functions the maximum norm; and the largest difference in volume."""
+    measure = hausdorff if level.final.levels is None else largest_difference
+    return measure(level.final, before.final), float(np.abs(final_volumes(level) - final_volumes(before)).max())
+
+
+def errors_from_reference(level: LevelResult, reference: Reference) -> tuple[float, float | None]:
+    if reference.time is not None and not reference.is_at_rest and level.summary["status"] == "steady":
+        raise InputError(f"--reference: {level.folder} has come to rest, but {reference.name} has not.")
+    if level.final.levels is None:
+        error = hausdorff_to_reference(level.final, reference.surface, level.wall)
+    else:
+        error = largest_difference(level.final, reference.surface)
+    return error, None if reference.volumes is None else float(np.abs(final_volumes(level) - reference.volumes).max())
 
 
 def errors_from_exact(level: LevelResult, cell_size: float) -> tuple[float, float]:

@@ -1,30 +1,38 @@
 """The levels of a refinement study, and what they are compared with."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from capillary_fem.case.exact import moving_solution
 from capillary_fem.case.loading import load_case
-from capillary_fem.case.problem import beyond_the_paper
+from capillary_fem.case.problem import Problem, beyond_the_paper
 from capillary_fem.case.schema import Case
 from capillary_fem.errors import InputError
+from capillary_fem.study.reference import Reference, read_reference
 
-_HALVED = {"both": "the cell size and the step", "space": "the cell size", "time": "the step", "epsilon": "epsilon"}
+HALVED = {"both": "the cell size and the step", "space": "the cell size", "time": "the step", "epsilon": "epsilon"}
 
 
 @dataclass(frozen=True)
 class Plan:
     cases: tuple[Case, ...]
     refine: str
-    exact: str | None  # the solution's name, or None to compare successive levels
+    exact: str | None  # the solution's name
+    given: Reference | None = None  # with neither, successive levels are compared
 
     @classmethod
-    def of(cls, case: Case, levels: int, refine: str, successive: bool) -> "Plan":
-        if case.initial is not None and case.initial.function is not None:
-            raise InputError("initial.function: a study follows one interface; give one of its level sets instead.")
-        exact = None if successive or case.exact is None else case.exact.solution
+    def of(cls, case: Case, levels: int, refine: str, successive: bool, reference: Path | None = None) -> "Plan":
+        if successive and reference is not None:
+            raise InputError("--reference: compares each level with a file, and --successive with the level before.")
+        given = None if reference is None else read_reference(reference)
+        exact = None if successive or given or case.exact is None else case.exact.solution
         if exact is not None:
             _require_solvable(case, exact)
+        elif given is not None:
+            given.require_fit(case)
         elif case.time.stop_when_steady:
             raise InputError(
                 "time.stop_when_steady: levels are compared at one time, so they must all run to time.end."
@@ -33,21 +41,35 @@ class Plan:
             raise InputError(
                 "--refine time: needs time.step or time.tolerance; without them the steps follow the mesh."
             )
-        cases = []
+        cases, common = [], _function_levels(case, given)
         for level in range(levels):
             try:
-                cases.append(load_case(case.resolved(), values=_values(case, level, refine)))
+                cases.append(load_case(case.resolved(), values=common | _values(case, level, refine)))
             except InputError as error:
                 raise InputError(f"level {level} of --levels {levels}: {error}") from None
-        return cls(tuple(cases), refine, exact)
+        return cls(tuple(cases), refine, exact, given)
 
     @property
     def reference(self) -> str:
+        if self.given is not None:
+            return f"the reference {self.given.name}"
         return f"the exact {self.exact}" if self.exact else "the level before"
 
+    @property
+    def is_successive(self) -> bool:
+        return self.exact is None and self.given is None
+
+    @property
+    def is_of_function(self) -> bool:
+        return _has_function(self.cases[0])
+
     def describe(self) -> list[str]:
-        measured = f"against {self.reference}" if self.exact else "between successive levels, with no exact solution"
-        lines = [f"Each level halves {_HALVED[self.refine]}. Errors are measured {measured}."]
+        measured = (
+            "between successive levels, with no exact solution" if self.is_successive else f"against {self.reference}"
+        )
+        lines = [f"Each level halves {HALVED[self.refine]}. Errors are measured {measured}."]
+        if self.is_of_function:
+            lines.append("The error is the largest difference of the functions u, on the level sets that are followed.")
         if self.cases[0].time.step is None:
             follows = self.cases[0].time.tolerance is None
             lines.append(f"The steps are chosen{', and follow the mesh' if follows else ''}; h is their mean.")
@@ -60,6 +82,20 @@ class Plan:
                 "and the study converges to the flow in that. For a curved wall, set domain.round_walls = true."
             )
         return lines
+
+
+def _has_function(case: Case) -> bool:
+    return case.initial is not None and case.initial.function is not None
+
+
+def _function_levels(case: Case, given: Reference | None) -> dict[str, Any]:
+    """All runs must follow the same level sets, but a count would spread them over each mesh's own range."""
+    if case.initial is None or case.initial.function is None or not isinstance(case.initial.levels, int):
+        return {}
+    if given is not None:
+        return {"initial.levels": given.levels}
+    values, count = case.initial.function(Problem.of(case).mesh.points), case.initial.levels
+    return {"initial.levels": values.min() + (np.arange(count) + 0.5) * np.ptp(values) / count}
 
 
 def _values(case: Case, level: int, refine: str) -> dict[str, Any]:
@@ -80,6 +116,10 @@ def _values(case: Case, level: int, refine: str) -> dict[str, Any]:
 
 
 def _require_solvable(case: Case, exact: str) -> None:
+    if _has_function(case):
+        raise InputError(
+            f'exact.solution: "{exact}" is one interface, not a function. Use --successive to compare the levels.'
+        )
     if case.domain.obstacles:
         raise InputError(
             f'exact.solution: "{exact}" knows nothing of domain.obstacles. Use --successive to compare the levels.'

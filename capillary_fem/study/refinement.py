@@ -17,12 +17,18 @@ from capillary_fem.case.problem import Problem
 from capillary_fem.container.parallel import any_rank, on_root
 from capillary_fem.errors import InputError
 from capillary_fem.results import folder as results
-from capillary_fem.study.measuring import LevelResult, errors_between, errors_from_exact, require_same_set
+from capillary_fem.study.measuring import (
+    LevelResult,
+    errors_between,
+    errors_from_exact,
+    errors_from_reference,
+    require_same_set,
+)
 from capillary_fem.study.plan import Plan
 from capillary_fem.study.report import Row, clear_report, holds_report, write_report
 
 
-def run_study(
+def run_levels(
     plan: Plan,
     folder: Path,
     existing: Existing,
@@ -43,11 +49,15 @@ def run_study(
         problem = Problem.of(plan.cases[0])  # a wrong mesh or start must cost no earlier result
         if plan.exact not in (None, "cap"):
             require_same_set(problem)
+        if plan.given is not None:
+            plan.given.require_dimension(problem.mesh.dimension)
         levels = [
             entry for entry in folder.glob("level_*") if re.fullmatch(r"level_\d+", entry.name) and entry.is_dir()
         ]
         for entry in levels:
             results.require_not_a_result(problem.case.domain.mesh, entry)
+            if existing == "overwrite" and plan.given and plan.given.path.resolve().is_relative_to(entry.resolve()):
+                raise InputError(f"--reference: --overwrite would replace {plan.given.path}. Use another --out.")
         lock.enter_context(results.locked(folder))
         if existing == "overwrite":
             clear_report(folder)
@@ -90,6 +100,8 @@ def _measure(plan: Plan, folder: Path, summary: Any, earlier: list[Row]) -> Row:
     error = volume_error = None
     if plan.exact:
         error, volume_error = errors_from_exact(result, cell_size)
+    elif plan.given:
+        error, volume_error = errors_from_reference(result, plan.given)
     elif earlier:
         error, volume_error = errors_between(
             result, LevelResult(plan.cases[level - 1], _level_folder(folder, level - 1))
@@ -107,6 +119,7 @@ def _measure(plan: Plan, folder: Path, summary: Any, earlier: list[Row]) -> Row:
         volume_order=_order(before.volume_error, volume_error) if before and plan.exact != "cap" else None,
         epsilon=case.scheme.epsilon,
         reference=plan.reference,
+        norm="maximum" if plan.is_of_function else "Hausdorff",
     )
 
 

@@ -1,13 +1,10 @@
 """A study's table, as CSV, Markdown and LaTeX, and its picture."""
 
 from dataclasses import asdict, dataclass, fields
-from itertools import pairwise
 from pathlib import Path
 
-from matplotlib import rc_context
-from matplotlib.ticker import NullLocator
-
-from capillary_fem.plots.style import house_style, new_figure, save_figure
+from capillary_fem.plots.convergence import convergence_figure
+from capillary_fem.plots.style import house_style, save_figure
 from capillary_fem.results.files import remove_files, replace_file
 from capillary_fem.results.tables import write_table
 from capillary_fem.study.plan import Plan
@@ -21,21 +18,21 @@ class Row:
     cell_size: float
     step: float
     vertices: int
-    error: float | None  # the Hausdorff distance
+    error: float | None  # in the `norm`
     order: float | None
     seconds: float
     volume_error: float | None
     volume_order: float | None
     epsilon: float
     reference: str
+    norm: str
 
 
 def write_report(plan: Plan, rows: list[Row], folder: Path) -> None:
     write_table(folder / "study.csv", [field.name for field in fields(Row)], map(asdict, rows))
     replace_file(folder / "study.md", markdown_table(plan, rows) + "\n\n" + " ".join(plan.describe()) + "\n")
     replace_file(folder / "study.tex", _latex_table(plan, rows))
-    with house_style(), rc_context({"text.parse_math": True}):  # for the ticks of the log axis
-        _draw(plan, rows, folder)
+    _draw(plan, rows, folder)
 
 
 def holds_report(folder: Path) -> bool:
@@ -68,7 +65,8 @@ def _latex_table(plan: Plan, rows: list[Row]) -> str:
 
 def _header(plan: Plan, cell_size: str, step: str, epsilon: str) -> list[str]:
     extra = [epsilon] if plan.refine == "epsilon" else []
-    return ["level", cell_size, step, *extra, "vertices", "Hausdorff", "order", "volume error", "order"]
+    norm = "maximum norm" if plan.is_of_function else "Hausdorff"
+    return ["level", cell_size, step, *extra, "vertices", norm, "order", "volume error", "order"]
 
 
 def _cells(plan: Plan, row: Row) -> list[str]:
@@ -82,26 +80,11 @@ def _draw(plan: Plan, rows: list[Row], folder: Path) -> None:
     key, label = {"time": ("step", "step h"), "epsilon": ("epsilon", "ε")}.get(
         plan.refine, ("cell_size", "cell size Δx")
     )
-    figure = new_figure(5.2, 4.0)
-    axes = figure.subplots(subplot_kw={"xscale": "log", "yscale": "log"})
-    curves = [("error", "order", "Hausdorff distance", "o-")]
+    curves = {"maximum norm" if plan.is_of_function else "Hausdorff distance": [row.error for row in rows]}
     if plan.exact != "cap":  # whose volume is right by construction
-        curves.append(("volume_error", "volume_order", "volume error", "s--"))
-    for error, order, name, style in curves:
-        known = [(getattr(row, key), getattr(row, error), getattr(row, order)) for row in rows if getattr(row, error)]
-        (line,) = axes.plot([x for x, _, _ in known], [y for _, y, _ in known], style, label=name)
-        for (x0, y0, _), (x1, y1, observed) in pairwise(known):
-            if observed is not None:
-                middle, offset = ((x0 * x1) ** 0.5, (y0 * y1) ** 0.5), (-16, 6) if error == "error" else (4, -12)
-                axes.annotate(f"{observed:.2f}", middle, offset, textcoords="offset points", color=line.get_color())
+        curves["volume error"] = [row.volume_error for row in rows]
     sizes = [getattr(row, key) for row in rows]
-    if not any(row.error for row in rows):
-        axes.set_ylim(1e-3, 1)
-    axes.set_xlim(min(sizes) / 1.25, max(sizes) * 1.25)
-    axes.set_xticks(sizes, [f"{size:.3g}" for size in sizes])
-    axes.xaxis.set_minor_locator(NullLocator())
-    axes.set(xlabel=label, ylabel=f"difference from {plan.reference}", title="Errors and observed orders")
-    axes.grid(alpha=0.3)
-    axes.legend(frameon=False)
-    for name in ("study.png", "study.pdf"):
-        save_figure(figure, folder / name)
+    with house_style():
+        figure = convergence_figure(sizes, curves, label, f"difference from {plan.reference}")
+        for name in ("study.png", "study.pdf"):
+            save_figure(figure, folder / name)

@@ -69,3 +69,13 @@ def test_what_would_fail_every_run_is_bad_input(cli, tmp_path, vary, message):
     assert outcome.status == 2
     assert message in outcome.err
     assert not (tmp_path / "out").exists()
+
+
+def test_the_table_has_the_final_forces(cli, tmp_path):
+    """The floor carries the weight of a drop at rest."""
+    case = write_case(tmp_path, HALF_DISK + "[physics]\npreserve_volume = true\ncapillary_length = 2\n")
+    command = ["sweep", case, "--out", "out", "--set", "time.step=0.05", "time.end=1"]
+    assert cli(*command, "--vary", "physics.capillary_length=1,2", "--index", 0).status == 0
+    done, pending = table(tmp_path / "out" / "sweep.csv")
+    assert float(done["force_bottom_y"]) == pytest.approx(-np.pi / 2 * 0.7**2, rel=0.02)
+    assert (float(done["force_top_y"]), pending["force_bottom_y"]) == (0, "")

@@ -163,7 +163,7 @@ def cap_at_the_bottom(semi_axes, angle, foot):
 @pytest.mark.parametrize(
     ("shape", "semi_axes", "sizes", "caps"),
     [
-        ("ellipse", (1.5, 1), (0.08, 0.04, 0.02, 0.01), [(60, 0.6), (80, 0.8)]),
+        ("ellipse", (1.5, 1), (0.16, 0.08, 0.04, 0.02, 0.01), [(60, 0.6), (80, 0.8)]),
         ("ellipsoid", (1, 1, 0.8), (0.2, 0.1, 0.05), [(80, 0.8)]),
     ],
 )
