@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from capillary_fem.plots import style
+from capillary_fem.plots.keys import draw_colour_key
 from capillary_fem.plots.options import USUAL, Options
 from capillary_fem.plots.plane import PlaneScene, overlay_figure
 from capillary_fem.plots.space import SpaceScene
@@ -40,6 +41,8 @@ def animation(run: Results, options: Options = USUAL) -> bytes:
     figure.set_dpi(options.dpi or _ANIMATION_DPI)
     canvas = FigureCanvasAgg(figure)
     scene.draw_container(axes)
+    if isinstance(scene, SpaceScene):
+        scene.draw_keys(axes)
     pictures = []
     for frame in frames:
         artists = scene.draw_frame(axes, frame)
@@ -83,7 +86,9 @@ def _panels(run: Results, frames: list[Frame], options: Options, largest: float)
         if not last_row:
             axes.set(xlabel="", xticklabels=[])
         if first_column and last_row and isinstance(scene, SpaceScene):
-            scene.draw_axes_key(axes)
+            scene.draw_keys(axes)
+    if isinstance(scene, SpaceScene) and scene.colours is None:
+        draw_colour_key(figure)
     if run.remark and frames[-1].time == run.times[-1]:
         panels[-1].set_title(run.remark)  # which names the time
     elif run.remark and options.times is None:

@@ -85,6 +85,8 @@ def _plot(subject: Any, ax: Axes | None, options: Options) -> Axes:
             for frame in frames[:-1]:
                 scene.draw_interface(axes, frame, colours(frame.time), 1.0)
         scene.draw_frame(axes, frames[-1])
+        if isinstance(scene, SpaceScene):
+            scene.draw_keys(axes)
     axes.set_aspect("equal")
     return axes
 

@@ -16,9 +16,9 @@ from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.geometry.mesh_data import MeshData, Patch
 from capillary_fem.geometry.simplices import area_vectors, length, unit
 from capillary_fem.plots import shading, style
+from capillary_fem.plots.keys import draw_axes_key
 from capillary_fem.plots.plane import PlaneScene
 from capillary_fem.plots.shading import Camera, Triangles
-from capillary_fem.plots.space import draw_axes_key
 from capillary_fem.results.opened import Frame
 from capillary_fem.results.surface import Surface
 

@@ -6,7 +6,7 @@ mplot3d shades flatly and makes a Python object of every triangle, which takes s
 from dataclasses import dataclass
 
 import numpy as np
-from matplotlib.artist import Artist
+from matplotlib.artist import Artist, allow_rasterization
 from matplotlib.backend_bases import RendererBase
 from matplotlib.transforms import Affine2D
 
@@ -39,15 +39,19 @@ class Camera:
 
 
 class Triangles(Artist):
-    """Opaque triangles with a colour at each corner, painted from back to front."""
+    """Triangles with a colour at each corner, painted from back to front."""
 
-    def __init__(self, corners: Floats, colours: Floats, zorder: float) -> None:
+    def __init__(self, corners: Floats, colours: Floats, zorder: float, opacity: float = 1) -> None:
         super().__init__()
         order = np.argsort(corners[:, :, 2].sum(axis=1))
         self._corners = corners[order, :, :2]
         self._colours = np.dstack([colours[order].clip(0, 1), np.ones((len(order), 3))])
         self.set_zorder(zorder)
+        self.set_rasterized(True)  # PDF viewers show seams between shaded triangles, and SVG has none of its own
+        if opacity < 1:  # of the finished layer, since triangles that overlap would show their seams
+            self.set_agg_filter(lambda image, _: (image * [1, 1, 1, opacity], 0, 0))
 
+    @allow_rasterization
     def draw(self, renderer: RendererBase) -> None:
         if len(self._corners):
             context, transform = renderer.new_gc(), Affine2D(self.get_transform().get_matrix())

@@ -5,26 +5,34 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgb
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path as Outline
 
 from capillary_fem.arrays import Bools, Floats, Ints
-from capillary_fem.geometry.simplices import area_vectors, unit
-from capillary_fem.plots import shading, style
+from capillary_fem.geometry.simplices import area_vectors, length, unit
+from capillary_fem.plots import keys, shading, style
+from capillary_fem.plots.outlines import chains
 from capillary_fem.plots.shading import Camera, Triangles
+from capillary_fem.plots.sight import CLEARANCE, Screen, hidden_share
 from capillary_fem.plots.solids import solid_facets
+from capillary_fem.plots.wetted import split_wall
 from capillary_fem.results.opened import Frame
 from capillary_fem.results.surface import Surface
 
-_OUTSIDE = np.array(to_rgb("#4a9be0"))
-_INSIDE = np.array(to_rgb("#b9dcea"))  # the interface as seen from within the set
-_WALL = np.array(to_rgb("#f7f8fa"))
-_SOLID = np.array(to_rgb(style.SOLID))
-_SOLID_PIECE = 0.02  # of the container's size; triangles are sorted by their centres, so large ones cover wrongly
+_OUTSIDE, _INSIDE, _SOLID, _WALL = (
+    np.array(to_rgb(colour)) for colour in (style.OUTSIDE, style.INSIDE, style.SOLID, "#f7f8fa")
+)
+# Of the container's size:
+_SOLID_PIECE = 0.02  # triangles are sorted by their centres, so large ones cover wrongly
+_LINE_PIECE = 0.004  # each is either hidden or seen
+_MOST_HIDDEN = 0.15  # of a piece of the interface, before it shows through the solids
+_VEIL = 0.35  # the opacity of what the interface is seen through
 _MOST_LEVELS = 6
 _ELEVATION = 22
 
 
 class SpaceScene:
-    """The container, seen from a side that shows the outside of the first interface."""
+    """The container, by default from a side that shows the outside of the first interface."""
 
     ticks = False
 
@@ -32,10 +40,18 @@ class SpaceScene:
         self, wall: Surface, levels: Floats | None, frames: list[Frame], view: tuple[float, float] | None = None
     ) -> None:
         self._camera = Camera.looking_at(wall.points, *view) if view else _choose_camera(wall, frames[0].interface)
-        points = self._camera(wall.points)
-        is_solid = solid_facets(wall)
-        self._far_wall, self._wall_lines = _see_through(points, wall.cells, is_solid)
-        self._solids, self._solid_lines = _obstacles(points, wall.cells, is_solid)
+        points, is_solid = self._camera(wall.points), solid_facets(wall)
+        self._wall, self._solids = Surface(points, wall.cells), Screen(points, wall.cells[is_solid])
+        # The wall's normals point into an obstacle, so its near side is far in this sense.
+        is_far = area_vectors(points[wall.cells])[:, 2] < -1e-12
+        flags = np.repeat(np.column_stack([is_far, is_solid])[:, None], 3, axis=1)
+        self._facets = np.dstack([points[wall.cells], shading.corner_normals(points, wall.cells), flags])
+        self._wall_lines, self._solid_lines = _edges(self._wall, is_far, is_solid)
+        self._shows_through = is_solid.any() and any(
+            hidden_share(self._camera(frame.interface.points), frame.interface.cells, self._solids) > _MOST_HIDDEN
+            for frame in frames
+            if len(frame.interface.cells)
+        )
         low, high = points.min(axis=0)[:2], points.max(axis=0)[:2]
         half = np.maximum(high - low, (high - low).max() / 5) * 0.52
         self._view = (low + high) / 2 + np.array([-half, half])
@@ -49,47 +65,77 @@ class SpaceScene:
     def draw_container(self, axes: Axes) -> None:
         axes.set(xlim=self._view[:, 0], ylim=self._view[:, 1])
         axes.set_axis_off()
-        axes.add_artist(Triangles(*self._far_wall, zorder=0))
+        axes.add_artist(_layer([_far_wall(self._facets, _WALL)], zorder=0))
         for lines, colour, zorder in self._wall_lines:
             axes.add_collection(LineCollection(lines, colors=colour, linewidths=0.6, zorder=zorder, capstyle="round"))
 
-    def draw_axes_key(self, axes: Axes) -> None:
-        draw_axes_key(axes, self._camera)
+    def draw_keys(self, axes: Axes) -> None:
+        keys.draw_axes_key(axes, self._camera)
+        keys.draw_scale(axes, self._camera)
 
     def draw_frame(self, axes: Axes, frame: Frame) -> list[Artist]:
         """With the obstacles, since those and the interface hide each other."""
+        saved, cells = frame.interface.normals, frame.interface.cells  # smoother than the triangles' normals
+        points = self._camera(frame.interface.points)
+        normals = shading.vertex_normals(points, cells) if saved is None else saved @ self._camera.rotation.T
+        interface = Surface(points, cells, normals, frame.interface.levels)
+        wet, dry, artists = self._facets[:0], self._facets, []
+        if self.colours is None:
+            wet, dry = split_wall(self._wall, self._facets, interface, bool(frame.volume), _SOLID_PIECE)
+            artists += [_layer([_far_wall(wet, _INSIDE)], zorder=0.5), *_near_wall(wet), *self._contact(interface)]
+
         point_width = np.ptp(self._view[:, 0]) / axes.bbox.width * axes.figure.dpi / 72
         edges = shading.ribbons(self._solid_lines, 0.5 * point_width, _SOLID_PIECE / 2)
-        parts = [self._solids, (edges, np.broadcast_to(to_rgb("#6f6c66"), edges.shape))]
-        if len(frame.interface.cells):
-            interface = np.dstack(self._interface(frame, point_width))
-            if len(self._solids[0]):
-                interface = shading.in_pieces(interface, _SOLID_PIECE)
-            parts.append((interface[..., :3], interface[..., 3:]))
-        corners, colours = (np.concatenate(each) for each in zip(*parts, strict=True))
-        return [axes.add_artist(Triangles(corners, colours, zorder=2))] if len(corners) else []
+        edges = np.dstack([edges, np.broadcast_to(to_rgb("#6f6c66"), edges.shape)])
+        solids = [_solid(dry, 1.08 * _SOLID), _solid(wet, _INSIDE), edges]
+        shaded = self._shaded(interface) if len(cells) else edges[:0]
+        if len(solids[0]) or len(solids[1]):
+            shaded = shading.in_pieces(shaded, _SOLID_PIECE)
+        if self._shows_through:
+            artists += [_layer(solids, zorder=1.5), _layer([shaded], zorder=1.6)]
+        artists.append(_layer([*solids, shaded], zorder=2, opacity=_VEIL if self._shows_through else 1))
+        for artist in artists:
+            if isinstance(artist, LineCollection):
+                axes.add_collection(artist, autolim=False)
+            else:
+                axes.add_artist(artist)
+        return artists
 
-    def _interface(self, frame: Frame, point_width: float) -> tuple[Floats, Floats]:
-        points, cells, levels = self._camera(frame.interface.points), frame.interface.cells, frame.interface.levels
-        saved = frame.interface.normals  # those of the curved interface, which are smoother than the triangles'
-        normals = shading.vertex_normals(points, cells) if saved is None else saved @ self._camera.rotation.T
+    def _shaded(self, interface: Surface) -> Floats:
+        points, cells, normals, levels = interface.points, interface.cells, interface.normals, interface.levels
+        assert normals is not None
         if self.colours is None or self._levels is None or levels is None:
             outside, inside = np.broadcast_to(_OUTSIDE, points.shape), np.broadcast_to(_INSIDE, points.shape)
-            contact, _ = shading.edges_with_sides(cells, 1)
         else:
             outside = inside = 0.15 + 0.85 * self.colours(levels)[:, :3]
             shown = np.isclose(levels[:, None], self._levels, rtol=0, atol=1e-6 * np.ptp(self._levels)).any(axis=1)
             points, cells = self._cut_open(points, cells[shown[cells[:, 0]]])
-            contact = np.empty((0, 2), dtype=int)  # the lines would show through the neighbouring level sets
-
         facing = (normals[cells, 2].sum(axis=1) >= 0)[:, None, None]
-        colours = np.where(facing, shading.lit(outside, normals)[cells], shading.lit(inside, -normals)[cells])
-        cell_size = np.linalg.norm(points[cells[:, 0]] - points[cells[:, 1]], axis=1).max(initial=0)
-        if len(self._solids[0]):
-            cell_size = max(cell_size, _SOLID_PIECE)
-        line = shading.ribbons(points[contact], 0.9 * point_width, cell_size + 2 * point_width)
-        colours = np.concatenate([colours, np.broadcast_to(to_rgb(style.ORANGE), line.shape)])
-        return np.concatenate([points[cells], line]), colours
+        from_within = (inside + shading.lit(inside, -normals)) / 2  # a deep shade would pass for a solid's grey
+        colours = np.where(facing, shading.lit(outside, normals)[cells], from_within[cells])
+        return np.dstack([points[cells], colours])
+
+    def _contact(self, interface: Surface) -> list[Artist]:
+        """Hidden behind solids, and dashed behind the interface."""
+        assert interface.normals is not None
+        if not len(interface.cells) or not len(edges := shading.edges_with_sides(interface.cells, 1)[0]):
+            return []
+        table = np.hstack([interface.points, interface.normals])
+        pieces = np.concatenate([_evenly_cut(table[chain]) for chain in chains(edges)])
+        middles, normals = np.hsplit(pieces.mean(axis=1), 2)
+        facets, feet = self._wall.nearest(middles)  # on a following mesh, the saved wall is not quite this frame's
+        is_seen = ~self._solids.hides(feet - CLEARANCE * self._wall.cell_normals(facets))
+        lifted = middles + CLEARANCE * np.sign(normals[:, 2:]) * normals
+        is_behind = Screen(interface.points, interface.cells).hides(lifted)
+        is_dash = np.arange(len(pieces)) % 5 < 3
+        kinds = [
+            ("contact line, behind", is_seen & is_behind & is_dash, "#f0a268", 0.7),
+            ("contact line", is_seen & ~is_behind, style.ORANGE, 1.1),
+        ]
+        return [
+            LineCollection(list(pieces[rows, :, :2]), colors=colour, lw=width, zorder=4, capstyle="round", gid=name)
+            for name, rows, colour, width in kinds
+        ]
 
     def _cut_open(self, points: Floats, cells: Ints) -> tuple[Floats, Ints]:
         """Take away the near half of the container, as nested level sets would hide each other."""
@@ -100,58 +146,58 @@ class SpaceScene:
         return flattened, cells[heights[cells].min(axis=1) < 0]
 
 
-def draw_axes_key(axes: Axes, camera: Camera) -> None:
-    """Three short lines at the lower left corner, along x, y and z."""
-    for name, direction in zip("xyz", camera.rotation.T[:, :2], strict=True):
-        axes.annotate(
-            name,
-            (0, 0),
-            tuple(19 * direction),
-            xycoords="axes fraction",
-            textcoords="offset points",
-            ha="center",
-            va="center",
-            fontsize=7,
-            color=style.INK,
-            arrowprops={"arrowstyle": "-", "linewidth": 0.6, "shrinkA": 0, "shrinkB": 0, "color": style.INK},
-            bbox={"pad": 0.5, "facecolor": "none", "edgecolor": "none"},
-        )
+def _evenly_cut(curve: Floats) -> Floats:
+    """Lines of about `_LINE_PIECE` along the places in the first three columns."""
+    along = np.append(0, length(np.diff(curve[:, :3], axis=0)).cumsum())
+    cuts = np.linspace(0, along[-1], 2 + int(along[-1] / _LINE_PIECE))
+    points = np.column_stack([np.interp(cuts, along, column) for column in curve.T])
+    return np.stack([points[:-1], points[1:]], axis=1)
 
 
-def _see_through(
-    points: Floats, cells: Ints, is_solid: Bools
-) -> tuple[tuple[Floats, Floats], list[tuple[list[Floats], str, int]]]:
-    """The far side of the wall with its colours; and the wall's edges and outline, each with its colour and layer."""
-    normals = unit(area_vectors(points[cells]))
-    far = (normals[:, 2] < 0) & ~is_solid
-    edges, sides = shading.edges_with_sides(cells, 2)
-    is_bare = ~is_solid[sides].any(axis=1)
-    edges, sides = edges[is_bare], sides[is_bare]
+def _layer(parts: list[Floats], zorder: float, opacity: float = 1) -> Triangles:
+    """Each part has triangles whose corners are a place and a colour."""
+    triangles = np.concatenate(parts)
+    return Triangles(triangles[..., :3], triangles[..., 3:], zorder, opacity)
+
+
+def _chosen(facets: Floats, *, far: bool | None, solid: bool) -> Floats:
+    """The corners of facets hold a place, a normal, and these two flags."""
+    is_far, is_solid = facets[:, 0, 6:].T > 0.5
+    return facets[(is_solid == solid) & (True if far is None else is_far == far)]
+
+
+def _far_wall(facets: Floats, colour: Floats) -> Floats:
+    facets = _chosen(facets, far=True, solid=False)
+    return np.dstack([facets[..., :3], 0.72 * colour + 0.28 * shading.lit(colour, -facets[..., 3:6])])
+
+
+def _near_wall(wet: Floats) -> list[Artist]:
+    """A veil where the open side is wetted. In one path, so that it has no seams."""
+    corners = _chosen(wet, far=False, solid=False)[..., :2]
+    outline = Outline.make_compound_path_from_polys(corners)
+    return [PathPatch(outline, facecolor=style.INSIDE, edgecolor="none", alpha=_VEIL, zorder=2.5, rasterized=True)]
+
+
+def _solid(facets: Floats, colour: Floats) -> Floats:
+    """An obstacle's back shows only where the container's open side cuts it. In one colour it looks like that cut."""
+    facets = _chosen(facets, far=None, solid=True)
+    colours = np.where(facets[..., 6:7] > 0.5, shading.lit(colour, -facets[..., 3:6]), 1.04 * _SOLID)
+    return shading.in_pieces(np.dstack([facets[..., :3], colours]), _SOLID_PIECE)
+
+
+def _edges(wall: Surface, is_far: Bools, is_solid: Bools) -> tuple[list[tuple[list[Floats], str, int]], Floats]:
+    """The open wall's edges and outline, each with its colour and layer; and the obstacles' edges that are in view."""
+    normals = unit(area_vectors(wall.points[wall.cells]))
+    edges, sides = shading.edges_with_sides(wall.cells, 2)
+    lines, is_bare = wall.points[edges], ~is_solid[sides].any(axis=1)
     sharp = (normals[sides[:, 0]] * normals[sides[:, 1]]).sum(axis=1) < shading.CREASE
-
-    colours = 0.72 * _WALL + 0.28 * shading.lit(_WALL, -shading.corner_normals(points, cells)[far])
-
-    far_sides = far[sides].sum(axis=1)
-    return (points[cells[far]], colours), [
-        (list(points[edges[sharp & (far_sides == 2)], :2]), "#b9bec6", 1),
-        (list(points[edges[~sharp & (far_sides == 1)], :2]), "#7d848f", 1),
-        (list(points[edges[sharp & (far_sides < 2)], :2]), "#7d848f", 3),
-    ]
-
-
-def _obstacles(points: Floats, cells: Ints, is_solid: Bools) -> tuple[tuple[Floats, Floats], Floats]:
-    """Their triangles with colours, and the edges that are in view."""
-    normals = unit(area_vectors(points[cells]))
-    faces_viewer = normals[:, 2] < 0  # the wall's normals point into an obstacle
-    # An obstacle's back shows only where the container's open side cuts it. In one colour it looks like that cut.
-    lit = shading.lit(1.08 * _SOLID, -shading.corner_normals(points, cells)[is_solid])
-    colours = np.where(faces_viewer[is_solid, None, None], lit, 1.04 * _SOLID)
-    pieces = shading.in_pieces(np.dstack([points[cells[is_solid]], colours]), _SOLID_PIECE)
-
-    edges, sides = shading.edges_with_sides(cells, 2)
-    sharp = (normals[sides[:, 0]] * normals[sides[:, 1]]).sum(axis=1) < shading.CREASE
-    shown = sharp & is_solid[sides].any(axis=1) & (is_solid[sides] == faces_viewer[sides]).any(axis=1)
-    return (pieces[..., :3], pieces[..., 3:]), shading.in_pieces(points[edges[shown]], _SOLID_PIECE)
+    far_sides = is_far[sides].sum(axis=1)
+    of_solids = sharp & ~is_bare & (is_solid[sides] == is_far[sides]).any(axis=1)
+    return [
+        (list(lines[is_bare & sharp & (far_sides == 2), :, :2]), "#b9bec6", 1),
+        (list(lines[is_bare & ~sharp & (far_sides == 1), :, :2]), "#7d848f", 1),
+        (list(lines[is_bare & sharp & (far_sides < 2), :, :2]), "#7d848f", 3),
+    ], shading.in_pieces(lines[of_solids], _SOLID_PIECE)
 
 
 def _choose_camera(wall: Surface, interface: Surface) -> Camera:

@@ -27,6 +27,8 @@ INK = "#2b2f36"
 BLUE = "#1f6fb2"
 PALE_BLUE = "#d3e6f5"
 ORANGE = "#d9601a"
+OUTSIDE = "#4a9be0"  # a 3D interface as seen from outside the set
+INSIDE = "#a9d8e6"  # and from within it; also the wall that it wets
 SOLID = "#c4c0b8"
 
 _SETTINGS = {
@@ -128,7 +130,7 @@ def panel_figure(
 
     The layout is fixed in inches, so that it is quick and does not jitter in an animation.
     """
-    left, bottom, top = (0.75, 0.55, 0.32) if ticks else (0.15, 0.15, 0.32)
+    left, bottom, top = (0.75, 0.55, 0.32) if ticks else (0.35, 0.3, 0.32)
     across, down = 0.22, 0.4
     page_width = page_height = PAGE_WIDTH
     if size[0] is not None:
@@ -140,7 +142,8 @@ def panel_figure(
         fitting = min(page_width / columns - across, aspect * (page_height / rows - down), largest * math.sqrt(aspect))
         return max(fitting, 0.1 / (rows + columns))
 
-    columns = max(range(1, count + 1), key=lambda columns: (panel_width(columns), count % columns == 0))
+    # A grid with gaps must make the panels much larger.
+    columns = max(range(1, count + 1), key=lambda columns: panel_width(columns) * (0.6 if count % columns else 1))
     rows, width = math.ceil(count / columns), panel_width(columns)
     height = width / aspect
     grid_width, grid_height = columns * (width + across) - across, rows * (height + down) - down
