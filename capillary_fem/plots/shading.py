@@ -49,7 +49,7 @@ class Triangles(Artist):
         self.set_zorder(zorder)
         self.set_rasterized(True)  # PDF viewers show seams between shaded triangles, and SVG has none of its own
         if opacity < 1:  # of the finished layer, since triangles that overlap would show their seams
-            self.set_agg_filter(lambda image, _: (image * [1, 1, 1, opacity], 0, 0))
+            self.set_agg_filter(lambda image, _: (np.asarray(image) * [1, 1, 1, opacity], 0, 0))
 
     @allow_rasterization
     def draw(self, renderer: RendererBase) -> None:

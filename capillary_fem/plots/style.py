@@ -182,7 +182,8 @@ def save_figure(
     """Cropped to what is drawn, or exactly as wide and high as `size`, in inches."""
     content = io.BytesIO()
     # Without a date, the same results give the same file.
-    metadata = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}}.get(path.suffix, metadata)
+    date = {".pdf": "CreationDate", ".svg": "Date"}.get(path.suffix)
+    metadata = {date: None} if date else metadata
     quick: dict[str, Any] = {"pil_kwargs": {"compress_level": 3}} if path.suffix == ".png" else {}
     box = "tight" if size[0] is None else _fitted_box(figure, size[0], size[1])
     figure.savefig(

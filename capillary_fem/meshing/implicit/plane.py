@@ -3,6 +3,7 @@
 Mmg's own triangles are less regular, and gave errors about a quarter larger.
 """
 
+import math
 from collections.abc import Iterator
 from itertools import pairwise
 
@@ -82,7 +83,7 @@ def _divided(wall: ImplicitWall, arc: Floats, label: int) -> Floats:
     """Vertices from the arc's start to before its end: evenly spaced, and closer where it turns by `MOST_TURN`."""
     size = wall.cell_size
     if label:
-        return np.linspace(arc[0], arc[-1], max(1, round(length(arc[-1] - arc[0]) / size)), endpoint=False)
+        return np.linspace(arc[0], arc[-1], max(1, round(math.dist(arc[0], arc[-1]) / size)), endpoint=False)
     for _ in range(_MOST_HALVINGS):
         is_apart = np.minimum(length(arc[1:-1] - arc[:-2]), length(arc[1:-1] - arc[-1])) > 1e-3 * size
         arc = arc[np.r_[True, is_apart, True]]
