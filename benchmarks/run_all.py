@@ -15,6 +15,7 @@ def main() -> None:
     import error_plot
     import evolver
     import following
+    import many_parts
     import meshers
     import profile_step
     import serial_share
@@ -29,6 +30,7 @@ def main() -> None:
         "growth": speed.growth,
         "size": speed.size,
         "setup": speed.setup,
+        "many": many_parts.growth,
         "ranks": speed.ranks,
         "serial": serial_share.serial_share,
         "profile": profile_step.shares,

@@ -11,7 +11,7 @@ from capillary_fem.errors import CapillaryError
 from capillary_fem.geometry.mesh_data import MeshData
 from capillary_fem.geometry.simplices import unit
 from capillary_fem.geometry.topology import boundary_facets, facet_normals, orient_cells
-from capillary_fem.meshing.gmsh_model import generate_simplices, gmsh_model, mesh_options
+from capillary_fem.meshing.gmsh_model import generate_simplices, gmsh_model, gmsh_version, mesh_options
 from capillary_fem.meshing.lagrange import MOST_TURN, edge_columns, flat_nodes, spread_inwards
 from capillary_fem.meshing.outlines import (
     Arc,
@@ -27,6 +27,7 @@ _MESH_ADAPT = 1
 GRADED: dict[str, float] = {"Mesh.MeshSizeMin": 0, "Mesh.MeshSizeExtendFromBoundary": 1}
 # Gmsh's cells are smaller at the wall. A ball refined from cells of this part of its radius has 15% more vertices.
 _COARSEST = 0.2
+_LONG_OUTLINE = 4_000  # segments; the time of Gmsh's usual first triangulation grows with their square
 
 
 def mesh_outline(outline: Sequence[Arc], cell_size: float, refinements: int, curved: bool) -> MeshData:
@@ -37,6 +38,9 @@ def mesh_outline(outline: Sequence[Arc], cell_size: float, refinements: int, cur
     options = mesh_options(coarse_size, 2)
     if sum(map(len, cuts)) > sum(counts):
         options |= GRADED
+    # A curved mesh is the base of a following one, which a resumed run must get again.
+    if sum(counts) > _LONG_OUTLINE and not curved and gmsh_version() >= (4, 13):
+        options["Mesh.OldInitialDelaunay2D"] = 1  # divide and conquer
     with gmsh_model(options) as model:
         corners = [model.geo.addPoint(x, y, 0) for x, y in outline_points(outline, cuts)]
         sides = [model.geo.addLine(start, end) for start, end in zip(corners, corners[1:] + corners[:1], strict=True)]
