@@ -1,6 +1,5 @@
 """Firedrake meshes of the built-in shapes, of formulas, of CAD files and of mesh files, for the Python API."""
 
-import warnings
 from collections.abc import Callable, Mapping
 from functools import partial
 from numbers import Integral
@@ -16,7 +15,7 @@ from capillary_fem.arrays import Ints, PointFunction
 from capillary_fem.container.distribute import distribute
 from capillary_fem.container.following import Following, Source
 from capillary_fem.container.parallel import shared_errors
-from capillary_fem.errors import CapillaryWarning, InputError
+from capillary_fem.errors import InputError
 from capillary_fem.geometry.axis import as_section
 from capillary_fem.geometry.mesh_data import MeshData
 from capillary_fem.meshing import cad, implicit
@@ -24,6 +23,7 @@ from capillary_fem.meshing.following import Follower, base_cell_size
 from capillary_fem.meshing.obstacles import obstructed_mesh
 from capillary_fem.meshing.refine import refine as halved
 from capillary_fem.meshing.round_walls import with_round_walls
+from capillary_fem.notes import tell
 
 
 def shape_mesh(
@@ -64,13 +64,14 @@ def geometry_mesh(
     path: str | Path,
     cell_size: float,
     *,
+    obstacles: Mapping[str, Any] | None = None,
     far_cell_size: float | None = None,
     axisymmetric: bool = False,
     comm: MPI.Comm = MPI.COMM_WORLD,
 ) -> tuple[firedrake.MeshGeometry, dict[str, int]]:
     """A mesh of the solid or plane face in a STEP, IGES, BREP or STL file, and the facet marker of each patch."""
     size, is_round = _base_size(positive("cell_size", cell_size), far_cell_size), flag("axisymmetric", axisymmetric)
-    build = partial(cad.geometry_mesh, Path(path), size, is_round, far_cell_size is not None)
+    build = partial(cad.geometry_mesh, Path(path), size, is_round, far_cell_size is not None, obstacles=obstacles)
     return _with_markers(build, comm, cell_size, far_cell_size)
 
 
@@ -120,8 +121,7 @@ def _with_markers(
             if far_cell_size is not None:
                 sizes = positive("cell_size", cell_size), positive("far_cell_size", far_cell_size)
                 source = Source(mesh, Follower(mesh, *sizes).around, _marked)
-    for note in mesh.notes if mesh else ():
-        warnings.warn(note, CapillaryWarning, stacklevel=3)
+    tell(mesh.notes if mesh else (), stacklevel=3)
     distributed = distribute(mesh, comm, _marked(mesh) if mesh else {})
     if far_cell_size is not None:
         Following(source, cell_size, overlap=True).attach(distributed)

@@ -2,8 +2,10 @@
 
 import re
 
+import igl
 import numpy as np
 
+from capillary_fem.geometry import topology
 from capillary_fem.meshing.fitted import model_facets
 from capillary_fem.meshing.gmsh_model import gmsh_model
 from capillary_fem.meshing.silence import silenced
@@ -80,3 +82,47 @@ def name_step_faces(path, *names):
 def can(occ):
     """Its faces are the side, the top and the bottom."""
     occ.addCylinder(0, 0, 0, 0, 0, 1, 1)
+
+
+BOX_FACES = ("xlo", "xhi", "ylo", "yhi", "zlo", "zhi")
+
+
+def box(occ):
+    """Its faces are `BOX_FACES`."""
+    occ.addBox(0, 0, 0, 1, 1, 1)
+
+
+def add_step_entities(path, text):
+    return edit(path, r"ENDSEC;\s*END-ISO", f"{text}\nENDSEC;\nEND-ISO")
+
+
+def map_step_part(path, *placements):
+    """Place the file's one part by a MAPPED_ITEM for each origin and z axis."""
+    text = path.read_text()
+    part, axes, context = re.search(r"(#\d+) = ADVANCED_BREP_SHAPE_REP\w+\('',\((#\d+),#\d+\),(#\d+)", text).groups()
+    lines = [f"#9000=REPRESENTATION_MAP({axes},{part});", "#9002=DIRECTION('',(1.,0.,0.));"]
+    items = [9010 + 4 * k for k in range(len(placements))]
+    for item, (origin, axis) in zip(items, placements, strict=True):
+        lines += [
+            f"#{item}=MAPPED_ITEM('',#9000,#{item + 1});",
+            f"#{item + 1}=AXIS2_PLACEMENT_3D('',#{item + 2},#{item + 3},#9002);",
+            f"#{item + 2}=CARTESIAN_POINT('',{tuple(map(float, origin))});",
+            f"#{item + 3}=DIRECTION('',{tuple(map(float, axis))});",
+        ]
+    lines.append(f"#9001=SHAPE_REPRESENTATION('',({axes},{','.join(f'#{item}' for item in items)}),{context});")
+    return add_step_entities(edit(path, rf",{part}\);", ",#9001);"), "\n".join(lines))
+
+
+def write_voxels(path, is_solid, smoothings=0):
+    """The marching-cubes surface of an image, as an STL file, and its volume. Smoothing is Taubin's."""
+    image = np.pad(is_solid, 1).astype(float)
+    grid = np.indices(image.shape).reshape(3, -1, order="F").T.astype(float)
+    points, triangles = igl.marching_cubes(image.ravel(order="F"), grid, *image.shape, 0.5)[:2]
+    neighbours = igl.adjacency_matrix(triangles)
+    for step in (0.5, -0.53) * smoothings:
+        points = points + step * (neighbours @ points / np.asarray(neighbours.sum(axis=1)) - points)
+    return write_binary_stl(path, [points[triangles]]), abs(np.linalg.det(points[triangles]).sum()) / 6
+
+
+def areas(mesh):
+    return {patch.name: topology.facet_measures(mesh)[patch.facets].sum() for patch in mesh.patches}

@@ -19,13 +19,15 @@ from capillary_fem.case.schema import Case
 from capillary_fem.container.distribute import distribute, scatter_field
 from capillary_fem.container.following import Following, Source
 from capillary_fem.container.parallel import shared_errors
-from capillary_fem.errors import CapillaryWarning
+from capillary_fem.errors import CapillaryWarning, InputError
 from capillary_fem.flow.flow import Flow
 from capillary_fem.flow.function_flow import FunctionFlow, FunctionState
 from capillary_fem.flow.state import State
 from capillary_fem.geometry.fine_zone import Zone
 from capillary_fem.geometry.mesh_data import MeshData
+from capillary_fem.geometry.point_tree import point_tree
 from capillary_fem.meshing.following import Follower
+from capillary_fem.notes import tell
 from capillary_fem.physics.facet_field import WallField
 from capillary_fem.physics.volume import Factor
 
@@ -102,8 +104,7 @@ def start_simulation(case: Case, comm: MPI.Comm) -> tuple[Simulation, AnyState]:
     with shared_errors(comm):
         if comm.rank == 0:
             problem = Problem.of(case)
-            for message in problem.mesh.notes:
-                warnings.warn(message, CapillaryWarning, stacklevel=2)
+            tell(problem.mesh.notes, stacklevel=2)
             marked, rules, patches = _markers(problem.mesh, problem.angles)
             inside = problem.initial_values() <= 0
             source = None if problem.follower is None else _source(case, problem.follower)
@@ -125,7 +126,20 @@ def follow_again(case: Case, mesh: firedrake.MeshGeometry, zone: Zone | None) ->
     if zone is not None:
         with shared_errors(mesh.comm):
             source = _source(case, follower_of(case, build_mesh(case))) if mesh.comm.rank == 0 else None
+        _require_same_base(mesh, source, float(case.domain.cell_size or 0))
         Following(source, float(case.domain.cell_size or 0), False, zone).attach(mesh)
+
+
+def _require_same_base(mesh: firedrake.MeshGeometry, source: Source | None, cell_size: float) -> None:
+    """Values pass from mesh to mesh at their common vertices, so the checkpoint's must be refined from this base."""
+    corners = mesh.comm.bcast(None if source is None else source.base.points)
+    own = mesh.coordinates.dat.data_ro
+    gaps = point_tree(own).query(corners)[0] if len(own) else np.full(len(corners), np.inf)
+    if mesh.comm.allreduce(gaps, op=np.minimum).max() > 1e-6 * cell_size:
+        raise InputError(
+            "cannot resume, because the container is now meshed otherwise than for the checkpoint, as by another "
+            "version of Gmsh or of capillary_fem. Resume with that version, or use --overwrite to start again."
+        )
 
 
 def _source(case: Case, follower: Follower) -> Source:

@@ -36,23 +36,17 @@ def build_mesh(case: Case) -> MeshData:
     if domain.mesh is not None:
         return _file_mesh(case, Path(domain.mesh))
     size, curved = meshed_cell_size(domain), domain.far_cell_size is not None
-    if domain.geometry is not None:
-        return _geometry_mesh(case, Path(domain.geometry), size, curved)
     if domain.level_set is not None:
         try:
             return level_set_mesh(implicit_wall(domain), domain.axisymmetric, size if curved else None)
         except InputError as error:
             raise InputError(f"domain.{error}") from None
-    assert domain.shape is not None
-    try:
-        return obstructed_mesh(
-            domain.shape, size, domain.obstacle_tables, domain.axisymmetric, curved, **domain.parameters
-        )
-    except InputError as error:
-        raise InputError(f"domain.{error}") if str(error).startswith("obstacles") else error from None
+    return _cut_mesh(case, size, curved)
 
 
-def _geometry_mesh(case: Case, path: Path, cell_size: float, curved: bool) -> MeshData:
+def _cut_mesh(case: Case, cell_size: float, curved: bool) -> MeshData:
+    """A shape or a geometry, less its obstacles."""
+    domain, obstacles = case.domain, case.domain.obstacle_tables
     refusals = []  # of the case's other keys, which are no fault of the file
 
     def check(size: Size) -> None:
@@ -64,9 +58,17 @@ def _geometry_mesh(case: Case, path: Path, cell_size: float, curved: bool) -> Me
             raise
 
     try:
-        return geometry_mesh(path, cell_size, case.domain.axisymmetric, curved, check)
+        if domain.geometry is not None:
+            return geometry_mesh(Path(domain.geometry), cell_size, domain.axisymmetric, curved, check, obstacles)
+        assert domain.shape is not None
+        return obstructed_mesh(
+            domain.shape, cell_size, obstacles, domain.axisymmetric, curved, check, **domain.parameters
+        )
     except InputError as error:
-        raise refusals[0] if refusals else InputError(f"domain.geometry: {error}") from None
+        if refusals:
+            raise refusals[0] from None
+        key = "domain." if str(error).startswith("obstacles") else "domain.geometry: " if domain.geometry else ""
+        raise InputError(f"{key}{error}") from None
 
 
 def _file_mesh(case: Case, path: Path) -> MeshData:

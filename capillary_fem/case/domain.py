@@ -50,9 +50,11 @@ class Domain(VariantTable):
             raise ValueError(
                 f"needs shape ({', '.join(SHAPES)}), level_set (a formula), mesh (a file) or geometry (a CAD file)."
             )
-        if self.obstacles is not None and self.shape is None:
+        if self.obstacles is not None and self.shape is None and self.geometry is None:
             source = "formula" if kinds == ["level_set"] else f"{kinds[0]} file"
-            raise EntryError("obstacles", f"can only be cut out of a built-in shape, not out of a {source}.")
+            raise EntryError(
+                "obstacles", f"can only be cut out of a built-in shape or a geometry, not out of a {source}."
+            )
         if self.far_cell_size is not None:
             if self.cell_size is None:
                 raise EntryError("cell_size", "is missing; far_cell_size needs it, as the size near the interface.")
@@ -73,7 +75,7 @@ class Domain(VariantTable):
                 raise EntryError("bounds", f"needs one [low, high] for each of 2 or 3 axes, not {self.dimension}.")
             return self
         if self.shape is None:
-            self._require_only(["geometry", "cell_size", *common], "a geometry file")
+            self._require_only(["geometry", "cell_size", *self.given("obstacles"), *common], "a geometry file")
             return self
         keys = ["shape", "cell_size", *SHAPES[self.shape].keys, *self.given("obstacles"), *common]
         self._require_only(keys, f'shape = "{self.shape}"')
@@ -100,6 +102,12 @@ class Domain(VariantTable):
     def obstacle_tables(self) -> dict[str, Any]:
         """The obstacles as plain data, by name."""
         return {name: table.model_dump(exclude_none=True) for name, table in (self.obstacles or {}).items()}
+
+    @property
+    def cad_files(self) -> dict[str, str]:
+        """The paths, by their dotted keys."""
+        paths = {f"domain.obstacles.{name}.geometry": table.geometry for name, table in (self.obstacles or {}).items()}
+        return {key: path for key, path in ({"domain.geometry": self.geometry} | paths).items() if path is not None}
 
     @property
     def parameters(self) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from capillary_fem.meshing.following import base_cell_size
 from capillary_fem.meshing.implicit import ImplicitWall, survey
 from capillary_fem.meshing.obstacle_kinds import checked_obstacles
 from capillary_fem.meshing.obstacles import extra_cells
-from capillary_fem.meshing.shapes import estimated_cells, shape_volume
+from capillary_fem.meshing.shapes import SHAPES, estimated_cells, shape_volume
 
 
 def domain_cautions(case: Case) -> Iterator[str]:
@@ -43,7 +43,7 @@ def check_cell_size(case: Case, dimension: int) -> None:
         return _check_formula_size(case, dimension)
     assert domain.shape is not None
     try:
-        obstacles = checked_obstacles(domain.obstacle_tables, domain.shape)
+        obstacles = checked_obstacles(domain.obstacle_tables, dimension, domain.shape, SHAPES[domain.shape].patches)
     except InputError as error:
         raise InputError(f"domain.{error}") from None
     extents, size = _extents(domain), meshed_cell_size(domain)
@@ -52,8 +52,12 @@ def check_cell_size(case: Case, dimension: int) -> None:
     # A container thinner than a cell has little volume, but still needs cells all along its wall.
     cells_along_wall = math.prod(max(extent / size, 1) for extent in sorted(extents)[1:])
     _check_estimate(case, max(cells, cells_along_wall))
+    _check_thin_obstacles(case, cells + extra_cells(obstacles, size, math.hypot(*extents)))
+
+
+def _check_thin_obstacles(case: Case, cells: float) -> None:
     cause = "domain.obstacles: cylinders that are thinner than a cell would make about"
-    check_cell_count(case, cells + extra_cells(obstacles, size, math.hypot(*extents)), cause, "Use thicker ones")
+    check_cell_count(case, cells, cause, "Use thicker ones")
 
 
 def implicit_wall(domain: Domain) -> ImplicitWall:
@@ -78,6 +82,12 @@ def check_geometry_size(case: Case, size: Size) -> None:
     check_fits(case.domain, width, f"Both are in {unit}.")
     cells = max(estimated_cells(dimension, size.volume, cell_size), size.wall / cell_size ** (dimension - 1))
     _check_estimate(case, cells, f" (it is in {unit}, and the container is {width:.4g} across)")
+    check_cell_count(case, size.facets, "domain: the wall's triangles would make at least", "Simplify the CAD file")
+    try:
+        obstacles = checked_obstacles(case.domain.obstacle_tables, dimension, "geometry", ())
+    except InputError as error:
+        raise InputError(f"domain.{error}") from None
+    _check_thin_obstacles(case, cells + extra_cells(obstacles, cell_size, math.hypot(*size.extents)))
 
 
 def check_fits(domain: Domain, width: float, units: str = "Both are in the same unit of length.") -> None:

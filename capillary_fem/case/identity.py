@@ -22,8 +22,8 @@ def identity(case: Case) -> dict[str, Any]:
     if case.initial is not None:
         tables.pop("exact", None)
     keys = {key: value for key, value in flattened(tables, "") if not key.startswith(_FREE_KEYS)}
-    for kind in case.domain.given("mesh", "geometry"):
-        keys[f"domain.{kind}"] = _digest(kind, Path(getattr(case.domain, kind)))
+    files = case.domain.cad_files | ({} if case.domain.mesh is None else {"domain.mesh": case.domain.mesh})
+    keys |= {key: _digest(key, Path(path)) for key, path in files.items()}
     if case.domain.obstacles:  # their order numbers the patches
         keys["domain.obstacles"] = list(case.domain.obstacles)
     if not case.domain.round_walls:
@@ -31,14 +31,14 @@ def identity(case: Case) -> dict[str, Any]:
     return keys
 
 
-def _digest(kind: str, path: Path) -> str:
+def _digest(key: str, path: Path) -> str:
     """XDMF and Abaqus files may keep their numbers in other files, so these count by the mesh that they give."""
     try:
         with path.open("rb") as file:
             digest = hashlib.file_digest(file, "sha256")
     except OSError as error:
-        raise InputError(f"domain.{kind}: cannot read {path}: {error.strerror}.") from None
-    if kind == "mesh" and path.suffix.lower() in (".xdmf", ".xmf", ".inp"):
+        raise InputError(f"{key}: cannot read {path}: {error.strerror}.") from None
+    if key == "domain.mesh" and path.suffix.lower() in (".xdmf", ".xmf", ".inp"):
         mesh = read_mesh(path)
         patches = (np.sort(mesh.wall[patch.facets], axis=None) for patch in mesh.patches)
         for array in (mesh.points, np.sort(mesh.cells, axis=None), *patches, *mesh.fields.values()):

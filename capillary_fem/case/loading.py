@@ -47,6 +47,10 @@ def case_from_dict(data: Mapping[str, Any], folder: Path) -> Case:
         is_uniform_mesh = "mesh" in domain and not domain.keys() & {"geometry", "far_cell_size"}
         if is_uniform_mesh and domain.pop("cell_size", None) is not None:
             _warn("domain.cell_size: has no effect on a mesh file; domain.refine halves its cells.")
+    obstacles = domain.get("obstacles") if isinstance(domain, dict) else None
+    for name, table in obstacles.items() if isinstance(obstacles, dict) else ():
+        if isinstance(table, dict) and isinstance(table.get("geometry"), str):
+            table["geometry"] = _file_path(f"obstacles.{name}.geometry", table["geometry"], Path(folder))
     try:
         case = Case.model_validate(tables)
     except ValidationError as error:

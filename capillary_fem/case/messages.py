@@ -37,6 +37,7 @@ _OTHER_NAMES = {
     "formula": "domain.level_set",
 }  # fmt: skip
 _OTHER_KINDS = {"sphere": "ball", "disk": "ball", "disc": "ball", "circle": "ball", "rectangle": "box", "cube": "box"}
+_OTHER_KINDS |= dict.fromkeys(("cad", "file", "path", "step", "stl", "mesh"), "geometry")
 
 
 def explain(error: ValidationError) -> str:

@@ -53,6 +53,7 @@ class ObstacleTable(Table):
     box: BoxTable | None = None
     polygon: PolygonTable | None = None
     cylinder: CylinderTable | None = None
+    geometry: str | None = None  # an absolute path, once loaded
 
     @model_validator(mode="before")
     @classmethod
@@ -61,6 +62,8 @@ class ObstacleTable(Table):
             raise ValueError(
                 "needs a name and then a kind, as in grain = { ball = { center = [0, 0], radius = 0.5 } }."
             )
+        if isinstance(data, str):
+            raise ValueError('needs a name and then a kind; a CAD file is given as part = { geometry = "part.step" }.')
         return data
 
     @model_validator(mode="after")

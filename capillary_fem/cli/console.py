@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from typing import Any, TextIO
 
 from capillary_fem.errors import CapillaryWarning
+from capillary_fem.notes import forget_told
 
 _LOG_SECONDS, _LOG_FRACTION = 30.0, 0.1  # a log line comes after whichever passes first
 
@@ -17,6 +18,7 @@ class Console:
     def __init__(self, is_root: bool) -> None:
         self.is_root = is_root
         self._warned: set[str] = set()
+        forget_told()
         self._show_other_warning = warnings.showwarning
         warnings.showwarning = self._show_warning
         warnings.simplefilter("always", CapillaryWarning)

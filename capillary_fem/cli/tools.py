@@ -29,7 +29,7 @@ def new(arguments: Namespace, console: Console) -> None:
 
 def check(arguments: Namespace, console: Console) -> None:
     case = load_case(arguments.case, arguments.set)
-    draws = case.domain.geometry is not None if arguments.draw is None else arguments.draw
+    draws = bool(case.domain.cad_files) if arguments.draw is None else arguments.draw
     try:
         problem = Problem.of(case)
     except InputError as error:

@@ -144,8 +144,8 @@ def _import_gmsh() -> Any:
         import gmsh
     except ImportError as error:
         raise CapillaryError(
-            "The built-in shapes need Gmsh, which is not installed: run `pip install gmsh`. Linux on ARM has no such "
-            "wheel: there, run `sudo apt-get install python3-gmsh`, and then "
+            "Built-in shapes and CAD files need Gmsh, which is not installed: run `pip install gmsh`. Linux on ARM "
+            "has no such wheel: there, run `sudo apt-get install python3-gmsh`, and then "
             f"`ln -s /usr/lib/python3/dist-packages/gmsh.py {shlex.quote(sysconfig.get_path('purelib'))}`. "
             "A case that reads a mesh file needs no Gmsh."
         ) from error

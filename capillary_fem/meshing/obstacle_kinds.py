@@ -1,23 +1,27 @@
 """The kinds of obstacle: their keys, the checks on them, and their bodies in OpenCASCADE."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from capillary_fem.arguments import numbers
-from capillary_fem.arrays import Floats
+from capillary_fem.arrays import Floats, Ints
 from capillary_fem.errors import InputError, format_point
+from capillary_fem.geometry.mesh_data import Patch
 from capillary_fem.meshing.crossings import crossings
-from capillary_fem.meshing.shapes import SHAPES
 
 KINDS = {
     "ball": ("center", "radius"),
     "box": ("bounds",),
     "polygon": ("vertices",),
     "cylinder": ("start", "end", "radius"),
+    "geometry": (),  # a CAD file
 }
+SMALLEST = 1e-6  # of the container's half width; OpenCASCADE joins what is nearer than 1e-7
 _ONLY_IN = {"polygon": (2, "a box or a cylinder"), "cylinder": (3, "a ball for a disk, or a box for a rod")}
 _FAR = 2.0  # beyond any container of unit size
 
@@ -58,24 +62,60 @@ class Obstacle:
         return occ.addPlaneSurface([occ.addCurveLoop(lines)])
 
 
-def checked_obstacles(tables: Any, shape: str) -> list[Obstacle]:
+@dataclass(frozen=True)
+class FileObstacle:
+    name: str
+    path: Path
+
+
+def in_unit_frame(
+    bodies: Sequence[Obstacle | FileObstacle], centre: Floats, scale: float
+) -> list[Obstacle | FileObstacle]:
+    """Files are moved as they are read."""
+    moved = [body.in_unit_frame(centre, scale) if isinstance(body, Obstacle) else body for body in bodies]
+    if tiny := next((body for body in moved if isinstance(body, Obstacle) and body.least_size < SMALLEST), None):
+        raise InputError(
+            f"obstacles.{tiny.name}: has a radius or side below {SMALLEST * scale:.2g}, which is too small beside a "
+            f"container that is {2 * scale:g} across. Both are in the same unit of length."
+        )
+    return moved
+
+
+def obstacle_patches(
+    bodies: Sequence[Obstacle | FileObstacle], owners: Ints, first: int
+) -> tuple[list[Patch], list[str]]:
+    """From the obstacle behind each facet of the wall, numbered from `first`; and notes."""
+    patches = [Patch(body.name, first + k, np.flatnonzero(owners == k)) for k, body in enumerate(bodies)]
+    hidden = (patch.name for patch in patches if not len(patch.facets))
+    return patches, [f"The obstacle {name!r} is hidden in others, so its patch is empty." for name in hidden]
+
+
+def narrow_gap(place: Floats) -> InputError:
+    return InputError(
+        f"obstacles: the gap at {format_point(place)} is too narrow to mesh. Widen it, or let them overlap."
+    )
+
+
+def checked_obstacles(
+    tables: Any, dimension: int, container: str, patches: Collection[str]
+) -> list[Obstacle | FileObstacle]:
     """From tables as in the case file. An error's message begins with the key, from `obstacles` on."""
     if not isinstance(tables, Mapping):
         raise InputError(
             "obstacles: must be a dict by name, as in {'grain': {'ball': {'center': ..., 'radius': ...}}}."
         )
     for name in tables:
-        _check_name(name, shape)
-    return [_obstacle(name, table, SHAPES[shape].dimension) for name, table in tables.items()]
+        _check_name(name, container, patches)
+    return [_obstacle(name, table, dimension) for name, table in tables.items()]
 
 
-def _check_name(name: Any, shape: str) -> None:
+def _check_name(name: Any, container: str, patches: Collection[str]) -> None:
     if not isinstance(name, str) or not name.strip():
         raise InputError(f"obstacles: {name!r} is no name. Each obstacle needs one, as it becomes a patch.")
     if name == "default":
         cause = "default means the rest of the wall in a table of angles"
-    elif name in SHAPES[shape].patches:
-        cause = f"the {shape} has a patch of that name already"
+    elif name in patches:
+        cause = f"the {container} has a patch of that name already"
     elif name.isdecimal():
         cause = "a number would be taken for that of another patch"
     else:
@@ -83,11 +123,15 @@ def _check_name(name: Any, shape: str) -> None:
     raise InputError(f"obstacles.{name}: {cause}. Give the obstacle another name.")
 
 
-def _obstacle(name: str, table: Any, dimension: int) -> Obstacle:
+def _obstacle(name: str, table: Any, dimension: int) -> Obstacle | FileObstacle:
     if not isinstance(table, Mapping) or len(table) != 1 or next(iter(table)) not in KINDS:
         raise InputError(f"obstacles.{name}: needs exactly one of {', '.join(KINDS)}.")
     ((kind, values),) = table.items()
     key = f"obstacles.{name}.{kind}"
+    if kind == "geometry":
+        if not isinstance(values, str | PathLike):
+            raise InputError(f"{key}: must be the path of a CAD file, not {values!r}.")
+        return FileObstacle(name, Path(values))
     if not isinstance(values, Mapping) or set(values) != set(KINDS[kind]):
         raise InputError(f"{key}: takes {' and '.join(KINDS[kind])}, and nothing else.")
     needed, instead = _ONLY_IN.get(kind, (dimension, ""))

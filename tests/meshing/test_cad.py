@@ -6,6 +6,7 @@ from math import pi
 import numpy as np
 import pytest
 from cad_samples import (
+    areas,
     can,
     circle,
     edit,
@@ -29,10 +30,6 @@ FORMATS = ["step", "iges", "brep", "stl"]
 def write(folder, suffix, build):
     path = folder / f"part.{suffix}"
     return write_binary_stl(path, triangles_of(build, 0.06)) if suffix == "stl" else write_cad(path, build)
-
-
-def areas(mesh):
-    return {patch.name: topology.facet_measures(mesh)[patch.facets].sum() for patch in mesh.patches}
 
 
 def heights(mesh):
@@ -153,14 +150,16 @@ def test_step_faces_have_their_names(tmp_path):
     assert heights(geometry_mesh(path, 0.4)) == {"1": 0.5, "lid; it's ä #7": 1, "floor": 0}
 
 
-def test_names_are_not_guessed_for_the_moved_parts_of_an_assembly(tmp_path):
+def test_names_move_with_the_parts_of_an_assembly(tmp_path):
     path = write_cad(tmp_path / "two.step", lambda occ: [occ.addBox(x, 0, 0, 1, 1, 1) for x in (0, 2)])
-    text = name_step_faces(path, "first").read_text()
-    assert geometry_mesh(path, 0.6).patches[0].name == "first"
+    text = name_step_faces(path, "first", *[""] * 8, "moved").read_text()
     placement = re.findall(r"ITEM_DEFINED_TRANSFORMATION\('','',#\d+,#(\d+)", text)[-1]
     origin = re.search(rf"#{placement} = AXIS2_PLACEMENT_3D\('',(#\d+)", text)[1]
     mesh = geometry_mesh(edit(path, f"{origin} = .*", f"{origin} = CARTESIAN_POINT('',(0.,5.,0.));"), 0.6)
-    assert mesh.points[:, 1].max() == pytest.approx(6) and "names are not used" in mesh.notes[1]
+    centres = {patch.name: mesh.points[mesh.wall[patch.facets]].mean(axis=(0, 1)) for patch in mesh.patches}
+    assert np.array([centres["first"], centres["moved"]]) == pytest.approx(
+        np.array([[0, 0.5, 0.5], [2.5, 6, 0.5]]), abs=0.05
+    )
 
 
 def test_a_shared_name_means_all_its_faces(tmp_path):

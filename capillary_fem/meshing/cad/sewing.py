@@ -6,12 +6,11 @@ import numpy as np
 
 from capillary_fem.arrays import Floats
 from capillary_fem.geometry.point_tree import point_tree
+from capillary_fem.meshing.cad.loading import Entity
 
 GAP = 1e-5  # the widest that is closed, as a share of the container's size
 # Sewing copes with edges that are cut differently on their two sides, but loses the poles of spheres and cones.
 SEW, WELD, MEND = WAYS = ("sew", "weld", "mend")
-
-Entity = tuple[int, int]
 
 
 def sew(model: Any, faces: list[Entity], width: float, mend: bool) -> dict[int, int]:

@@ -5,7 +5,7 @@ from typing import Any
 import igl
 import numpy as np
 
-from capillary_fem.arrays import Floats, Ints
+from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.errors import CapillaryError, InputError, format_point
 from capillary_fem.geometry.simplices import area_vectors, dot, length
 from capillary_fem.geometry.topology import cell_facets, group_rows
@@ -43,12 +43,8 @@ def require_area(points: Floats, triangles: Ints, area: float) -> None:
 
 def fill_shells(model: Any, points: Floats, triangles: Ints, entities: Ints) -> float:
     """Add a volume for each closed shell, with the shells directly inside it as voids. Returns their total volume."""
-    triangles, shells = igl.bfs_orient(triangles.astype(np.int64))
-    shells, points = shells.ravel(), points - points.mean(axis=0)
-    members = [np.flatnonzero(shells == shell) for shell in np.unique(shells)]
-    probes = points[triangles[[rows[0] for rows in members]]].mean(axis=1)
-    holds = np.array([np.abs(igl.winding_number(points, triangles[rows], probes)).ravel() > 0.5 for rows in members])
-    np.fill_diagonal(holds, False)
+    points = points - points.mean(axis=0)
+    triangles, members, holds = _nested_shells(points, triangles)
     depths = holds.sum(axis=0)
     loops = [model.geo.addSurfaceLoop(np.unique(entities[rows]).tolist()) for rows in members]
     for shell in np.flatnonzero(depths % 2 == 0):
@@ -57,6 +53,26 @@ def fill_shells(model: Any, points: Floats, triangles: Ints, entities: Ints) -> 
     model.geo.synchronize()
     cones = dot(points[triangles[:, 0]], area_vectors(points[triangles])) / 3
     return float(sum((-1) ** depth * abs(cones[rows].sum()) for depth, rows in zip(depths, members, strict=True)))
+
+
+def facing_outwards(points: Floats, triangles: Ints) -> Ints:
+    """With their normals out of the volume that they enclose."""
+    triangles, members, holds = _nested_shells(points, triangles)
+    cones = dot(points[triangles[:, 0]], area_vectors(points[triangles]))
+    for depth, rows in zip(holds.sum(axis=0), members, strict=True):
+        if (-1) ** depth * cones[rows].sum() < 0:
+            triangles[rows] = triangles[rows, ::-1]
+    return triangles
+
+
+def _nested_shells(points: Floats, triangles: Ints) -> tuple[Ints, list[Ints], Bools]:
+    """The triangles, oriented alike in each shell; the rows of each shell; and which shell holds which."""
+    triangles, shells = igl.bfs_orient(triangles.astype(np.int64))
+    members = [np.flatnonzero(shells.ravel() == shell) for shell in np.unique(shells)]
+    probes = points[triangles[[rows[0] for rows in members]]].mean(axis=1)
+    holds = np.array([np.abs(igl.winding_number(points, triangles[rows], probes)).ravel() > 0.5 for rows in members])
+    np.fill_diagonal(holds, False)
+    return triangles, members, holds
 
 
 def crossing(place: Floats) -> InputError:

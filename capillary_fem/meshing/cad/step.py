@@ -1,128 +1,130 @@
-"""The unit and the faces' names in a STEP file (ISO 10303-21)."""
+"""The unit and the faces' names in a STEP file. Where its parts lie is left to OpenCASCADE."""
 
 import re
-
-import numpy as np
+from collections.abc import Iterator
+from functools import partial
+from math import inf, isclose
 
 from capillary_fem.errors import InputError
-from capillary_fem.meshing.cad.source import Source, cut_off, palette
+from capillary_fem.meshing.cad.source import Source, tessellated
+from capillary_fem.meshing.cad.step_text import STRING, Editor, Entities, StepFile, references, unquoted
 
-_STRING = r"'(?:[^']|'')*+'"
-_ENTITY = re.compile(rf"#(\d+)\s*=\s*((?:[^;']++|{_STRING})*+);")
-_FACE = re.compile(rf"(?:ADVANCED_FACE|FACE_SURFACE)\s*\(\s*({_STRING})?")
-_SHELL = re.compile(rf"(?:OPEN_SHELL|SHELL_BASED_SURFACE_MODEL)\s*\(\s*({_STRING})")
-_STYLE = re.compile(r"\w*STYLED_ITEM|MECHANICAL_DESIGN_GEOMETRIC_PRESENTATION_REPRESENTATION|DRAUGHTING_MODEL")
-_NUMBER = r"[-+]?\d+\.\d*(?:[eE][-+]?\d+)?"
-_PREFIXES = {"": 1e3, "KILO": 1e6, "DECI": 1e2, "CENTI": 10.0, "MILLI": 1.0, "MICRO": 1e-3, "NANO": 1e-6}
+_FACE = re.compile(rf"(?:ADVANCED_FACE|FACE_SURFACE)\s*\(\s*({STRING})?")
+_SURFACE = re.compile(rf"(?:OPEN_SHELL|SHELL_BASED_SURFACE_MODEL)\s*\(\s*({STRING})")
+_BODY = re.compile(
+    r"(?:\(.*)?(?:MANIFOLD_SOLID_BREP|BREP_WITH_VOIDS|FACETED_BREP|(?:SHELL|FACE)_BASED_SURFACE_MODEL)\s*\("
+)
+_HOLDS_FACES = re.compile(r"(?:ORIENTED_)?(?:OPEN|CLOSED)_SHELL|CONNECTED_FACE_SET|ORIENTED_FACE")
+_TESSELLATED = re.compile(r"TESSELLATED_(?:SOLID|SHELL)|(?:COMPLEX_)?TRIANGULATED_(?:FACE|SURFACE_SET)")
+_REPRESENTATION = re.compile(r"\w*SHAPE_REPRESENTATION(?:_WITH_\w+)?\s*\(")
+_NUMBER = r"(?<![#\w.])[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_PREFIXES = {
+    "": 1e3, "MEGA": 1e9, "KILO": 1e6, "HECTO": 1e5, "DECA": 1e4, "DECI": 1e2, "CENTI": 10.0, "MILLI": 1.0,
+    "MICRO": 1e-3, "NANO": 1e-6, "PICO": 1e-9,
+}  # fmt: skip
+_METRE = re.compile(r"SI_UNIT\s*\(\s*(?:\*\s*,\s*)?(?:\.(\w+)\.|\$)\s*,\s*\.METRE\.")
+_CONVERTED = re.compile(rf"CONVERSION_BASED_UNIT\s*\(\s*({STRING})\s*,\s*#(\d+)")
+_DEEPEST_UNIT = 8
 _NO_NAMES = ("", "none", "unnamed", "$")
 
-Entities = dict[int, str]
+
+def is_step(text: str) -> bool:
+    return re.match(r"(?:\s++|/\*(?>.*?\*/))*+ISO-10303-21", text, re.S) is not None
 
 
 def read_step(text: str) -> Source:
-    text = re.sub(rf"({_STRING})|/\*.*?\*/", lambda match: match[1] or "", text.replace("\n", ""))
-    if not re.search(r"END-ISO-10303-21\s*;", text) or not (data := re.search(r"ENDSEC\s*;\s*DATA[^;]*;", text)):
-        raise cut_off("it has no DATA, or no END-ISO-10303-21 at its end")
-    entities = {int(number): body for number, body in _ENTITY.findall(text, data.end())}
-    if missing := {each for body in entities.values() for each in _references(body)} - entities.keys():
-        raise cut_off(f"it refers to #{min(missing)}, which it does not hold")
-    if any(body.startswith("APPLIED_EXTERNAL_IDENTIFICATION_ASSIGNMENT") for body in entities.values()):
+    original = StepFile.parse(text)
+    if any(body.startswith("APPLIED_EXTERNAL_IDENTIFICATION_ASSIGNMENT") for body in original.entities.values()):
         raise InputError("it is an assembly that keeps parts in other files. Export it as one file.")
-
-    contexts = [number for number, body in entities.items() if "GLOBAL_UNIT_ASSIGNED_CONTEXT" in body]
-    used = (each for context in contexts for each in _references(entities[context]))
-    units = [_unit(entities, each) for each in used if "LENGTH_UNIT" in entities[each]]
-    unit, millimetres = units[0] if units else (None, 1.0)
+    editor, names = Editor(original), _face_names(original.entities)
+    tessellations = _leave_out_tessellations(editor)
+    if tessellations and not names:
+        raise tessellated()
     notes = []
-    if any(not np.isclose(size, millimetres) for _, size in units):
+    # The last attribute of a tessellated solid or shell is the exact one that it stands for.
+    if alone := sum(not re.search(r"#\d+\s*\)\s*$", body) for body in tessellations):
+        notes.append(f"The geometry has {alone} tessellated bodies beside its exact ones. They are left out.")
+    units = _restate_units(editor)
+    unit, millimetres = units[0] if units else (None, 1.0)
+    if any(not isclose(size, millimetres, rel_tol=1e-5) for _, size in units):
         notes.append(f"The geometry's parts have different units. All are converted to the first, the {unit}.")
-
-    names = _face_names(entities)
-    if any(names.values()) and _has_moved_parts(entities):
-        notes.append("The faces' names are not used, as the file is an assembly of moved parts. Export one body.")
-        names = {}
-    colours = palette(list(names.values())) if any(names.values()) and contexts else {}
-    if colours:
-        entities = _painted(entities, {face: colours[name] for face, name in names.items()}, contexts[0])
-    lines = "".join(f"#{number}={body};\n" for number, body in entities.items())
-    text = f"{text[: data.end()]}\n{lines}ENDSEC;\nEND-ISO-10303-21;\n"
-    return Source("step", text, unit, millimetres, {colour: name for name, colour in colours.items()}, tuple(notes))
+    distinct = tuple(dict.fromkeys(filter(None, names.values())))
+    excerpt = partial(_excerpt, editor.file, names) if distinct else None
+    return Source("step", editor.file.text(), unit, millimetres, distinct, excerpt, tuple(notes), bool(tessellations))
 
 
-def _references(body: str) -> list[int]:
-    return [int(number) for number in re.findall(r"#(\d+)", re.sub(_STRING, "", body) if "'" in body else body)]
+def _leave_out_tessellations(editor: Editor) -> list[str]:
+    """Gmsh crashes on a face that has triangles and no surface. Returns the entities that were left out."""
+    entities = dict(editor.file.entities)
+    items = (item for body in entities.values() if _REPRESENTATION.match(body) for item in references(body))
+    tessellations = {item: entities[item] for item in items if _TESSELLATED.match(entities[item])}
+    for item in tessellations:
+        editor.leave_out(item)
+    return list(tessellations.values())
 
 
-def _unit(entities: Entities, number: int, depth: int = 0) -> tuple[str, float]:
+def _restate_units(editor: Editor) -> list[tuple[str, float]]:
+    """The units of length in use. Converted ones are defined anew in millimetres: OpenCASCADE follows no chain."""
+    entities = dict(editor.file.entities)
+    used = (each for body in entities.values() if "GLOBAL_UNIT_ASSIGNED_CONTEXT" in body for each in references(body))
+    units = {}
+    for number in dict.fromkeys(used):
+        if (unit := _length_unit(entities, number)) is not None:
+            units[number] = unit
+        elif "LENGTH_UNIT" in entities[number]:
+            raise InputError(f"its unit of length, #{number}, is not understood. Export it in millimetres or metres.")
+    for number in filter(lambda number: _CONVERTED.search(entities[number]), units):
+        millimetre = editor.add("(LENGTH_UNIT() NAMED_UNIT(*) SI_UNIT(.MILLI.,.METRE.))")
+        measure = editor.add(f"LENGTH_MEASURE_WITH_UNIT(LENGTH_MEASURE({units[number][1]:.17E}),{millimetre})")
+        exponents = editor.add("DIMENSIONAL_EXPONENTS(1.,0.,0.,0.,0.,0.,0.)")
+        editor.put(number, f"(CONVERSION_BASED_UNIT('',{measure}) LENGTH_UNIT() NAMED_UNIT({exponents}))")
+    return list(units.values())
+
+
+def _length_unit(entities: Entities, number: int, depth: int = 0) -> tuple[str, float] | None:
     """Its name, and its length in millimetres."""
-    body = entities[number]
-    if (metric := re.search(r"SI_UNIT\s*\(\s*(?:\.(\w+)\.|\$)", body)) and (metric[1] or "") in _PREFIXES:
-        return f"{(metric[1] or '').lower()}metre", _PREFIXES[metric[1] or ""]
-    if depth < 4 and (other := re.search(rf"CONVERSION_BASED_UNIT\s*\(\s*({_STRING})\s*,\s*#(\d+)", body)):
-        measure = entities[int(other[2])]
-        if (factor := re.search(_NUMBER, measure)) and float(factor[0]) > 0 and (base := _references(measure)):
-            return _text(other[1]).lower(), float(factor[0]) * _unit(entities, base[0], depth + 1)[1]
-    raise InputError(f"its unit of length, #{number}, is not understood. Export it in millimetres or metres.")
-
-
-def _text(string: str | None) -> str:
-    """A quoted string, with its escapes for letters outside ASCII."""
-    text = (string or "''")[1:-1].replace("''", "'")
-    text = re.sub(
-        r"\\X2\\((?:[0-9A-F]{4})+)\\X0\\", lambda match: bytes.fromhex(match[1]).decode("utf-16-be", "replace"), text
-    )
-    return re.sub(r"\\X\\([0-9A-F]{2})", lambda match: chr(int(match[1], 16)), text).strip()
+    if metric := _METRE.search(entities[number]):
+        prefix = metric[1] or ""
+        return (f"{prefix.lower()}metre", _PREFIXES[prefix]) if prefix in _PREFIXES else None
+    if depth < _DEEPEST_UNIT and (converted := _CONVERTED.search(entities[number])):
+        measure = entities[int(converted[2])]
+        factor, bases = re.search(_NUMBER, re.sub(STRING, "", measure)), references(measure)
+        if factor and 0 < float(factor[0]) < inf and bases and (base := _length_unit(entities, bases[0], depth + 1)):
+            return unquoted(converted[1]).lower(), float(factor[0]) * base[1]
+    return None
 
 
 def _face_names(entities: Entities) -> dict[int, str]:
     """A face without a name takes that of a named surface that holds it."""
 
     def name(string: str | None) -> str:
-        return "" if _text(string).lower() in _NO_NAMES else _text(string)
+        return "" if unquoted(string).lower() in _NO_NAMES else unquoted(string)
 
     names = {number: name(face[1]) for number, body in entities.items() if (face := _FACE.match(body))}
-    for body in entities.values():
-        if (shell := _SHELL.match(body)) and name(shell[1]):
-            for part in _references(body):
-                for face_number in [part] if part in names else _references(entities[part]):
-                    if names.get(face_number) == "":
-                        names[face_number] = name(shell[1])
+    for number, body in entities.items():
+        if (surface := _SURFACE.match(body)) and name(surface[1]):
+            for face_number in _faces_in(entities, number):
+                names[face_number] = names[face_number] or name(surface[1])
     return names
 
 
-def _has_moved_parts(entities: Entities) -> bool:
-    """Gmsh loses or mixes up the colours of those."""
+def _faces_in(entities: Entities, number: int, depth: int = 3) -> Iterator[int]:
+    """Of a body or a shell."""
+    for part in references(entities[number]):
+        if _FACE.match(entities[part]):
+            yield part
+        elif depth and _HOLDS_FACES.match(entities[part]):
+            yield from _faces_in(entities, part, depth - 1)
 
-    def placement(number: int) -> list[float]:
-        return [float(value) for part in _references(entities[number]) for value in re.findall(_NUMBER, entities[part])]
 
-    moves = (_references(body) for body in entities.values() if body.startswith("ITEM_DEFINED_TRANSFORMATION"))
-    return any(len({tuple(placement(number)) for number in move}) > 1 for move in moves)
-
-
-def _painted(entities: Entities, colours: dict[int, tuple[int, int, int]], context: int) -> Entities:
-    """With these colours of faces, and no others."""
-    last = max(entities)
-    painted = {number: body for number, body in entities.items() if not _STYLE.match(body)}
-
-    def add(body: str) -> str:
-        nonlocal last
-        last += 1
-        painted[last] = body
-        return f"#{last}"
-
-    items = []
-    for face, colour in colours.items():
-        style = add(f"COLOUR_RGB('',{','.join(f'{part / 255:.9f}' for part in colour)})")
-        for wrapper in (
-            "FILL_AREA_STYLE_COLOUR('',{})",
-            "FILL_AREA_STYLE('',({}))",
-            "SURFACE_STYLE_FILL_AREA({})",
-            "SURFACE_SIDE_STYLE('',({}))",
-            "SURFACE_STYLE_USAGE(.BOTH.,{})",
-            "PRESENTATION_STYLE_ASSIGNMENT(({}))",
-        ):
-            style = add(wrapper.format(style))
-        items.append(add(f"STYLED_ITEM('',({style}),#{face})"))
-    add(f"MECHANICAL_DESIGN_GEOMETRIC_PRESENTATION_REPRESENTATION('',({','.join(items)}),#{context})")
-    return painted
+def _excerpt(file: StepFile, names: dict[int, str], kept: frozenset[str]) -> str:
+    """The file with only the faces of those names, each where it was in the assembly."""
+    editor = Editor(file)
+    for number, body in file.entities.items():
+        if _BODY.match(body):
+            if faces := [face for face in _faces_in(file.entities, number) if names[face] in kept]:
+                shells = ",".join(editor.add(f"OPEN_SHELL('',(#{face}))") for face in faces)
+                editor.put(number, f"SHELL_BASED_SURFACE_MODEL('',({shells}))")
+            else:
+                editor.leave_out(number)
+    return editor.file.text()

@@ -35,7 +35,7 @@ def is_binary_stl(content: bytes) -> bool:
 
 def read_binary_stl(content: bytes) -> Triangles:
     records = np.frombuffer(content, _RECORD, (len(content) - _HEADER) // _RECORD.itemsize, _HEADER)
-    return _joined(records["corners"].astype(float), np.zeros(len(records), dtype=int), [""])
+    return joined(records["corners"].astype(float), np.zeros(len(records), dtype=int), [""])
 
 
 def read_ascii_stl(text: str) -> Triangles:
@@ -53,10 +53,11 @@ def read_ascii_stl(text: str) -> Triangles:
         raise cut_off("it holds no solid")
     solids = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
     # The name of a lone solid is that of the part or of the program, and would mean the whole wall.
-    return _joined(np.concatenate(parts), solids, names if len(names) > 1 else [""])
+    return joined(np.concatenate(parts), solids, names if len(names) > 1 else [""])
 
 
-def _joined(corners: Floats, solids: Ints, names: list[str]) -> Triangles:
+def joined(corners: Floats, solids: Ints, names: list[str]) -> Triangles:
+    """From the corners of each triangle. Those that have no area are removed."""
     if not np.isfinite(corners).all():
         raise InputError("it has coordinates that are not finite. Export it again.")
     if not len(corners):
