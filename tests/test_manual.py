@@ -97,7 +97,7 @@ def test_the_tutorial(cli, tmp_path):
     assert len(commands) >= 8
     for command in commands:
         outcome = cli(*shlex.split(command)[1:])
-        assert outcome.status == 0, f"{command}: {outcome.err}"
+        assert (outcome.status, outcome.err) == (0, ""), command
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
