@@ -11,68 +11,71 @@ _ROUNDING = 2e-6  # of the largest coordinate; text files have 6 or 7 digits
 _WIDER = 3.0  # than what it runs into; each strip of a cylinder is a plane too
 _LEAST_AREA = 1e-3  # of the wall's; on a rough wall some triangles are far wider than their neighbours by chance
 _LEVEL = np.radians(0.2)
-# Smoothing a scan makes its flat faces ripple near their rims. Those fade out, where a CAD program's end at an edge.
-_FADES = np.radians(0.5)
-_RIPPLE = np.radians(5)
+# Smoothing a scan makes its flat faces ripple, gently in the middle and more near their rims.
+_FADES, _GENTLE, _RIPPLE = np.radians(0.5), np.radians(2), np.radians(5)
 
 
 def flat_faces(points: Floats, triangles: Ints, ridges: Ridges) -> Ints:
     """For each triangle, the flat face that it is part of, or -1. None reaches across a sharp ridge."""
-    normals = area_vectors(points[triangles])
-    areas, turns, pairs = length(normals), np.abs(ridges.turns), ridges.facets
-    lengths = length(np.diff(points[ridges.vertices], axis=1)[:, 0])
+    wall = _Wall(points, triangles, ridges)
     # A turn is rounding if it lifts the lower of the two triangles no more than that.
-    heights = 2 * areas[pairs] / lengths[:, None]
-    lifts = turns * heights.min(axis=1)
-    is_level = ~ridges.sharp & (lifts <= _ROUNDING * np.abs(points).max()) & (turns < _LEVEL)
-    count, planes = label_components(len(triangles), *pairs[is_level].T)
-    sides = planes[pairs]
-    is_rim = sides[:, 0] != sides[:, 1]
-    is_bend = is_rim & ~ridges.sharp
-
-    def rim_length(where: Bools) -> Floats:
-        return np.bincount(sides.ravel(), (where * lengths[:, None]).ravel(), count)
-
-    plane_areas, both = np.bincount(planes, areas), np.ones(2, dtype=bool)
-    widths = 2 * plane_areas / np.maximum(rim_length(is_rim[:, None] & both), 1e-300)
-    bends = rim_length(is_bend[:, None] & both)
-    is_wider = widths[sides] > _WIDER * np.maximum(widths[sides], heights)[:, ::-1]
-    is_face = rim_length(is_bend[:, None] & is_wider) > bends / 2
-    # A gentle curve in very fine triangles is level from each to the next.
-    plane_normals = np.column_stack([np.bincount(planes, part) for part in normals.T])
-    is_face &= length(plane_normals) > np.cos(_LEVEL) * plane_areas
-    is_face &= (plane_areas > _LEAST_AREA * areas.sum()) & (np.bincount(planes) > 1)
-    flats = np.where(is_face[planes], planes, -1)
-
-    fades = is_face & (rim_length((is_bend & (turns < _FADES))[:, None] & both) > bends / 2)
-    for plane in sorted(np.flatnonzero(fades), key=lambda plane: -plane_areas[plane]):
-        if len(seeds := np.flatnonzero(flats == plane)):
-            is_near = dot(unit(normals), unit(plane_normals[plane])) > np.cos(_RIPPLE)
-            is_near &= (flats < 0) | fades[flats] & (plane_areas[flats] <= plane_areas[plane])
-            grown = label_components(len(triangles), *pairs[~ridges.sharp & is_near[pairs].all(axis=1)].T)[1]
-            is_grown = np.isin(grown, grown[seeds])
-            flats[is_grown] = -1
-            flats[_tidied(is_grown, flats < 0, triangles, areas, ridges)] = plane
+    is_level = (wall.turns * wall.heights.min(axis=1) <= _ROUNDING * np.abs(points).max()) & (wall.turns < _LEVEL)
+    flats = wall.planes(is_level, _LEVEL)
+    # A CAD program's plane ends at a bend. One that fades out is only the middle of a rippled face.
+    flats[wall.mostly(flats, wall.turns[:, None] < _FADES)[flats]] = -1
+    rippled = wall.planes((wall.turns < _GENTLE) & (flats[ridges.facets] < 0).all(axis=1), _GENTLE)
+    rippled[flats >= 0] = -1
+    for plane in sorted(np.unique(rippled[rippled >= 0]), key=lambda plane: -wall.areas[rippled == plane].sum()):
+        if (is_seed := (rippled == plane) & (flats < 0)).any():
+            is_near = dot(unit(wall.normals), unit(wall.normals[is_seed].sum(axis=0))) > np.cos(_RIPPLE)
+            pieces = wall.pieces(is_near & (flats < 0))
+            flats[wall.tidied(np.isin(pieces, pieces[is_seed]), flats < 0)] = len(triangles) + plane
     return flats
 
 
-def _tidied(is_flat: Bools, is_free: Bools, triangles: Ints, areas: Floats, ridges: Ridges) -> Bools:
-    """Without the specks and holes that ripples leave, and without vertices at which its rim touches itself."""
+class _Wall:
+    def __init__(self, points: Floats, triangles: Ints, ridges: Ridges) -> None:
+        self.triangles, self.ridges, self.turns = triangles, ridges, np.abs(ridges.turns)
+        self.normals = area_vectors(points[triangles])
+        self.areas = length(self.normals)
+        self.lengths = length(np.diff(points[ridges.vertices], axis=1))  # (ridges, 1)
+        self.heights = 2 * self.areas[ridges.facets] / self.lengths  # of the two triangles, across the ridge
 
-    def without_specks(is_in: Bools) -> Bools:
-        pairs = ridges.facets[~ridges.sharp & is_in[ridges.facets].all(axis=1)]
-        pieces = label_components(len(triangles), *pairs.T)[1]
-        return is_in & (np.bincount(pieces, areas)[pieces] > _LEAST_AREA * areas.sum())
+    def planes(self, is_level: Bools, most_tilt: float) -> Ints:
+        """The label of each triangle's plane between ridges that are not level, or -1 if that is no face."""
+        count, planes = label_components(len(self.triangles), *self.ridges.facets[is_level & ~self.ridges.sharp].T)
+        sides, areas = planes[self.ridges.facets], np.bincount(planes, self.areas)
+        rims = np.bincount(sides.ravel(), ((sides != sides[:, ::-1]) * self.lengths).ravel(), count)
+        widths = (2 * areas / np.where(rims > 0, rims, np.inf))[sides]
+        is_face = self.mostly(planes, widths > _WIDER * np.maximum(widths, self.heights)[:, ::-1])[:count]
+        # A gentle curve in fine triangles is level from each to the next.
+        normals = np.column_stack([np.bincount(planes, part) for part in self.normals.T])
+        is_face &= length(normals) > np.cos(most_tilt) * areas
+        is_face &= (areas > _LEAST_AREA * areas.sum()) & (np.bincount(planes) > 1)
+        return np.where(is_face[planes], planes, -1)
 
-    specks = is_free & ~is_flat & ~without_specks(is_free & ~is_flat)
-    pieces = label_components(
-        len(triangles), *ridges.facets[~ridges.sharp & (specks | is_flat)[ridges.facets].all(1)].T
-    )[1]
-    is_flat = np.isin(pieces, pieces[is_flat])
-    while True:
-        is_flat = without_specks(is_flat)
-        rim = ridges.vertices[is_flat[ridges.facets].sum(axis=1) == 1]
-        pinches = np.flatnonzero(np.bincount(rim.ravel()) > 2)
-        if not len(pinches):
-            return is_flat
-        is_flat &= ~np.isin(triangles, pinches).any(axis=1)
+    def mostly(self, labels: Ints, holds: Bools) -> Bools:
+        """By label, whether a thing holds along most of its rim that is not sharp. The last entry is for -1."""
+        sides = labels[self.ridges.facets] % (labels.max() + 2)
+        weights = (sides != sides[:, ::-1]) * ~self.ridges.sharp[:, None] * self.lengths
+        return np.bincount(sides.ravel(), (weights * (holds - 0.5)).ravel(), labels.max() + 2) > 0
+
+    def pieces(self, is_in: Bools) -> Ints:
+        """Labels of the connected parts of these triangles. Each of the others is a part of its own."""
+        pairs = self.ridges.facets[~self.ridges.sharp & is_in[self.ridges.facets].all(axis=1)]
+        return label_components(len(self.triangles), *pairs.T)[1]
+
+    def tidied(self, is_flat: Bools, is_free: Bools) -> Bools:
+        """Without the specks and holes that ripples leave, and without vertices at which its rim touches itself."""
+        pieces = self.pieces(is_free & ~self._without_specks(is_free & ~is_flat))
+        is_flat = np.isin(pieces, pieces[is_flat])
+        while True:
+            is_flat = self._without_specks(is_flat)
+            rim = self.ridges.vertices[is_flat[self.ridges.facets].sum(axis=1) == 1]
+            if not len(pinches := np.flatnonzero(np.bincount(rim.ravel()) > 2)):
+                return is_flat
+            is_flat &= ~np.isin(self.triangles, pinches).any(axis=1)
+
+    def _without_specks(self, is_in: Bools) -> Bools:
+        pieces = self.pieces(is_in)
+        return is_in & (np.bincount(pieces, self.areas)[pieces] > _LEAST_AREA * self.areas.sum())

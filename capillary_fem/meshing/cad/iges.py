@@ -5,9 +5,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from capillary_fem.errors import InputError
 from capillary_fem.meshing.cad.source import Source, cut_off
-from capillary_fem.meshing.reading.text import decode
+from capillary_fem.meshing.reading.text import decode, parse_numbers
 
 # By the file's flag: the name in the file, ours, and the length in millimetres.
 _UNITS = {
@@ -19,6 +21,7 @@ _FLAGS = {"IN": 1} | {name: flag for flag, (name, _, _) in _UNITS.items()}
 _FLAG, _BY_NAME, _MILLIMETRE = 13, 3, 2  # the flag's place among the settings, and two of its values
 _BOUNDED, _TRIMMED, _FACE, _SHELL, _SOLID = 143, 144, 510, 514, 186
 _NAME, _GROUP = (406, 15), (402, 7)  # type and form
+_UNMOVED = "The file moves a solid by a matrix, which OpenCASCADE ignores. Check its place, or export it as STEP."
 
 Sections = dict[str, list[str]]
 
@@ -40,6 +43,7 @@ def read_iges(text: str) -> Source:
     try:
         flag, names = _unit_flag(_parameters("".join(sections["G"]))), _face_names(sections)
         links = _links(sections) if any(names.values()) else {}
+        notes = (_UNMOVED,) if _has_moved_solid(sections) else ()
     except (ValueError, IndexError) as error:
         raise error if isinstance(error, InputError) else cut_off(str(error)) from None
     if counts_bytes:
@@ -49,7 +53,7 @@ def read_iges(text: str) -> Source:
     def version(label: int) -> Source:
         labelled = _with_unit(sections, label)
         excerpt = partial(_excerpt, labelled, names, links) if distinct else None
-        return Source("iges", _text(labelled), _UNITS[flag][1], _UNITS[label][2], distinct, excerpt)
+        return Source("iges", _text(labelled), _UNITS[flag][1], _UNITS[label][2], distinct, excerpt, notes)
 
     return replace(version(flag), unconverted=None if flag == _MILLIMETRE else version(_MILLIMETRE))
 
@@ -121,6 +125,16 @@ def _face_names(sections: Sections) -> dict[int, str]:
     }
 
 
+def _has_moved_solid(sections: Sections) -> bool:
+    solids = (row for row, (kind, _) in _kinds(sections).items() if kind in (_SOLID, _SHELL))
+    pointers = filter(None, (int(sections["D"][row][48:56].strip() or 0) for row in solids))
+    matrices = (_parameters("".join(_data(sections, pointer - 1)))[1:13] for pointer in pointers)
+    return any(
+        not np.allclose(parse_numbers(" ".join(value or "0" for value in matrix), float), np.eye(3, 4).ravel())
+        for matrix in matrices
+    )
+
+
 def _links(sections: Sections) -> dict[int, list[str]]:
     """By row, the pointers of each solid to its shells, of a shell to its faces, and of a face to its geometry."""
     links = {}
@@ -153,6 +167,7 @@ def _excerpt(sections: Sections, names: dict[int, str], links: dict[int, list[st
             values = [_GROUP[0], len(members), *members, 0, len(properties), *properties]
             lines = [*(f"{value}," for value in values[:-1]), f"{values[-1]};"]
             first, second = f"{_GROUP[0]:8}{first[8:]}", f"{_GROUP[0]:8}{second[8:32]}{_GROUP[1]:8}{second[40:]}"
+            first = f"{first[:48]}{0:8}{first[56:]}"  # OpenCASCADE applies a group's matrix, but not a solid's
         directory[row] = f"{first[:8]}{len(data) + 1:8}{first[16:]}"
         directory[row + 1] = f"{second[:24]}{len(lines):8}{second[32:]}"
         data += [f"{line:65}{row + 1:07}" for line in lines]
