@@ -67,7 +67,10 @@ def test_the_unit_of_length_does_not_matter():
 
 @pytest.mark.parametrize(
     ("level_set", "bounds", "cell_size"),
-    [("exp(x) + exp(-2*x) + y^4 + y^2 - 3", [[-2, 2]] * 2, 0.01), ("x^4 + y^2 + z^2 - 1", [*SQUARE, [0.3, 2]], 0.08)],
+    [
+        ("exp(x) + exp(-2*x) + y^4 + y^2 - 3", [[-2, 2]] * 2, 0.01),
+        pytest.param("x^4 + y^2 + z^2 - 1", [*SQUARE, [0.3, 2]], 0.08, marks=pytest.mark.verify),
+    ],
 )
 def test_a_following_mesh_has_its_wall_vertices_on_the_true_wall(level_set, bounds, cell_size):
     mesh = Problem.of(case_of(level_set, bounds, cell_size, far_cell_size=0.32)).mesh

@@ -100,6 +100,7 @@ def test_the_function_operator_is_measured_in_the_maximum_norm(cli, tmp_path):
     assert float(table("out/study.csv")[1]["error"]) == pytest.approx(float(rows[2]["error"]))
 
 
+@pytest.mark.verify
 def test_a_count_of_levels_gives_the_same_levels_on_every_mesh(tmp_path):
     cf.run_study(
         write_case(tmp_path, CIRCLES), tmp_path / "out", levels=2, overrides={"initial.levels": 3, "time.end": 0.02}
