@@ -8,8 +8,12 @@ from scipy.spatial import ConvexHull, KDTree
 from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.container.facet_tree import FacetTree
 from capillary_fem.geometry.axis import axis_facets, circumferences, require_section
+from capillary_fem.geometry.mesh_data import MeshData
 from capillary_fem.geometry.point_tree import point_tree
-from capillary_fem.geometry.simplices import area_vectors, dot, length, pick, sum_at, unit
+from capillary_fem.geometry.quadric_walls import QuadricWall
+from capillary_fem.geometry.simplices import area_vectors, barycentric, dot, length, pick, sum_at, unit
+from capillary_fem.geometry.topology import label_components
+from capillary_fem.geometry.wall_geometry import Ridges, find_ridges
 from capillary_fem.kernels.library import Kernels
 
 _CREASE_COSINE = np.cos(np.radians(35))  # facets that differ by more meet at a corner, not on a curve
@@ -64,10 +68,16 @@ class Wall:
         ]
 
     @cached_property
-    def _jutting(self) -> tuple[Ints, KDTree]:
-        """The vertices from which the facets fall away by more than a crease's angle in all."""
+    def juts(self) -> Bools:
+        """The vertices from which the facets fall away by more than a crease's angle in all, or at one ridge."""
         rises = dot(unit(self.midpoints[:, None] - self.points[self.facets]), self._vertex_normals[self.facets])
-        vertices = np.flatnonzero(sum_at(self.facets.reshape(-1, 1), rises.reshape(-1, 1) - 0.25, len(self.points)) > 0)
+        juts = sum_at(self.facets.reshape(-1, 1), rises.reshape(-1, 1) - 0.25, len(self.points))[:, 0] > 0
+        juts[self.ridges.vertices[self.ridges.sharp & (self.ridges.turns < -np.arccos(_CREASE_COSINE))]] = True
+        return juts
+
+    @cached_property
+    def _jutting(self) -> tuple[Ints, KDTree]:
+        vertices = np.flatnonzero(self.juts)
         return vertices, point_tree(self.points[vertices])
 
     @cached_property
@@ -83,10 +93,37 @@ class Wall:
         return self._tree.first_crossings(starts, ends) < 1
 
     @cached_property
-    def corner_normals(self) -> Floats:
-        """The normal of the smooth wall at each corner of each facet; exact on circles and spheres.
+    def ridges(self) -> Ridges:
+        return find_ridges(MeshData(self.points, np.empty((0, self.points.shape[1] + 1), int), self.facets))
 
-        It averages the facets around a vertex with Max's weights, leaving out those beyond a crease.
+    def normals_at(self, facets: Ints, points: Floats) -> Floats:
+        """Of the smooth wall, at a point in or near each of the facets."""
+        weights = barycentric(self.points[self.facets[facets]], points)
+        return unit(np.einsum("nk,nkd->nd", weights, self.corner_normals(facets)))
+
+    def corner_normals(self, facets: Ints) -> Floats:
+        """Of the smooth wall, at each corner of the facets. They are exact on circles, and on quadrics in 3D."""
+        return self._mean_normals[facets] if self.points.shape[1] == 2 else self._quadrics.corner_normals(facets)
+
+    @cached_property
+    def _quadrics(self) -> QuadricWall:
+        return QuadricWall(self._faces_at_corners.reshape(-1, 3), self.points[self.facets], self._mean_normals)
+
+    @cached_property
+    def _faces_at_corners(self) -> Ints:
+        """A label for each corner of each facet, shared by those at one vertex that no sharp ridge separates."""
+        ridges, count = self.ridges, self.facets.shape[1]
+        facets, vertices = ridges.facets[~ridges.sharp], ridges.vertices[~ridges.sharp]
+        sides = (
+            count * side[:, None] + (self.facets[side, None] == vertices[..., None]).argmax(2) for side in facets.T
+        )
+        return label_components(self.facets.size, *(corners.ravel() for corners in sides))[1]
+
+    @cached_property
+    def _mean_normals(self) -> Floats:
+        """A normal at each corner of each facet, which is exact on circles and spheres.
+
+        It averages the facets around a vertex with Max's weights, leaving out those beyond a crease or a sharp ridge.
         """
         corners, weights = self.points[self.facets], self.measures[:, None]
         for shift in range(1, self.facets.shape[1]):
@@ -96,10 +133,10 @@ class Wall:
         vertices, facets = self.facets.ravel(), np.arange(self.facets.size) // self.facets.shape[1]
         order, counts = np.argsort(vertices, kind="stable"), np.bincount(vertices)
         starts, own, sums = (np.cumsum(counts) - counts)[vertices], pick(self.normals, facets), 0 * corners
-        rows = np.arange(len(vertices))
+        rows, faces = np.arange(len(vertices)), self._faces_at_corners
         for turn in range(counts.max()):
             rows = rows[counts[vertices[rows]] > turn]
             others = order[starts[rows] + turn]
-            is_smooth = dot(pick(own, rows), pick(own, others)) > _CREASE_COSINE
+            is_smooth = (dot(pick(own, rows), pick(own, others)) > _CREASE_COSINE) & (faces[rows] == faces[others])
             sums.reshape(own.shape)[rows] += pick(own, others) * (weights.ravel()[others] * is_smooth)[:, None]
         return unit(sums)

@@ -97,7 +97,7 @@ def _free_motions(stepper: Stepper, front: Front, own: Bools, centre: Floats, ex
         touched = wall.normals[np.isfinite(gaps)] @ wall.normals[boundary.contact_facets[is_own]].T
         near = np.flatnonzero(np.isfinite(gaps))[touched.max(axis=1) > 0.9]
     corners = (wall.points[wall.facets[near]].reshape(-1, len(centre)) - centre) / extent
-    through_wall = _rigid_speeds(corners, wall.corner_normals[near].reshape(corners.shape))
+    through_wall = _rigid_speeds(corners, wall.corner_normals(near).reshape(corners.shape))
     conditions = [through_wall / math.sqrt(max(len(corners), 1)), np.zeros((len(none), len(none)))]
     if front.region.container.axisymmetric:
         conditions.append(np.diag([1, 0, 1]))

@@ -23,6 +23,14 @@ def unit(vectors: Floats) -> Floats:
     return vectors / np.maximum(length(vectors), np.finfo(float).tiny)[..., None]
 
 
+def tangent_bases(normals: Floats) -> Floats:
+    """Orthonormal tangents for each unit normal."""
+    if normals.shape[1] == 2:
+        return (normals[:, ::-1] * [-1, 1])[:, None]
+    first = unit(np.cross(normals, np.eye(3)[np.abs(normals).argmin(axis=1)]))
+    return np.stack([first, np.cross(normals, first)], axis=1)
+
+
 def in_space(vectors: Floats) -> Floats:
     """With three columns, as libigl and VTK want them."""
     padded = np.zeros((len(vectors), 3))

@@ -4,16 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from capillary_fem.arrays import Bools, Floats, Ints
+from capillary_fem.arrays import Bools, Floats
 from capillary_fem.container.container import Container
-from capillary_fem.container.facet_tree import FacetTree
-from capillary_fem.container.parallel import gather_rows
-from capillary_fem.geometry.simplices import barycentric, dot, length, unit
+from capillary_fem.geometry.simplices import dot, length, unit
 from capillary_fem.interface.measures import SetBoundary
-from capillary_fem.kernels.library import Kernels
-
-_FIT_POINTS = {2: 12, 3: 80}  # the interface's vertices within about five cells
-_LEAST_FIT_RADIUS = 2  # cells
+from capillary_fem.interface.quadrics import fit_quadrics, normal_curvatures
 
 
 @dataclass(frozen=True)
@@ -41,49 +36,20 @@ class ContactGeometry:
 
 def contact_geometry(boundary: SetBoundary, container: Container) -> ContactGeometry:
     """From a quadric fitted to the interface, and the smooth wall through the mesh's vertices. Collective."""
-    wall, facets, comm = boundary.wall, boundary.contact_facets, container.comm
+    wall, facets = boundary.wall, boundary.contact_facets
     ends = boundary.points[boundary.contact_elements]
     points = ends.mean(axis=1)
     weights = length(ends[:, 1] - ends[:, 0]) if ends.shape[1] == 2 else np.ones(len(points))
     if len(points) == 0:
         return ContactGeometry(points, weights, points, weights, weights, weights)
-    corners, corner_normals = wall.points[wall.facets[facets]], wall.corner_normals[facets]
-
-    def wall_normals_at(places: Floats) -> Floats:
-        return unit(np.einsum("nk,nkd->nd", barycentric(corners, places), corner_normals))
-
-    wall_normals = wall_normals_at(points)
-    own = np.array_split(np.arange(len(points)), comm.size)[comm.rank]
-    fits = _fit(container.kernels, boundary, points[own], boundary.contact_elements[own], wall_normals[own])
-    normals, curvatures = (gather_rows(comm, part) for part in fits)
-    cosines = np.clip(-dot(normals, wall_normals), -1, 1)
+    wall_normals = wall.normals_at(facets, points)
     size = boundary.contour.sizes[boundary.contact_elements].mean(axis=1)
+    rough = unit(unit(boundary.contour.gradients)[boundary.contact_elements].sum(axis=1))
+    normals, shapes = fit_quadrics(container, boundary, points, rough, size)
+    curvatures = normal_curvatures(shapes, unit(wall_normals - dot(wall_normals, rough)[:, None] * rough))
+    if container.dimension == 2:  # there is one direction only, also at 0° and 180°
+        curvatures = np.trace(shapes, axis1=1, axis2=2)
+    cosines = np.clip(-dot(normals, wall_normals), -1, 1)
     across = unit(normals + cosines[:, None] * wall_normals)
-    wall_curvatures = dot(wall_normals_at(points + size[:, None] * across) - wall_normals, across) / size
+    wall_curvatures = dot(wall.normals_at(facets, points + size[:, None] * across) - wall_normals, across) / size
     return ContactGeometry(points, weights, normals, cosines, curvatures, wall_curvatures)
-
-
-def _fit(
-    kernels: Kernels, boundary: SetBoundary, points: Floats, elements: Ints, wall_normals: Floats
-) -> tuple[Floats, Floats]:
-    """Fit the interface's height over its tangent plane, in a basis that holds circles and spheres exactly.
-
-    Gives the normal, and the curvature in the direction of the wall. The recovered gradient alone would give the normal
-    to first order; the fit averages out the mesh's noise.
-    """
-    (count, dimension), surface, surface_normals = points.shape, boundary.points, unit(boundary.contour.gradients)
-    normals = unit(surface_normals[elements].sum(axis=1))
-    tangents = np.linalg.svd(normals[:, None])[2][:, 1:]
-    least = _LEAST_FIT_RADIUS * boundary.contour.sizes[elements].mean(axis=1)
-    places = points, np.concatenate([normals[:, None], tangents], axis=1), least, count, _FIT_POINTS[dimension]
-    terms = dimension * (dimension + 1) // 2
-    radii, sums = np.empty(count), np.empty((count, terms, terms + 1))
-    scratch = np.empty(len(surface), np.int64), np.empty(2 * len(surface))
-    tree = FacetTree.of_points(kernels, surface)
-    kernels.sum_quadrics(*tree.arguments, surface_normals, *places, *scratch, radii, sums)
-    # The ridge keeps the recovered normal where there are too few points to fit.
-    fit = np.linalg.solve(sums[..., :-1] + 1e-7 * np.eye(terms), sums[..., -1:])[..., 0]
-    slopes, bends = fit[:, : dimension - 1], fit[:, dimension:]
-    x, y = unit(dot(tangents, wall_normals[:, None])).T[[0, -1]]  # towards the wall
-    rise = dot(bends, np.column_stack([x * x, np.sqrt(2) * x * y, y * y])[:, : bends.shape[1]])
-    return unit(normals - np.einsum("nk,nkd->nd", slopes, tangents)), -2 * rise / radii

@@ -57,7 +57,7 @@ def extract_contour(container: Container, values: Floats, cut_cells: Ints, recov
         keys,
         pick(ends, first),
         fractions,
-        curved_fractions,
+        _kept_at_edges(container, keys, fractions, curved_fractions),
         np.column_stack(gradient),
         slopes,
         trust,
@@ -65,6 +65,19 @@ def extract_contour(container: Container, values: Floats, cut_cells: Ints, recov
         pick(bulges, order),
         pick(centres, order),
     )
+
+
+def _kept_at_edges(container: Container, keys: Ints, straight: Floats, curved: Floats) -> Floats:
+    """Let a point be at most twice as far from a jutting edge of the wall as the straight contour is.
+
+    The gradient there mixes in values from beyond the edge. On a mesh edge that is nearly tangent to the interface,
+    the curved interpolant would get a second zero, and a pinned line would seem to stand a third of a cell off.
+    """
+    jutting = container.wall.global_ids[container.wall.juts]
+    if len(jutting) == 0:
+        return curved
+    starts_there, ends_there = np.isin(np.divmod(keys, container.vertex_count), jutting)
+    return np.clip(curved, np.where(ends_there, 2 * straight - 1, 0), np.where(starts_there, 2 * straight, 1))
 
 
 def _cut(
