@@ -63,7 +63,8 @@ class Simulation:
         if isinstance(self.flow, FunctionFlow):
             assert time.end is not None
             return self.flow.run(first, time.end)
-        return self.flow.run(first, time.end, steady_tolerance=time.steady_tolerance if time.stop_when_steady else None)
+        tolerance = time.steady_tolerance if time.stop_when_steady else None
+        return self.flow.run(first, time.end, steady_tolerance=tolerance, leave_unstable=time.leave_unstable)
 
 
 def _flow(case: Case, mesh: firedrake.MeshGeometry, wall_rules: WallRules) -> Flow | FunctionFlow:

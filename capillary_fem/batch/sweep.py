@@ -65,6 +65,11 @@ class SweepRun:
         summary = results.read_summary(self.folder)
         if summary is not None and self.is_complete():
             row |= {name: summary[name] for name in ("status", "steps", "time")} | self._final_measures(summary)
+            row |= (
+                {"stability": found["verdict"], "eigenvalue": found["eigenvalue"]}
+                if (found := summary.get("stability"))
+                else {}
+            )
             row["seconds"] = round(sum(summary["seconds"].values()), 2)
         elif self._error_file.exists():
             row |= {"status": "failed", "message": self._error_file.read_text(encoding="utf-8")}
@@ -155,6 +160,7 @@ class Sweep:
                 "seconds",
                 "folder",
                 "message",
+                *(("stability", "eigenvalue") if any("stability" in row for row in rows) else ()),
                 *dict.fromkeys(
                     name
                     for row in rows

@@ -12,7 +12,13 @@ from capillary_fem.errors import InputError
 from capillary_fem.meshing.reading import read_mesh
 
 # These decide how long a run goes on, how it solves and what it saves, but not what it computes.
-_FREE_KEYS = ("time.end", "time.stop_when_steady", "time.steady_tolerance", "scheme.petsc_options")
+_FREE_KEYS = (
+    "time.end",
+    "time.stop_when_steady",
+    "time.steady_tolerance",
+    "time.leave_unstable",
+    "scheme.petsc_options",
+)
 _FREE_TABLES = ("output", "checkpoint", "limits")
 
 

@@ -97,6 +97,7 @@ class Time(Table):
     end: Positive | None = None
     stop_when_steady: bool = False
     steady_tolerance: Positive = 1e-4
+    leave_unstable: bool = False
 
     @model_validator(mode="after")
     def _has_one_pace_and_an_end(self) -> Self:
@@ -104,6 +105,8 @@ class Time(Table):
             raise EntryError("tolerance", "applies only to chosen steps; leave out time.step, or this.")
         if self.end is None and not self.stop_when_steady:
             raise EntryError("end", "is missing. Give it, or stop_when_steady = true.")
+        if self.leave_unstable and not self.stop_when_steady:
+            raise EntryError("leave_unstable", "needs time.stop_when_steady = true, which finds the unstable state.")
         return self
 
 

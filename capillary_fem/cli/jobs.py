@@ -38,6 +38,11 @@ def _run(case: Case, folder: Path, existing: Any, console: Console, stop: StopRe
         f"{_ENDINGS[summary['status']]} at t = {summary['time']:.6g} after {summary['steps']} steps on "
         f"{summary['vertices']:,} vertices ({seconds['setup']:.1f} s set-up, {seconds['stepping']:.1f} s stepping)."
     )
+    if stability := summary.get("stability"):
+        mode = "" if stability["azimuthal_mode"] is None else f" (azimuthal mode {stability['azimuthal_mode']})"
+        console.say(
+            f"The state is {stability['verdict']}, with the lowest eigenvalue {stability['eigenvalue']:.4g}{mode}."
+        )
     if summary["status"] == "interrupted":
         console.say(f"It was {summary['message']}, with a checkpoint in {folder}. Add --resume to go on.")
         return STOPPED_STATUS

@@ -47,6 +47,11 @@ def largest(comm: MPI.Comm, values: Floats, initial: float = 0.0) -> float:
     return _most(comm, math.inf if math.isnan(own) else own)  # ranks could disagree on the maximum with a NaN
 
 
+def root_mean_square(comm: MPI.Comm, values: Floats) -> float:
+    squares, count = comm.allreduce(np.array([values @ values, len(values)]))
+    return math.sqrt(squares / max(count, 1))
+
+
 def _most(comm: MPI.Comm, value: float) -> float:
     if comm.size == 1:
         return value

@@ -5,7 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from capillary_fem.container.parallel import largest
+from capillary_fem.container.parallel import largest, root_mean_square
+from capillary_fem.equilibrium.interface_step import endless_step, step_on_interface
+from capillary_fem.equilibrium.rest import is_near_balance
 from capillary_fem.flow.retries import Taken, take_step
 from capillary_fem.interface.region import Region
 from capillary_fem.scheme.front import Front
@@ -13,6 +15,7 @@ from capillary_fem.scheme.step import Stepper
 from capillary_fem.solver.newton import NotConvergedError
 
 _SHORTEST = 0.15  # in squared cell sizes; below it, redistancing and the mesh set the error
+_SHORT = 2  # likewise
 # In (cell size / set's size)². Fitted on the manual's cases, so that the errors in time and space are alike.
 _TOLERANCE = 0.2
 _TOLERANCE_TO_REST = 5  # a set forgets the errors on its way to rest
@@ -22,6 +25,8 @@ _PART_OF_COLLAPSE = 0.6  # fitted on caps from 30° to 150°: longer steps move 
 _FLATTENING = 0.15  # likewise, on a bridge between plates
 _GROWTH = 3.5  # more than BDF2 could bear for long, but the error soon sets the step
 _REJECTED = 3  # times the tolerance
+_RECOVERY = 1.5  # of the ceiling, in each step
+_SAMPLES, _MOST_SAMPLES = 8, 1024  # of loads in time: in each step of the length that collapses the set, and in all
 _RUNGS = 8  # for each doubling
 
 
@@ -30,7 +35,7 @@ class Pace:
     """What the last step says about the next."""
 
     step: float = 0.0  # the shortest, at first
-    ceiling: float | None = None  # a quarter of a step that jumped
+    ceiling: float | None = None  # a quarter of a step that jumped or failed, which then grows back
     size: float = 0.0  # the set's largest so far, so that one that shrinks is followed no less closely
 
 
@@ -42,25 +47,23 @@ class ChosenSteps:
 
     def take(self, front: Front, pace: Pace, end: float) -> tuple[Taken, Pace]:
         """One step towards the end, which may be infinite. Collective."""
-        region, is_retaken = front.region, False
+        region, physics, is_retaken = front.region, self.stepper.physics, False
         pace = replace(pace, size=max(pace.size, region.size))
         shortest, allowed = shortest_step(region), self._allowed_error(region, pace.size)
-        longest = longest_step(self.stepper, front)
+        on_interface, collapse = is_near_balance(physics, front), longest_step(self.stepper, front)
+        longest = collapse
+        if on_interface:
+            longest = _MOST_SAMPLES / _SAMPLES * collapse if physics.may_depend_on_time else endless_step(region)
         while True:
             step = _on_rung(region, max(min(pace.step, pace.ceiling or math.inf, longest), shortest))
             time = _landing(front.time, step, end)
             is_shortest, step = min(step, time - front.time) <= shortest * (1 + 1e-9), time - front.time
-            unseen = self.stepper.physics.unseen(region, front.time, time)
-            if is_shortest:
-                taken = take_step(self.stepper, front, time)
-                taken = replace(taken, is_retaken=taken.is_retaken or is_retaken)
-            else:
-                try:  # a jump would be rejected, so none is sought
-                    taken = Taken(replace(self.stepper, seeks_jumps=False).step(front, time), is_retaken)
-                except NotConvergedError:
-                    pace, is_retaken = replace(pace, ceiling=step / 4), True
-                    continue
-            moved = taken.front
+            try:
+                taken = self._attempt(front, time, on_interface, is_shortest)
+            except NotConvergedError:
+                pace, is_retaken = replace(pace, ceiling=step / 4), is_retaken or not on_interface
+                continue
+            moved, taken = taken.front, replace(taken, is_retaken=taken.is_retaken or is_retaken)
             if not is_shortest and has_jumped(front, moved):
                 pace = replace(pace, ceiling=step / 4)
                 continue
@@ -69,23 +72,45 @@ class ChosenSteps:
                 continue
             if not moved.region.has_interface:
                 return taken, pace
-            error = _estimated_error(moved)
-            excess = max(error or 0, unseen) / allowed
+            error, times = (
+                _estimated_error(moved),
+                np.linspace(front.time, time, 1 + _SAMPLES * math.ceil(step / collapse)),
+            )
+            excess = max(error or 0, physics.unseen(region, times, step) if physics.may_depend_on_time else 0) / allowed
             cells = moved.speed * step / moved.region.cell_size
             growth = 1 / max(math.sqrt(excess), cells / _LONGEST_MOVE, 1 if error is None else 1 / _GROWTH)
             # w's slope is about 1 − hκ², and falls to 0 where a part of the set is near its collapse.
             flattening = float(np.quantile(np.abs(moved.region.contour.slopes - 1), 0.8))
             growth = min(growth, max(_FLATTENING / max(flattening, 1e-9), 1))
             if is_shortest or growth >= 1 / math.sqrt(_REJECTED):
-                # A step jumps over a gap in proportion to its square root, and the gap may have grown by the move.
-                ceiling = pace.ceiling and (math.sqrt(pace.ceiling) + moved.speed * step) ** 2
-                return taken, Pace(float(step * growth), ceiling, pace.size)
+                # What a longer step jumped over has happened, or is tried again in time.
+                ceiling = pace.ceiling and _RECOVERY * pace.ceiling if moved.earlier is not None else None
+                return taken, Pace(float(step * growth), ceiling if ceiling and ceiling < longest else None, pace.size)
             pace = replace(pace, step=step * max(growth, 0.25))
+
+    def _attempt(self, front: Front, time: float, on_interface: bool, is_shortest: bool) -> Taken:
+        """Near balance, only a short step may be solved for all level sets. The shortest never fails here."""
+        if on_interface:
+            try:
+                moved = step_on_interface(self.stepper.physics, self.stepper.order, front, time)
+                if moved.energy_excess <= 0 or not is_shortest:
+                    return Taken(moved)
+            except NotConvergedError:
+                if not (is_shortest or is_short(front.region, time - front.time)):
+                    raise
+        if is_shortest:
+            return take_step(self.stepper, front, time)
+        return Taken(replace(self.stepper, seeks_jumps=False).step(front, time))  # a jump would be rejected
 
     def _allowed_error(self, region: Region, size: float) -> float:
         cell_size = region.cell_size
         by_mesh = (_TOLERANCE_TO_REST if self.seeks_rest else _TOLERANCE) * (cell_size / max(size, cell_size)) ** 2
         return max(region.size, cell_size) * (self.tolerance or by_mesh)
+
+
+def is_short(region: Region, step: float) -> bool:
+    """Whether the level sets beside the interface move too little to shift a resting state."""
+    return step <= _SHORT * region.cell_size**2
 
 
 def shortest_step(region: Region) -> float:
@@ -142,5 +167,4 @@ def _estimated_error(front: Front) -> float | None:
     if motion is None or motion.earlier_speeds is None:
         return None
     misses = np.abs(motion.speeds - motion.earlier_speeds) * front.last_step**2 / motion.interval
-    squares, count = comm.allreduce(np.array([misses @ misses, len(misses)]))
-    return max(math.sqrt(squares / count), _PEAK_WEIGHT * largest(comm, misses))
+    return max(root_mean_square(comm, misses), _PEAK_WEIGHT * largest(comm, misses))

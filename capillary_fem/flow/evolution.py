@@ -1,43 +1,21 @@
 """The time loop: when to step, and when to stop."""
 
 import math
-import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
-from typing import Literal, TypeAlias
+from dataclasses import dataclass, replace
+from itertools import islice
 
-from capillary_fem.errors import CapillaryWarning
 from capillary_fem.flow.chosen_steps import ChosenSteps, Pace, longest_step
 from capillary_fem.flow.given_steps import GivenSteps
+from capillary_fem.flow.long_steps import has_shifted_rest, is_too_long, long_step_warning
 from capillary_fem.flow.resolution import cautions_of_step
-from capillary_fem.flow.rest import way_left
 from capillary_fem.flow.retries import Taken
+from capillary_fem.flow.snapshot import Snapshot, status_of
 from capillary_fem.flow.stage import Stage
+from capillary_fem.flow.stopping_at_rest import StopAtRest
 from capillary_fem.scheme.front import Front
 
-Status: TypeAlias = Literal["running", "finished", "vanished", "filled", "steady"]
-
-
-@dataclass(frozen=True)
-class Snapshot:
-    """A front after a whole number of steps, and what the run has learnt on the way."""
-
-    stage: Stage
-    front: Front
-    step: int = 0
-    status: Status = "running"
-    pace: Pace = field(default_factory=Pace)
-    way_left: float | None = None
-    retaken_steps: int = 0
-    energy_rises: int = 0
-    cautions: tuple[tuple[str, str], ...] = ()  # the first message of each kind
-
-    def cautioned(self, cautions: dict[str, str]) -> "Snapshot":
-        """Warn of each kind once in a run."""
-        new = tuple((kind, message) for kind, message in cautions.items() if kind not in dict(self.cautions))
-        for _, message in new:
-            warnings.warn(message, CapillaryWarning, stacklevel=2)
-        return replace(self, cautions=self.cautions + new)
+_MOST_SETTLING_STEPS = 200
 
 
 @dataclass(frozen=True)
@@ -47,27 +25,42 @@ class Evolution:
     steps: GivenSteps | None  # None if they are chosen
     tolerance: float | None = None
 
-    def run(self, snapshot: Snapshot, end: float, steady_tolerance: float | None = None) -> Iterator[Snapshot]:
+    def run(self, snapshot: Snapshot, end: float, stop: StopAtRest | None = None) -> Iterator[Snapshot]:
         """The snapshots after the given one. The last is at `end`, unless the run is over before."""
-        snapshot = self.restarted(snapshot, end, steady_tolerance)
+        snapshot = self.restarted(snapshot, end, stop)
+        if snapshot.status == "running" and stop is not None and (refined := stop.refined(snapshot, end)):
+            yield (snapshot := refined)
         while snapshot.status == "running":
-            was_steady = _is_steady(snapshot, steady_tolerance)
-            snapshot = self.advance(snapshot, end, seeks_rest=steady_tolerance is not None)
-            if snapshot.status == "running":
-                if steady_tolerance is not None:
-                    snapshot = replace(snapshot, way_left=way_left(snapshot.stage.stepper, snapshot.front))
-                if was_steady and _is_steady(snapshot, steady_tolerance):
-                    snapshot = replace(snapshot, status="steady")
-                elif snapshot.front.time == end:
-                    snapshot = replace(snapshot, status="finished")
+            snapshot = self._next(snapshot, end, stop)
             yield snapshot
 
-    def restarted(self, snapshot: Snapshot, end: float, steady_tolerance: float | None) -> Snapshot:
+    def _next(self, snapshot: Snapshot, end: float, stop: StopAtRest | None) -> Snapshot:
+        before, snapshot = snapshot.way_left, self.advance(snapshot, end, seeks_rest=stop is not None)
+        if snapshot.status == "running" and stop is not None:
+            snapshot, has_stalled = stop.tested(snapshot, before, self.steps.step if self.steps else None)
+            if has_stalled and snapshot.front.time < end:
+                snapshot = self._settled(snapshot, end, stop)
+        is_finished = snapshot.status == "running" and snapshot.front.time == end
+        return replace(snapshot, status="finished") if is_finished else snapshot
+
+    def _settled(self, stalled: Snapshot, end: float, stop: StopAtRest) -> Snapshot:
+        """Where fixed steps have stalled short of rest, the last is continued in chosen parts."""
+        assert self.steps is not None
+        snapshot = replace(stalled, pace=Pace(self.steps.step), way_left=None)
+        for snapshot in islice(Evolution(None).run(snapshot, end, stop), _MOST_SETTLING_STEPS):  # noqa: B007, B020
+            pass
+        if has_shifted_rest(stalled.front, snapshot.front, self.steps.step) and snapshot.nudges == stalled.nudges:
+            snapshot = snapshot.cautioned(long_step_warning(stalled.front, self.steps.step))
+        return replace(snapshot, step=stalled.step)
+
+    def restarted(self, snapshot: Snapshot, end: float, stop: StopAtRest | None) -> Snapshot:
         """The snapshot with the status that it has under a new end time or tolerance."""
         if not snapshot.front.region.has_interface:
             return snapshot
-        if snapshot.status == "steady" and _is_steady(snapshot, steady_tolerance):
-            return snapshot
+        if stop is not None and stop.is_met(snapshot):
+            snapshot = stop.judged(snapshot) if snapshot.stability is None or stop.leave_unstable else snapshot
+            if snapshot.status == "steady":
+                return snapshot
         time = snapshot.front.time
         is_over = self.steps.reaches(time, end) if self.steps else time >= end * (1 - 1e-12)
         return replace(snapshot, status="finished" if is_over and snapshot.step > 0 else "running")
@@ -86,6 +79,11 @@ class Evolution:
             move = max(2 * move, taken.front.speed * taken.front.last_step, front.region.cell_size)
             stage, front = stage.around(front, move, step)  # it went farther than expected
         is_unlawful = front.region.has_interface and taken.front.energy_excess > 0
+        known = dict(snapshot.cautions)
+        cautions = cautions_of_step(stage.stepper, front, taken, known)
+        is_due = taken.front.time == end or (snapshot.step > 2 and (snapshot.step + 1).bit_count() == 1)
+        if self.steps and "long step" not in known and is_too_long(stage.stepper, front, taken.front, is_due):
+            cautions |= long_step_warning(taken.front, self.steps.step)
         return replace(
             snapshot,
             stage=stage,
@@ -94,9 +92,10 @@ class Evolution:
             status=status_of(taken.front),
             pace=pace,
             way_left=None,
+            stability=None,
             retaken_steps=snapshot.retaken_steps + taken.is_retaken,
             energy_rises=snapshot.energy_rises + bool(is_unlawful),
-        ).cautioned(cautions_of_step(stage.stepper, front, taken, known=dict(snapshot.cautions)))
+        ).cautioned(cautions)
 
     def _expected_step(self, snapshot: Snapshot) -> float:
         if self.steps or not snapshot.front.region.has_interface:
@@ -110,13 +109,3 @@ class Evolution:
         if front.region.has_interface:
             return ChosenSteps(stage.stepper, self.tolerance, seeks_rest).take(front, pace, end or math.inf)
         return Taken(replace(front, time=front.time + front.last_step)), pace
-
-
-def status_of(front: Front) -> Status:
-    if front.region.has_interface:
-        return "running"
-    return "filled" if front.region.boundary.volume > 0 else "vanished"
-
-
-def _is_steady(snapshot: Snapshot, tolerance: float | None) -> bool:
-    return tolerance is not None and snapshot.way_left is not None and snapshot.way_left < tolerance

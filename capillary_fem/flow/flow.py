@@ -13,11 +13,13 @@ from capillary_fem.arguments import flag, positive, require_not_before
 from capillary_fem.container.container import Container
 from capillary_fem.container.fields import Field, values_at
 from capillary_fem.errors import InputError
-from capillary_fem.flow.evolution import Evolution, Snapshot
+from capillary_fem.flow.evolution import Evolution
 from capillary_fem.flow.given_steps import GivenSteps
 from capillary_fem.flow.resolution import cautions_of_start
+from capillary_fem.flow.snapshot import Snapshot
 from capillary_fem.flow.stage import Stage
 from capillary_fem.flow.state import State
+from capillary_fem.flow.stopping_at_rest import StopAtRest
 from capillary_fem.interface.initial import region_of
 from capillary_fem.physics.drops import first_shares
 from capillary_fem.physics.effects import Physics
@@ -133,25 +135,34 @@ class Flow:
         return self.state_of(self.evolution.advance(self.snapshot_of(state)))
 
     def run(
-        self, initial: Field | State, end: float | None = None, *, steady_tolerance: float | None = None
+        self,
+        initial: Field | State,
+        end: float | None = None,
+        *,
+        steady_tolerance: float | None = None,
+        leave_unstable: bool = False,
     ) -> Iterator[State]:
         """The initial state, and the state after each step up to exactly `end`.
 
         It ends early if the set vanishes or fills the container, or, given a `steady_tolerance`, once it is at rest.
-        1e-4 is a good tolerance. With one, `end` may be left out.
+        1e-4 is a good tolerance. With one, `end` may be left out. With `leave_unstable`, an unstable resting state
+        is nudged along its mode, and the run goes on.
         """
         if end is None and steady_tolerance is None:
             raise InputError("run needs an end, a steady_tolerance, or both")
         end = math.inf if end is None else positive("end", end)
+        if flag("leave_unstable", leave_unstable) and steady_tolerance is None:
+            raise InputError("leave_unstable needs a steady_tolerance")
+        stop = None
         if steady_tolerance is not None:
-            positive("steady_tolerance", steady_tolerance)
+            stop = StopAtRest(positive("steady_tolerance", steady_tolerance), bool(leave_unstable))
         first = self.snapshot_of(initial if isinstance(initial, State) else self.start(initial))
         require_not_before(end, first.front.time)
-        return self._states(self.evolution.restarted(first, end, steady_tolerance), end, steady_tolerance)
+        return self._states(self.evolution.restarted(first, end, stop), end, stop)
 
-    def _states(self, snapshot: Snapshot, end: float, steady_tolerance: float | None) -> Iterator[State]:
+    def _states(self, snapshot: Snapshot, end: float, stop: StopAtRest | None) -> Iterator[State]:
         yield self.state_of(snapshot)
-        yield from map(self.state_of, self.evolution.run(snapshot, end, steady_tolerance))
+        yield from map(self.state_of, self.evolution.run(snapshot, end, stop))
 
     def state_of(self, snapshot: Snapshot) -> State:
         return State(snapshot)

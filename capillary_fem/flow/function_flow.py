@@ -11,9 +11,9 @@ from capillary_fem.arrays import Floats, PointFunction
 from capillary_fem.container.fields import Field, is_point_function, nodal_values
 from capillary_fem.container.parallel import largest
 from capillary_fem.errors import InputError
-from capillary_fem.flow.evolution import Snapshot, status_of
 from capillary_fem.flow.flow import Flow
 from capillary_fem.flow.given_steps import GivenSteps
+from capillary_fem.flow.snapshot import Snapshot, status_of
 from capillary_fem.flow.state import State
 from capillary_fem.interface.initial import region_of, region_of_values
 from capillary_fem.physics.facet_field import WallField

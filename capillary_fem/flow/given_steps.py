@@ -1,14 +1,18 @@
 """Steps of the length that the user gives."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from capillary_fem.flow.chosen_steps import ChosenSteps, Pace, longest_step
+from capillary_fem.equilibrium.interface_step import step_on_interface
+from capillary_fem.equilibrium.rest import is_near_balance
+from capillary_fem.flow.chosen_steps import ChosenSteps, Pace, is_short, longest_step
 from capillary_fem.flow.retries import Taken, take_step
 from capillary_fem.scheme.front import Front
 from capillary_fem.scheme.step import Stepper
+from capillary_fem.solver.newton import NotConvergedError
 
 _SHORTEST = 0.05  # in steps; a shorter rest joins its neighbour, or redistancing would swamp its speed and pressure
 _MISSED_ANGLE = 5  # degrees; above the error of the measured angle
@@ -30,11 +34,17 @@ class GivenSteps:
 
         A start that misses the angle moves like √t, which BDF2 must not extrapolate from one long jump. So with order 2
         its first two steps are taken in chosen parts. So is a step that would collapse a drop which has split off or
-        shrunk.
+        shrunk. Near balance, a long step of order 2 is solved on the interface alone, if it can be.
         """
         if not front.region.has_interface:
             return Taken(replace(front, time=time))
-        if not (self._is_rough(stepper, front) or self._would_collapse(stepper, front)):
+        is_rough = self._is_rough(stepper, front)
+        is_long = not is_short(front.region, time - front.time)
+        if stepper.order == 2 and is_long and not is_rough and is_near_balance(stepper.physics, front):
+            with suppress(NotConvergedError):
+                if (moved := step_on_interface(stepper.physics, 2, front, time)).energy_excess <= 0:
+                    return Taken(moved)
+        if not (is_rough or self._would_collapse(stepper, front)):
             return take_step(stepper, front, time)
         taken, pace = Taken(front), Pace(front.last_step)
         while taken.front.time < time and taken.front.region.has_interface:

@@ -2,22 +2,18 @@
 
 import math
 from collections.abc import Container
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from capillary_fem.arrays import Floats
 from capillary_fem.container.concus_finn import breaks_concus_finn
-from capillary_fem.container.container import Container as MeshContainer
 from capillary_fem.errors import SolverError, format_point
 from capillary_fem.flow.chosen_steps import ChosenSteps, Pace, has_jumped
 from capillary_fem.flow.retries import Taken
 from capillary_fem.geometry.point_tree import point_tree
 from capillary_fem.geometry.simplices import unit
-from capillary_fem.geometry.wall_geometry import Ridges
 from capillary_fem.interface.region import Region
 from capillary_fem.interface.resolution import Outline, mesh_cautions, start_cautions
-from capillary_fem.physics.pinning import wall_ridges
 from capillary_fem.physics.volume import least_volume
 from capillary_fem.scheme.front import Front
 from capillary_fem.scheme.kept_volumes import bodies_of
@@ -28,7 +24,6 @@ _LONG_MOVE = 0.25  # of the set's size
 _EARLY = 3  # steps; a disk that vanishes in one step would have lasted 2.7
 _ROUGH_TOLERANCE = 0.01
 _THIN_FILM, _WIDE_FILM = 0.5, 6  # cells; a narrower one is a drop about to vanish
-_RIDGES: WeakKeyDictionary[MeshContainer, Ridges] = WeakKeyDictionary()
 
 
 def cautions_of_start(stepper: Stepper, front: Front, step: float | None) -> dict[str, str]:
@@ -101,7 +96,7 @@ def cautions_of_step(stepper: Stepper, front: Front, taken: Taken, known: Contai
 def _corner_cautions(old: Region, new: Region, angles: Floats) -> dict[str, str]:
     """In the plane, a contact point that comes near such a corner jumps into it, or past it."""
     wall, contacts = new.container.wall, new.contact.points if new.has_interface else old.contact.points
-    ridges = _ridges_of(new.container)
+    ridges = wall.ridges
     corners = ridges.vertices[breaks_concus_finn(ridges, np.where(wall.is_axis, 90, angles)), 0]
     if len(corners) == 0:
         return {}
@@ -115,12 +110,6 @@ def _corner_cautions(old: Region, new: Region, angles: Floats) -> dict[str, str]
         "breaks the Concus-Finn condition. The wall pulls a phase into that corner at a speed that the mesh and the "
         "step set, however fine they are."
     }
-
-
-def _ridges_of(container: MeshContainer) -> Ridges:
-    if container not in _RIDGES:
-        _RIDGES[container] = wall_ridges(container)
-    return _RIDGES[container]
 
 
 def _is_thin_film(region: Region) -> bool:

@@ -1,17 +1,19 @@
 """What a user can ask of a flow at one time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import firedrake
 import numpy as np
 
 from capillary_fem.arrays import Bools, Floats, Ints
-from capillary_fem.errors import InputError
-from capillary_fem.flow.evolution import Snapshot, Status
+from capillary_fem.equilibrium.stability import Stability, stability_of
+from capillary_fem.errors import InputError, SolverError
+from capillary_fem.flow.snapshot import Snapshot, Status
 from capillary_fem.geometry.simplices import unit
 from capillary_fem.interface.contact import Contact
 from capillary_fem.physics.forces import forces_on
+from capillary_fem.solver.newton import NotConvergedError
 
 
 @dataclass(frozen=True)
@@ -152,15 +154,31 @@ class State:
 
     @cached_property
     def interface(self) -> Interface:
+        rows, cells = self._distinct_points
+        return Interface(self.region.boundary.points[rows], cells, unit(self.region.contour.gradients[rows]))
+
+    @cached_property
+    def _distinct_points(self) -> tuple[Ints, Ints]:
+        """The points of the contour that the interface has, and its cells."""
         points, contour = self.region.boundary.points, self.region.contour
         if ((contour.curved_fractions > 0) & (contour.curved_fractions < 1)).all():
-            return Interface(points.copy(), contour.elements.copy(), unit(contour.gradients))
+            return np.arange(len(points)), contour.elements.copy()
         # Where the interface runs through a vertex of the mesh, all the edges there give the same point.
-        points, first, merged = np.unique(points, axis=0, return_index=True, return_inverse=True)
+        _, first, merged = np.unique(points, axis=0, return_index=True, return_inverse=True)
         cells = merged.ravel()[contour.elements]
         cells = cells[(cells != np.roll(cells, 1, axis=1)).all(axis=1)]
         used, cells_of_used = np.unique(cells, return_inverse=True)
-        return Interface(points[used], cells_of_used.reshape(cells.shape), unit(contour.gradients[first[used]]))
+        return first[used], cells_of_used.reshape(cells.shape)
+
+    def stability(self) -> Stability:
+        """The lowest mode of the second variation, which says whether a resting state is stable. Collective."""
+        if not self.region.has_interface:
+            raise InputError(f"stability needs an interface, but the set has {self.status}")
+        try:
+            found = self.snapshot.stability or stability_of(self._physics, self.snapshot.front, self.status == "steady")
+        except NotConvergedError as failure:
+            raise SolverError(f"the stability cannot be told, as {failure}") from None
+        return replace(found, mode=found.mode[self._distinct_points[0]])
 
     @property
     def level_set(self) -> firedrake.Function:

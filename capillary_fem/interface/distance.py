@@ -9,7 +9,7 @@ from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.container.container import Container
 from capillary_fem.container.facet_tree import FacetTree
 from capillary_fem.container.parallel import any_rank
-from capillary_fem.geometry.simplices import pick
+from capillary_fem.geometry.simplices import dot, pick
 from capillary_fem.interface.contour import SKEW_DIRECTION, Contour
 from capillary_fem.interface.eikonal import spread_distance
 from capillary_fem.interface.recovery import Recovery
@@ -77,6 +77,8 @@ class SignedDistance:
         self._last: tuple[Bools, Distances] | None = None
         self._table = _sparse_zeros(len(values), 5 + 2 * container.dimension)
         self._hidden, self._geodesic, self._continued, self._overhang = self._table.T[:4]
+        # The nearest element, the weights of the nearest point in it, and whether the wall hides that.
+        self._feet = _sparse_zeros(len(values), container.dimension + 2)
         self._normals, self._bend = np.split(self._table[:, 4:], [container.dimension], axis=1)
 
     def at(self, vertices: Bools) -> Distances:
@@ -100,6 +102,23 @@ class SignedDistance:
         """The unsigned continued distance along straight paths, even through the wall. Not collective."""
         self._measure_straight(owned_vertices[~self._known[owned_vertices]])
         return np.abs(self._continued[owned_vertices])
+
+    def extended(self, values: Floats, vertices: Bools) -> Floats:
+        """Values at the contour's points, taken at each vertex's nearest point. Collective.
+
+        Where the wall hides that, a vertex takes the mean over its own cut edges, or else 0.
+        """
+        container, contour = self._container, self._contour
+        owned, nodal = np.flatnonzero(vertices[: container.owned]), np.zeros(len(vertices))
+        self._measure_straight(owned[~self._known[owned]])
+        feet = self._feet[owned]
+        nodal[owned] = dot(values[contour.elements[feet[:, 0].astype(int)]], feet[:, 1:-1])
+        if len(hidden := owned[feet[:, -1] > 0]):
+            ends = np.concatenate([*np.divmod(contour.edge_keys, container.vertex_count), container.global_ids[hidden]])
+            rows = np.unique(ends, return_inverse=True)[1]
+            sums, counts = (np.bincount(rows, np.r_[x, x, 0 * hidden]) for x in (values, np.ones(len(values))))
+            nodal[hidden] = (sums / np.maximum(counts, 1))[rows[-len(hidden) :]]
+        return container.halo.copy_from_owners(nodal)
 
     def nearest(self, points: Floats) -> Nearest:
         elements, weights = self._tree.nearest(points + self._nudge)
@@ -128,6 +147,7 @@ class SignedDistance:
             vertices, len(vertices), *feet, at_contact, in_fan, contour.bulges, *nodal, container.is_convex, self._table
         )
         self._known[vertices] = True
+        self._feet[vertices, 0], self._feet[vertices, 1:-1] = nearest.elements, nearest.weights
         if not container.is_convex:
             targets = contour.cell_centres[nearest.elements]
             targets[in_fan] = lookouts
@@ -142,6 +162,7 @@ class SignedDistance:
         starts = container.points[vertices] + 0.5 * container.inward[vertices] * container.on_wall[vertices, None]
         hidden = vertices[container.wall.blocks(starts, targets)]
         self._hidden[hidden], self._normals[hidden], self._overhang[hidden], self._bend[hidden] = True, 0, 0, 0
+        self._feet[hidden, -1] = True
         # A corner of a cut cell has an interface at hand, even if one behind the wall is nearer.
         touching = hidden[np.isin(hidden, self._recovery.vertices)]
         self._hidden[touching] = False

@@ -8,6 +8,7 @@ import numpy as np
 from capillary_fem.arrays import Floats, Ints
 from capillary_fem.container.container import Container
 from capillary_fem.container.facet_tree import FacetTree
+from capillary_fem.container.parallel import gather_rows
 from capillary_fem.geometry.point_tree import point_tree
 from capillary_fem.geometry.simplices import ball_radius
 from capillary_fem.interface.contact import ContactGeometry, contact_geometry
@@ -51,6 +52,19 @@ class Region:
     def cell_size(self) -> float:
         """At the interface."""
         return float(np.median(self.contour.sizes))
+
+    @cached_property
+    def own_cut_vertices(self) -> Ints:
+        return np.flatnonzero(self.cut_vertices[: self.container.owned])
+
+    def on_contour(self, values: Floats) -> Floats:
+        """Interpolate rows at the `own_cut_vertices` to the contour's points. Collective."""
+        container, contour = self.container, self.contour
+        ids, values = (gather_rows(container.comm, x) for x in (container.global_ids[self.own_cut_vertices], values))
+        inside, outside = (
+            values[np.searchsorted(ids, each)] for each in np.divmod(contour.edge_keys, container.vertex_count)
+        )
+        return inside + (contour.curved_fractions * (outside - inside).T).T
 
     @cached_property
     def pieces(self) -> Pieces:

@@ -4,14 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from capillary_fem.arrays import Floats
 from capillary_fem.interface.region import Region
 from capillary_fem.physics.forcing import Forcing, Speeds
 from capillary_fem.physics.gravity import Gravity
 from capillary_fem.physics.volume import VolumeFactor
 from capillary_fem.physics.wall_law import WallLaw
 from capillary_fem.physics.wetting import Wetting
-
-_SAMPLES = 9  # times in a step
 
 
 @dataclass(frozen=True)
@@ -38,11 +37,17 @@ class Physics:
     def energy(self, region: Region) -> float:
         return region.boundary.interface_area + self.wetting.energy(region) + self.gravity.energy(region)
 
-    def unseen(self, region: Region, start: float, stop: float) -> float:
-        """How far the interface would move by what happens between two times, and shows at neither. Collective."""
-        times, boundary = np.linspace(start, stop, _SAMPLES), region.boundary
+    @property
+    def may_depend_on_time(self) -> bool:
+        return self.forcing.may_depend_on_time or self.wall.varies or self.volume_factor.varies
+
+    def unseen(self, region: Region, times: Floats, duration: float) -> float:
+        """How far the interface would move in the duration, by what the loads do between the first and the last of
+        these evenly spaced times, and show at neither. Collective.
+        """
+        boundary = region.boundary
         return max(
-            (stop - start) * self.forcing.unseen(region, times),
-            np.sqrt(stop - start) * self.wall.unseen(region, times),
+            duration * self.forcing.unseen(region, times),
+            np.sqrt(duration) * self.wall.unseen(region, times),
             boundary.volume / boundary.interface_area * self.volume_factor.unseen(times),
         )

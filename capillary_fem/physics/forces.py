@@ -9,7 +9,6 @@ of the interface, where χ is 1 on the part's contact line and falls smoothly to
 import numpy as np
 
 from capillary_fem.arrays import Bools, Floats, Ints
-from capillary_fem.container.parallel import gather_rows
 from capillary_fem.geometry.axis import circumferences
 from capillary_fem.geometry.point_tree import point_tree
 from capillary_fem.geometry.simplices import area_vectors, barycentric, dot, sum_at, unit
@@ -26,8 +25,7 @@ def forces_on(
     and `motion` is V at this rank's own corners of the cut cells.
     """
     container, boundary, wall = region.container, region.boundary, region.container.wall
-    vertices = np.flatnonzero(region.cut_vertices[: container.owned])
-    curvatures = _on_contour(region, vertices, speeds(vertices) - motion) + pressures[region.pieces.of_points]
+    curvatures = region.on_contour(speeds(region.own_cut_vertices) - motion) + pressures[region.pieces.of_points]
     forces = _tensions(patches[:, contact_facets], region, _pulls(region, curvatures))
 
     facets, areas, centres = boundary.wetted_pieces(boundary.points)
@@ -39,16 +37,6 @@ def forces_on(
     loads = (loads + pressures[region.pieces.of_wetted]) * areas * circumferences(centres, container.axisymmetric)
     forces += patches[:, facets] @ (loads[:, None] * wall.normals[facets])
     return forces * [0, 1] if container.axisymmetric else forces
-
-
-def _on_contour(region: Region, vertices: Ints, values: Floats) -> Floats:
-    """Interpolate from each rank's own corners of the cut cells."""
-    container, contour = region.container, region.contour
-    ids, values = (gather_rows(container.comm, each) for each in (container.global_ids[vertices], values))
-    inside, outside = (
-        values[np.searchsorted(ids, each)] for each in np.divmod(contour.edge_keys, container.vertex_count)
-    )
-    return inside + contour.curved_fractions * (outside - inside)
 
 
 def _pulls(region: Region, curvatures: Floats) -> Floats:

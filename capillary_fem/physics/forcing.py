@@ -31,6 +31,7 @@ class Forcing:
         if time is not None and not hasattr(time, "assign"):
             raise InputError(f"time must be the Constant that stands for the time in a UFL forcing, not {time!r}")
         self.varies = not isinstance(term, Real)
+        self.may_depend_on_time = time is not None if isinstance(term, ufl.core.expr.Expr) else callable(term)
         self.is_zero = not self.varies and term == 0
         if isinstance(term, ufl.core.expr.Expr):
             self._sample = nodal_sampler(container, term, "forcing")
@@ -60,13 +61,15 @@ class Forcing:
 
     def unseen(self, region: Region, times: Floats) -> float:
         """How far the forcing on the interface strays from a straight line between these evenly spaced times' ends."""
-        if not callable(self._term) or (isinstance(self._term, ufl.core.expr.Expr) and self._time is None):
+        if not self.may_depend_on_time:
             return 0.0
-        vertices, parts = np.flatnonzero(region.cut_vertices), np.linspace(0, 1, len(times))
+        vertices, most = np.flatnonzero(region.cut_vertices), 0.0
         with np.errstate(all="ignore"):
-            values = np.array([self.speeds(time)(vertices) for time in times])
-            strays = np.abs(values - np.outer(1 - parts, values[0]) - np.outer(parts, values[-1]))
-        return largest(self._container.comm, strays[np.isfinite(strays)])
+            first, last = (self.speeds(time)(vertices) for time in times[[0, -1]])
+            for time, part in zip(times[1:-1], np.linspace(0, 1, len(times))[1:-1], strict=True):
+                strays = np.abs(self.speeds(time)(vertices) - (1 - part) * first - part * last)
+                most = strays[np.isfinite(strays)].max(initial=most)
+        return largest(self._container.comm, np.array([most]))
 
     def work(self, old: Region, new: Region, cells: Ints, speeds: Speeds) -> float:
         """At most ∫_new f − ∫_old f, for sets that differ only in these cells.

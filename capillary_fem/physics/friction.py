@@ -9,7 +9,7 @@ from capillary_fem.arrays import Bools, Floats
 from capillary_fem.geometry.point_tree import point_tree
 from capillary_fem.interface.region import Region
 
-_LEAST_SINE = 0.03  # the continued distance's least slope along the wall
+LEAST_SINE = 0.03  # the continued distance's least slope along the wall
 
 
 class Friction:
@@ -32,5 +32,5 @@ class Friction:
             before = np.arccos(earlier.contact.cosines)[point_tree(earlier.contact.points).query(points)[1]]
             sines = np.clip(np.sin(angles + ratio * (angles - before)), sines / 2, 2 * sines)
         facets, corners, shares = container.wall_facets_among(support)
-        sines = np.maximum(sines, _LEAST_SINE)[point_tree(points).query(container.wall.midpoints[facets])[1]]
+        sines = np.maximum(sines, LEAST_SINE)[point_tree(points).query(container.wall.midpoints[facets])[1]]
         return container.sum_at_corners(corners, (weights * self.coefficients[facets] / sines)[:, None] * shares)

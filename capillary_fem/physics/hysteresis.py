@@ -46,7 +46,7 @@ class Hysteresis:
 
     def next_anchors(self, new: Region, anchors: Floats, slips: Floats) -> Floats:
         """`slips` are w less the hold's reference. Collective."""
-        return (new.contact.points + _to_anchors(new, anchors)[1])[self._stands(new, slips)]
+        return anchored_points(new, anchors)[self._stands(new, slips)]
 
     def nudge(self, new: Region, anchors: Floats, slips: Floats, support: Bools) -> Floats | None:
         """What to add to w to put a standing line back on its anchors, or None if it is there. Collective.
@@ -67,7 +67,10 @@ class Hysteresis:
         wall, facets, points = self._container.wall, new.boundary.contact_facets, new.contact.points
         slips, corners = self._container.wall_values(np.abs(slips)), wall.facets[facets]
         slips = dot(np.abs(barycentric(wall.points[corners], points)), slips[corners])
-        return (slips < _STANDING * _sizes(new)) & (self._half_ranges[facets] > 0)
+        return (slips < _STANDING * _sizes(new)) & self.has_range(facets)
+
+    def has_range(self, facets: Ints) -> Bools:
+        return self._half_ranges[facets] > 0
 
     def acting_angles(self, facets: Ints, measured: Floats) -> Floats:
         return np.clip(measured, self.receding[facets], self.advancing[facets])
@@ -76,6 +79,11 @@ class Hysteresis:
 def is_anchored(region: Region, anchors: Floats) -> Bools:
     """For each contact point."""
     return _to_anchors(region, anchors)[0]
+
+
+def anchored_points(region: Region, anchors: Floats) -> Floats:
+    """The contact points, put back on their anchors where they have one."""
+    return region.contact.points + _to_anchors(region, anchors)[1]
 
 
 def _to_anchors(region: Region, anchors: Floats) -> tuple[Bools, Floats]:

@@ -15,10 +15,9 @@ import numpy as np
 
 from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.container.container import Container
-from capillary_fem.geometry.mesh_data import MeshData
 from capillary_fem.geometry.point_tree import point_tree
 from capillary_fem.geometry.simplices import dot, length, unit
-from capillary_fem.geometry.wall_geometry import Ridges, find_ridges, stands_out
+from capillary_fem.geometry.wall_geometry import stands_out
 from capillary_fem.interface.distance import Distances
 from capillary_fem.interface.region import Region
 from capillary_fem.solver.problem import Hold
@@ -26,7 +25,7 @@ from capillary_fem.solver.problem import Hold
 _LEAST_RANGE = np.radians(1)
 _LEAST_SLOPE = 0.1  # of the reference along the wall, which keeps its sign clear
 _CROSSING = 0.3, 0.6  # sines of the angle between the contact line and an edge, over which the hold fades out
-_ON_THE_EDGE = 0.05  # in cells
+ON_THE_EDGE = 0.05  # in cells
 
 
 @dataclass(frozen=True)
@@ -38,17 +37,24 @@ class Pinned:
     across: Floats  # in that facet, away from the edge
 
 
-def wall_ridges(container: Container) -> Ridges:
-    return find_ridges(
-        MeshData(container.wall.points, np.empty((0, container.dimension + 1), int), container.wall.facets)
-    )
+@dataclass(frozen=True)
+class Ahead:
+    """The contact elements near an edge that can pin them. Arrays have a row for each, and a column for each end."""
+
+    rows: Ints
+    facets: Ints  # at the edge, on its wetted and its dry side
+    across: Floats  # in those facets, away from the edge
+    is_past: Bools  # whether the element is on the dry side
+    feet: Floats  # of its ends, on the edge
+    distances: Floats  # the signed distance there
+    strengths: Floats  # 1 where the line runs along the edge, and 0 where it crosses it
 
 
 class Edges:
     """The ridges between two facets that can pin a line. Arrays have a row for each, and then one for each side."""
 
-    def __init__(self, container: Container, ridges: Ridges, facet_angles: Floats) -> None:
-        self._container, wall = container, container.wall
+    def __init__(self, container: Container, facet_angles: Floats) -> None:
+        self._container, wall, ridges = container, container.wall, container.wall.ridges
         self._angles = np.radians(facet_angles)
         jumps = np.diff(self._angles[ridges.facets], axis=1)
         is_jump = stands_out(np.abs(jumps[:, 0]), ridges.vertices, ridges.opposite)
@@ -121,10 +127,41 @@ class Edges:
         wet = is_wet.argmax(axis=1)
         sizes = region.contour.sizes[boundary.contact_elements].mean(axis=1)
         crossing = np.abs(dot(unit(self._ends[edges, 1] - self._ends[edges, 0]), region.contact.normals))
-        is_pinned = length(self._offsets(points, edges)[0]) < _ON_THE_EDGE * sizes
+        is_pinned = length(self._offsets(points, edges)[0]) < ON_THE_EDGE * sizes
         is_pinned &= (is_wet[:, 0] != is_wet[:, 1]) & (self._ranges[edges, wet] > 0) & (crossing < _CROSSING[0])
         rows = np.flatnonzero(is_pinned)
         return Pinned(rows, self._facets[edges[rows], wet[rows]], self._across[edges[rows], wet[rows]])
+
+    def ahead(self, region: Region, distances: Floats, extent: float) -> Ahead | None:
+        """For the edges within `extent` cells of a contact element. `distances` are NaN where unknown. Collective."""
+        boundary, points = region.boundary, region.contact.points
+        if len(self._facets) == 0 or len(points) == 0:
+            return None
+        wall, on_wall = self._container.wall, self._container.wall_values(distances)
+        sizes = region.contour.sizes[boundary.contact_elements].mean(axis=1)
+        gaps = point_tree(points).query(self._midpoints, distance_upper_bound=(extent + 1) * sizes.max())[0]
+        near = np.flatnonzero(np.isfinite(gaps))
+        wet_sides, ranges = self._orient(near, on_wall)
+        near, wet_sides, ranges = near[ranges > 0], wet_sides[ranges > 0], ranges[ranges > 0]
+        if len(near) == 0:
+            return None
+        gaps, nearest = point_tree(self._midpoints[near]).query(points)
+        edges, facets = near[nearest], boundary.contact_facets
+        sides = self._side(self._offsets(wall.midpoints[facets], edges)[0], edges)
+        is_on_its_face = dot(wall.normals[facets], wall.normals[self._facets[edges, sides]]) > 0.5
+        rows = np.flatnonzero((gaps < extent * sizes) & is_on_its_face & ~boundary.is_on_axis)
+        edges, wet, ends = edges[rows], wet_sides[nearest[rows]], boundary.points[boundary.contact_elements[rows]]
+        offsets, at_feet = zip(*(self._from_edges(end, edges, on_wall) for end in ends.swapaxes(0, 1)), strict=True)
+        both = edges[:, None], np.column_stack([wet, 1 - wet])
+        return Ahead(
+            rows,
+            self._facets[both],
+            self._across[both],
+            sides[rows] != wet,
+            ends - np.stack(offsets, axis=1),
+            np.column_stack(at_feet),
+            ranges[nearest[rows]] / self._ranges[edges, wet],
+        )
 
     def _orient(self, edges: Ints, on_wall: Floats) -> tuple[Ints, Floats]:
         """Each edge's wetted side, and its range of angles: none where the contact line crosses it."""

@@ -96,6 +96,15 @@ class Bodies:
     def work(self, pressures: Floats) -> float:
         return float(np.where(self.targets > 0, pressures, 0) @ (self.targets - self.volumes))
 
+    def of_pieces(self, region: Region) -> Ints | None:
+        """The body of each piece of a set near the old one, or None if some have merged or split."""
+        if len(self.targets) == 1:
+            return np.zeros(len(region.pieces), int)
+        parents, children = families(self.old, region)
+        if len(np.unique(parents)) < len(parents) or not np.array_equal(np.sort(parents), np.sort(children)):
+            return None
+        return np.argsort(parents)[np.argsort(np.argsort(children))]
+
     def levels(self, sublevel: Callable[[Floats], Region], span: float) -> tuple[Region, Floats] | None:
         """The set and a level for each body, or None if none within the span of w give the volumes. Collective.
 

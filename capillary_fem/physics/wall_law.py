@@ -12,7 +12,6 @@ from capillary_fem.interface.region import Region
 from capillary_fem.physics.facet_field import ANGLE, LENGTH, FacetField, WallField
 from capillary_fem.physics.friction import Friction
 from capillary_fem.physics.hysteresis import Hysteresis
-from capillary_fem.physics.pinning import wall_ridges
 from capillary_fem.physics.wetting import Wetting
 
 
@@ -34,7 +33,7 @@ class WallLaw:
         self._angles = [
             FacetField(container, each, name, ANGLE, time) for name, each in given.items() if each is not None
         ]
-        self._container, self._ridges = container, wall_ridges(container)
+        self._container = container
         frictions = FacetField(container, friction, "friction", LENGTH, time)
         if frictions.varies:
             raise InputError("friction cannot depend on time")
@@ -73,7 +72,7 @@ class WallLaw:
                 f"receding is {receding[worst]:.6g}° at {place}, above advancing, which is {advancing[worst]:.6g}°"
             )
         if not (receding < advancing).any():
-            return Wetting(container, advancing, self._ridges, None, self._friction)
+            return Wetting(container, advancing, None, self._friction)
         mean = np.degrees(np.arccos((np.cos(np.radians(advancing)) + np.cos(np.radians(receding))) / 2))
         hysteresis = Hysteresis(container, advancing, np.minimum(receding, advancing))
-        return Wetting(container, mean, self._ridges, hysteresis, self._friction)
+        return Wetting(container, mean, hysteresis, self._friction)

@@ -1,5 +1,7 @@
 """Wetting: the term ∫_wall β w, with β = cos θ. It sets ∇w·n/|∇w| = −β, which is the angle θ inside {w ≤ 0}."""
 
+from functools import cached_property
+
 import numpy as np
 
 from capillary_fem.arrays import Bools, Floats, Ints
@@ -8,7 +10,6 @@ from capillary_fem.container.parallel import largest
 from capillary_fem.geometry.axis import circumferences
 from capillary_fem.geometry.point_tree import point_tree
 from capillary_fem.geometry.simplices import dot, length, unit
-from capillary_fem.geometry.wall_geometry import Ridges
 from capillary_fem.interface.contact import Contact
 from capillary_fem.interface.region import Region
 from capillary_fem.physics.friction import Friction
@@ -23,7 +24,6 @@ class Wetting:
         self,
         container: Container,
         angles: Floats,
-        ridges: Ridges,
         hysteresis: Hysteresis | None,
         friction: Friction | None,
     ) -> None:
@@ -34,7 +34,14 @@ class Wetting:
         self.load = container.sum_at_corners(
             container.own_wall_vertices, self.cosines[own, None] * container.wall.shares[own]
         )
-        self.edges = Edges(container, ridges, angles)
+        self.edges = Edges(container, angles)
+
+    @cached_property
+    def varies_near(self) -> Bools:
+        """The facets at a corner of which the angle changes along a smooth wall."""
+        wall = self._container.wall
+        changes = (np.ptp(self.angles[wall.ridges.facets], axis=1) > 1e-9) & ~wall.ridges.sharp
+        return np.isin(wall.facets, wall.ridges.vertices[changes]).sum(axis=1) > 0
 
     def resting_angles(self, facets: Ints, measured: Floats) -> Floats:
         """At which lines with these angles would come to rest."""

@@ -14,9 +14,9 @@ from mpi4py import MPI
 from capillary_fem.container.distribute import MESH_NAME
 from capillary_fem.errors import CapillaryWarning, InputError
 from capillary_fem.flow.chosen_steps import Pace
-from capillary_fem.flow.evolution import Snapshot
 from capillary_fem.flow.flow import Flow
 from capillary_fem.flow.function_flow import FunctionFlow, FunctionState
+from capillary_fem.flow.snapshot import Snapshot
 from capillary_fem.flow.state import State
 from capillary_fem.geometry.fine_zone import Zone
 from capillary_fem.interface.region import Region
@@ -27,8 +27,8 @@ from capillary_fem.results.recorder import sets_of
 from capillary_fem.scheme.front import Front
 
 RECORD = "capillary_fem"
-_FRONT_NUMBERS = ("time", "last_step", "speed", "miss", "pressure", "fixed_volume", "iterations")
-_SNAPSHOT_NUMBERS = ("step", "status", "way_left", "retaken_steps", "energy_rises")
+_FRONT_NUMBERS = ("time", "last_step", "speed", "mean_speed", "miss", "pressure", "fixed_volume", "iterations")
+_SNAPSHOT_NUMBERS = ("step", "status", "way_left", "nudges", "retaken_steps", "energy_rises")
 
 
 def named_regions(state: State | FunctionState) -> dict[str, Region]:
@@ -108,14 +108,14 @@ class Checkpoint:
         regions = {name: Region(container, container.values_of(function)) for name, function in functions.items()}
         sets = []
         for index, entry in enumerate(self.record["sets"]):
-            numbers = {name: entry[name] for name in _FRONT_NUMBERS}
+            numbers = {name: entry[name] for name in _FRONT_NUMBERS if name in entry}  # older records have fewer
             numbers |= {
                 "shares": tuple(Share(**share) for share in entry.get("shares", ())),
                 "drops_seen": entry.get("drops_seen", 0),
                 "anchors": np.array(entry.get("anchors", ())),
             }
             front = Front(regions[f"level_set_{index}"], earlier=regions.get(f"earlier_level_set_{index}"), **numbers)
-            numbers = {name: entry[name] for name in _SNAPSHOT_NUMBERS if name in entry}  # older records have fewer
+            numbers = {name: entry[name] for name in _SNAPSHOT_NUMBERS if name in entry}
             pace, cautions = Pace(**entry.get("pace", {})), tuple(entry.get("cautions", {}).items())
             sets.append(owner.state_of(Snapshot(owner.stage, front, pace=pace, cautions=cautions, **numbers)))
         if isinstance(flow, FunctionFlow):

@@ -151,7 +151,8 @@ class Recorder:
     def write_final_interface(self, state: State | FunctionState) -> None:
         if sets_of(state)[0].snapshot.stage.following:  # the wall that the last interface ends on
             on_root(self._comm, self._write_container)
-        on_root(self._comm, lambda: self._write_interface(self._folder / names.FINAL_INTERFACE, state))
+        mode = state.stability().mode if isinstance(state, State) and state.status == "steady" else None
+        on_root(self._comm, lambda: self._write_interface(self._folder / names.FINAL_INTERFACE, state, mode=mode))
         if self._container.axisymmetric:
             on_root(self._comm, lambda: self._write_interface(self._folder / names.REVOLVED, state, revolved=True))
 
@@ -170,13 +171,15 @@ class Recorder:
             (self._folder / names.FRAMES).mkdir(exist_ok=True)
         vtk.write_surface(self._folder / names.CONTAINER, self._container.wall.points, self._container.wall.facets)
 
-    def _write_interface(self, path: Path, state: State | FunctionState, revolved: bool = False) -> None:
+    def _write_interface(
+        self, path: Path, state: State | FunctionState, revolved: bool = False, mode: Floats | None = None
+    ) -> None:
         surface = joined([each.interface for each in sets_of(state)], getattr(state, "levels", None))
         if revolved:
             surface = surface.revolved(Surface(self._container.wall.points, self._container.wall.facets))
         assert surface.normals is not None
         data = {"normal": in_space(surface.normals)} | ({} if surface.levels is None else {"level": surface.levels})
-        vtk.write_surface(path, surface.points, surface.cells, data)
+        vtk.write_surface(path, surface.points, surface.cells, data | ({} if mode is None else {"mode": mode}))
 
     def _write_field(self, state: State | FunctionState) -> Path:
         container, cells = self._container, self._container.cells

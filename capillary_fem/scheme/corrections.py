@@ -19,8 +19,6 @@ from capillary_fem.scheme.paper import Outcome, t_h
 from capillary_fem.solver.newton import NewtonSolver
 from capillary_fem.solver.problem import Band, Drag, StepData
 
-_LONGEST_STEP_RATIO = 4  # beyond it, the step before says too little about this one
-
 
 @dataclass(frozen=True)
 class CorrectedStep:
@@ -42,9 +40,7 @@ class CorrectedStep:
 
     @cached_property
     def earlier(self) -> Distances | None:
-        if self.front.earlier is None or self.step > _LONGEST_STEP_RATIO * self.front.last_step:
-            return None
-        return self.front.earlier.distance.at(self.band.support)
+        return self.front.earlier_distances(self.step, self.band.support)
 
     @property
     def _is_paper_scheme(self) -> bool:

@@ -1,20 +1,23 @@
 """A set at one time, with all that the next step needs."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from capillary_fem.arrays import Floats, Ints
+from capillary_fem.arrays import Bools, Floats
+from capillary_fem.container.parallel import largest, root_mean_square
+from capillary_fem.interface.distance import Distances
 from capillary_fem.interface.region import Region
-from capillary_fem.physics.drops import Share
+from capillary_fem.physics.drops import Share, next_shares
+from capillary_fem.physics.volume import least_volume
+
+_LONGEST_STEP_RATIO = 4  # beyond it, the step before says too little about the next
 
 
 @dataclass(frozen=True)
 class Motion:
     """What a step did, at this rank's corners of the cells that the new interface cuts."""
 
-    vertices: Ints
-    normals: Floats
     speeds: Floats  # outwards
     earlier_speeds: Floats | None  # in the step before, if the motion was smooth
     interval: float  # between the middles of the two steps
@@ -27,6 +30,7 @@ class Front:
     earlier: Region | None = None  # the set one step before, if the motion since was smooth
     last_step: float = 0.0
     speed: float = 0.0  # the largest in the last step
+    mean_speed: float | None = None  # its root mean square
     miss: float | None = None  # in cells: how far the contact line ended from where the last step predicted it
     pressure: float = 0.0
     fixed_volume: float | None = None  # of the whole set, before the volume's factor
@@ -34,8 +38,9 @@ class Front:
     drops_seen: int = 0
     anchors: Floats = field(default_factory=lambda: np.empty((0, 0)))  # where hysteresis holds the contact line
     iterations: int = 0
-    # The next step needs neither of these, so no checkpoint holds them.
+    # The next step needs none of these, so no checkpoint holds them.
     motion: Motion | None = None
+    is_from_interface: bool = False  # whether the last step was solved on the interface alone
     energy_excess: float = 0.0  # the last step's rise of the energy, beyond the forcing's work and the mesh's error
 
     @property
@@ -46,3 +51,55 @@ class Front:
     @property
     def earlier_minimiser(self) -> Floats | None:
         return self.earlier.values if self.earlier is not None and self.time > self.last_step else None
+
+    @property
+    def pressures(self) -> Floats:
+        """Of the bodies that keep a volume."""
+        return np.array([share.pressure for share in self.shares] or [self.pressure])
+
+    def earlier_distances(self, step: float, support: Bools) -> Distances | None:
+        """To the set one step before, if that can be extrapolated over this step. Collective."""
+        if self.earlier is None or step > _LONGEST_STEP_RATIO * self.last_step:
+            return None
+        return self.earlier.distance.at(support)
+
+    def moved_to(
+        self,
+        new: Region,
+        time: float,
+        distances: Distances,
+        earlier: Distances | None,
+        pressures: Floats | None,
+        anchors: Floats | None,
+    ) -> "Front":
+        """The front after a step, given the distances to this one and the one before. Collective.
+
+        After a change of topology it starts afresh.
+        """
+        step, comm = time - self.time, new.container.comm
+        moved = Front(new, time, last_step=step, fixed_volume=self.fixed_volume, drops_seen=self.drops_seen)
+        if pressures is not None:
+            moved = self._with_pressures(moved, pressures)
+        if not new.has_interface:
+            return moved
+        vertices, latest = new.own_cut_vertices, new.distance.at(new.cut_vertices)
+        then, is_smooth = distances.continued[vertices], new.boundary.topology == self.region.boundary.topology
+        speeds = (then - latest.continued[vertices]) / step
+        earlier_speeds = (earlier.continued[vertices] - then) / self.last_step if earlier and is_smooth else None
+        return replace(
+            moved,
+            earlier=self.region if is_smooth else None,
+            speed=largest(comm, np.abs(speeds)),
+            mean_speed=root_mean_square(comm, speeds),
+            motion=Motion(speeds, earlier_speeds, (self.last_step + step) / 2),
+            anchors=moved.anchors if anchors is None else anchors,
+        )
+
+    def _with_pressures(self, moved: "Front", pressures: Floats) -> "Front":
+        if not self.shares or not moved.region.has_interface:
+            return replace(moved, pressure=float(pressures[0]))
+        old, new = self.region, moved.region
+        shares = next_shares(self.shares, self.drops_seen, old, new, pressures, least_volume(old))
+        mean = float(np.average([share.pressure for share in shares], weights=new.pieces.volumes))
+        seen = max(self.drops_seen, *(share.number for share in shares))
+        return replace(moved, pressure=mean, shares=shares, drops_seen=seen)

@@ -26,7 +26,6 @@ def bodies_of(front: Front, factor: VolumeFactor, time: float) -> Bodies | None:
         return None
     region, least = front.region, least_volume(front.region)
     volumes = [share.volume for share in front.shares] or [front.fixed_volume]
-    pressures = [share.pressure for share in front.shares] or [front.pressure]
     targets = factor.at(time) * np.array(volumes)
     if targets.sum() > max(region.container.volume - least, front.fixed_volume):
         raise InputError(
@@ -34,7 +33,7 @@ def bodies_of(front: Front, factor: VolumeFactor, time: float) -> Bodies | None:
             f"container's {region.container.volume:.6g}."
         )
     is_lost = (targets < least) & (len(targets) > 1 or targets.sum() < front.fixed_volume)
-    return Bodies(region, np.where(is_lost, 0, targets), np.array(pressures), np.zeros(len(region.values), int))
+    return Bodies(region, np.where(is_lost, 0, targets), front.pressures, np.zeros(len(region.values), int))
 
 
 def t_h_keeping(bodies: Bodies, band: Band, solver: NewtonSolver, g: StepData) -> Outcome:
@@ -61,6 +60,13 @@ def levelled(bodies: Bodies, band: Band, outcome: Outcome) -> Outcome:
     region, levels = found
     w = replace(outcome.w, values=sets.shifted(levels))
     return Outcome(region, w, outcome.posed, outcome.pressures + levels / outcome.posed.step)
+
+
+def with_volumes(bodies: Bodies, region: Region, band: Band) -> Region | None:
+    """The sublevel set of the region's own values that has the volumes. Collective."""
+    sets = _Sets(region, band, Solution(region.values, 0), bodies.owners, region.container.no_vertices())
+    found = bodies.levels(sets.at, sets.span)
+    return None if found is None else found[0]
 
 
 class _Sets:

@@ -8,14 +8,13 @@ from capillary_fem.arrays import Floats, Ints
 from capillary_fem.container.fields import require_finite
 from capillary_fem.container.parallel import largest
 from capillary_fem.interface.region import Region
-from capillary_fem.physics.drops import next_shares, territories
+from capillary_fem.physics.drops import territories
 from capillary_fem.physics.effects import Physics
 from capillary_fem.physics.forcing import Speeds
-from capillary_fem.physics.volume import least_volume
 from capillary_fem.scheme.apart import cut_apart
 from capillary_fem.scheme.band import band_around
 from capillary_fem.scheme.corrections import CorrectedStep
-from capillary_fem.scheme.front import Front, Motion
+from capillary_fem.scheme.front import Front
 from capillary_fem.scheme.jumps import collapse_radius, collapse_reach, jump_reach
 from capillary_fem.scheme.kept_volumes import bodies_of
 from capillary_fem.scheme.law import energy_excess
@@ -100,43 +99,16 @@ def _reach_of_jumps(physics: Physics, front: Front, step: float, speeds: Speeds,
 
 
 def _moved(corrected: CorrectedStep, new: Region, time: float, outcome: Outcome) -> Front:
-    """With what the next step wants to know of this one. After a change of topology it starts afresh."""
-    front, earlier = corrected.front, corrected.earlier
-    old, container, posed, step = front.region, new.container, outcome.posed, corrected.step
-    moved = Front(new, time, last_step=step, fixed_volume=front.fixed_volume, drops_seen=front.drops_seen)
-    if outcome.pressures is not None:
-        moved = _with_pressures(front, moved, outcome.pressures)
-    if not new.has_interface:
+    front, posed = corrected.front, outcome.posed
+    moved = front.moved_to(new, time, corrected.distances, corrected.earlier, outcome.pressures, outcome.anchors)
+    if moved.earlier is None or posed.prediction is None:
         return moved
-    if outcome.anchors is not None:
-        moved = replace(moved, anchors=outcome.anchors)
-    vertices = np.flatnonzero(new.cut_vertices[: container.owned])
-    distances = new.distance.at(new.cut_vertices)
-    now, then = distances.continued[vertices], corrected.distances.continued[vertices]
-    is_smooth = new.boundary.topology == old.boundary.topology
-    earlier_speeds = (earlier.continued[vertices] - then) / front.last_step if earlier and is_smooth else None
-    motion = Motion(
-        vertices, distances.normals[vertices], (then - now) / step, earlier_speeds, (front.last_step + step) / 2
-    )
-    moved = replace(moved, speed=largest(container.comm, np.abs(motion.speeds)), motion=motion)
-    if not is_smooth:
-        return moved
-    if posed.prediction is None:
-        return replace(moved, earlier=old)
+    container, vertices = new.container, new.own_cut_vertices
+    now = new.distance.at(new.cut_vertices).continued[vertices]
     if posed.overhang is not None:
         now = now + posed.overhang[vertices]
     misses = np.abs(now - posed.prediction[vertices]) / container.vertex_sizes[vertices]
-    return replace(moved, earlier=old, miss=largest(container.comm, misses[container.on_wall[vertices]]))
-
-
-def _with_pressures(front: Front, moved: Front, pressures: Floats) -> Front:
-    if not front.shares or not moved.region.has_interface:
-        return replace(moved, pressure=float(pressures[0]))
-    old, new = front.region, moved.region
-    shares = next_shares(front.shares, front.drops_seen, old, new, pressures, least_volume(old))
-    mean = float(np.average([share.pressure for share in shares], weights=new.pieces.volumes))
-    seen = max(front.drops_seen, *(share.number for share in shares))
-    return replace(moved, pressure=mean, shares=shares, drops_seen=seen)
+    return replace(moved, miss=largest(container.comm, misses[container.on_wall[vertices]]))
 
 
 def _move_by_curvature(front: Front, moved: Front, drift: float) -> float:

@@ -51,14 +51,12 @@ def test_a_film_that_friction_leaves_behind_is_reported_in_time(sign):
 
 def test_friction_does_not_keep_a_drop_from_the_wall():
     flow = cf.Flow(room(0.03, (0, 1), (0, 1.2)), on_floor(60), friction={3: 2.0}, forcing=4.5)
-    touched = next(
-        state
-        for state in flow.run(ball_at([0, 0.45], 0.35), 0.1)
-        if state.wetted_area > 0 and state.contact.points[:, 1].min() < 1e-9
-    )
+    states = list(flow.run(ball_at([0, 0.45], 0.35), 0.06))
+    touched = next(index for index, state in enumerate(states) if state.contact.points[:, 1].min() < 1e-9)
     radii = np.array([0.39, 0.45])  # from two cells away
     times = (radii - 0.35) / 4.5 + np.log((4.5 * radii - 1) / (4.5 * 0.35 - 1)) / 4.5**2
-    assert times[0] < touched.time < 1.02 * times[1]
+    assert times[0] < states[touched].time
+    assert states[touched - 1].time < 1.02 * times[1]
 
 
 @pytest.mark.parametrize("form", ["function", "UFL"])

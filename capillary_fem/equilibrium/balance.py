@@ -1,0 +1,114 @@
+"""The Young-Laplace equation κ = pressure + forcing + gravity·x with Young's angle, linearised on an interface.
+
+Its Jacobian is the second variation, for a move u along the normal:
+
+    Q(u) = ∫ |∇u|² − |A|² u² − u² ∂ₙ(forcing + gravity·x) − ∮ u² (κ_wall + κ_across cos θ) / sin θ.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from capillary_fem.arrays import Bools, Floats, Ints
+from capillary_fem.container.fields import require_finite
+from capillary_fem.equilibrium.contact_line import ContactLine, StartingLine, contact_line
+from capillary_fem.equilibrium.surface_elements import SurfaceElements, surface_elements
+from capillary_fem.equilibrium.symmetries import free_motions
+from capillary_fem.geometry.simplices import dot, unit
+from capillary_fem.interface.quadrics import normal_curvatures
+from capillary_fem.interface.recovery import STENCIL_LAYERS, recover_gradients
+from capillary_fem.interface.region import Region
+from capillary_fem.physics.effects import Physics
+from capillary_fem.physics.volume import Bodies
+from capillary_fem.physics.wetting import Wetting
+from capillary_fem.solver.newton import NotConvergedError
+
+
+@dataclass(frozen=True)
+class Balance:
+    """Arrays have a row for each node of the surface."""
+
+    region: Region
+    surface: SurfaceElements
+    line: ContactLine
+    wetting: Wetting
+    potential: Floats  # forcing + gravity·x, and its gradient in the other columns
+    bodies: Ints | None  # whose kept volume a node bounds
+    shortfalls: Floats  # of each body's volume
+
+    @classmethod
+    def of(
+        cls, region: Region, physics: Physics, time: float, bodies: Bodies | None, support: Bools, start: StartingLine
+    ) -> "Balance":
+        """The wall's edges count within the support. Collective."""
+        surface, wetting = surface_elements(region), physics.at(time).wetting
+        distances = np.where(support, region.distance.at(support).continued, np.nan)
+        line = contact_line(region, surface, wetting, distances, start)
+        owners, shortfalls = None, np.empty(0)
+        if bodies is not None:
+            if (of_pieces := bodies.of_pieces(region)) is None:
+                raise NotConvergedError("drops merge or split")
+            owners = surface.labels_at_nodes(of_pieces[region.pieces.of_points])
+            shortfalls = bodies.targets - np.bincount(of_pieces, region.pieces.volumes)
+        return cls(region, surface, line, wetting, _potential(region, surface, physics, time), owners, shortfalls)
+
+    @property
+    def sheets(self) -> Ints:
+        return self.surface.labels_at_nodes(self.region.boundary.sheets[1])
+
+    @property
+    def loads(self) -> Floats:
+        """What pushes each node outwards, besides the pressure and the wall."""
+        return self.surface.dual_areas * self.potential[:, 0] - self.surface.tensions
+
+    @cached_property
+    def volume_changes(self) -> Floats:
+        """A column for each body, with the derivative of its volume."""
+        if self.bodies is None:
+            return np.empty((len(self.surface), 0))
+        return self.surface.dual_areas[:, None] * (self.bodies[:, None] == np.arange(len(self.shortfalls)))
+
+    def free_motions(self, azimuthal_mode: int = 0) -> Floats:
+        parts = self.region, self.surface, self.line, self.wetting, self.potential, self.bodies
+        return free_motions(*parts, azimuthal_mode)
+
+    def second_variation(self, diagonal: Floats | float = 0.0, curvatures: Floats | None = None) -> sparse.csr_array:
+        """The matrix of Q, plus a diagonal."""
+        return self.surface.stiffness + sparse.diags_array(diagonal - self.softening(curvatures))
+
+    def softening(self, curvatures: Floats | None = None) -> Floats:
+        """The terms of −Q in u², lumped.
+
+        The fitted quadrics are one-sided at the wall, and so only of first order across the contact line. If the sum of
+        the `curvatures` is known, as it is at rest, they are corrected to have it.
+        """
+        surface, line, container = self.surface, self.line, self.region.container
+        traces, squares = np.trace(surface.shapes, axis1=1, axis2=2), (surface.shapes**2).sum(axis=(1, 2))
+        across = traces if container.dimension == 2 else normal_curvatures(surface.shapes, unit(line.conormals))
+        around = np.zeros(len(surface))
+        if container.axisymmetric:
+            around = np.divide(surface.normals[:, 0], surface.points[:, 0], out=traces.copy(), where=~surface.on_axis)
+        if curvatures is not None:
+            error, directions = curvatures - traces - around, container.dimension - 1
+            on_line = 2 * error * across + error**2
+            squares = squares + np.where(line.lengths > 0, on_line, (2 * error * traces + error**2) / directions)
+            across = across + error
+        inner = squares + around**2 + dot(self.potential[:, 1:], surface.normals)
+        return surface.masses * inner + line.wall_bends + across * line.cotangents
+
+
+def _potential(region: Region, surface: SurfaceElements, physics: Physics, time: float) -> Floats:
+    container, gravity, vertices = region.container, physics.gravity.vector, region.own_cut_vertices
+    potential = np.column_stack([surface.points @ gravity, np.tile(gravity, (len(surface), 1))])
+    if physics.forcing.is_zero:
+        return potential
+    near = np.flatnonzero(container.widen(region.cut_vertices, STENCIL_LAYERS))
+    nodal, gradients = np.zeros(len(region.values)), np.zeros((len(vertices), container.dimension))
+    nodal[near] = physics.forcing.speeds(time)(near)
+    require_finite(container, nodal[near], f"forcing at t = {time:.6g}", container.points[near])
+    if physics.forcing.varies:
+        recovery = recover_gradients(container, nodal, region.cut_vertices)
+        gradients = recovery.gradient[np.searchsorted(recovery.vertices, vertices)]
+    return potential + surface.at_nodes(region.on_contour(np.column_stack([nodal[vertices], gradients])))

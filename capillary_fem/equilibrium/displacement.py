@@ -1,0 +1,68 @@
+"""From a move of the interface along its normal to the level set that has it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from capillary_fem.arrays import Bools, Floats
+from capillary_fem.interface.recovery import STENCIL_LAYERS
+from capillary_fem.interface.region import Region
+from capillary_fem.interface.surroundings import vertices_within
+from capillary_fem.physics.drops import territories
+from capillary_fem.physics.volume import Bodies
+from capillary_fem.scheme.kept_volumes import with_volumes
+from capillary_fem.scheme.level import SublevelSets
+from capillary_fem.solver.newton import NotConvergedError
+from capillary_fem.solver.problem import Band
+
+
+class Relaxation:
+    """Damps each vertex whose value swings back and forth in an iteration.
+
+    The curved interface depends sharply on a value where it passes near a vertex, and the Jacobian does not know that.
+    """
+
+    def __init__(self, count: int) -> None:
+        self._weights, self._changes = np.ones(count), np.full(count, np.nan)
+
+    def relaxed(self, old: Floats, new: Floats, support: Bools) -> Floats:
+        changes = np.where(support & ~np.isnan(self._changes), new - old, 0)
+        with np.errstate(all="ignore"):
+            ratios = changes / self._changes
+        self._weights = np.where(ratios < -0.3, self._weights / 2, np.minimum(1.25 * self._weights, 1))
+        self._changes = np.where(support, changes, np.nan)
+        return new - (1 - self._weights) * changes
+
+
+def band_within(region: Region, reach: float) -> Band:
+    """The vertices that shape an interface which is at most this far from the region's."""
+    container = region.container
+    core = vertices_within(region, reach)
+    support = container.widen(core, STENCIL_LAYERS + 1)
+    return Band(core, support, support, support, container.cells_around(support))
+
+
+def displaced(region: Region, moves: Floats, relaxation: Relaxation | None = None) -> Region:
+    """The set whose interface has moved along its normal by these lengths at the contour's points. Collective."""
+    band = band_within(region, float(np.abs(moves).max()))
+    distances = region.distance.at(band.support)
+    values = distances.continued + distances.overhang - region.distance.extended(moves, band.support)
+    # Where the interface's continuation overhangs a face of the wall, the vertices keep their clear sign.
+    values = np.where(distances.overhang * (values - distances.continued) > 0, distances.continued, values)
+    if relaxation is not None:
+        values = relaxation.relaxed(region.values, values, band.support)
+    return SublevelSets(region, band, values).at(0.0)
+
+
+def with_exact_volumes(bodies: Bodies, region: Region) -> Region:
+    """Shift the level set of a region that nearly has the volumes. Collective."""
+    band = band_within(region, 0.0)
+    if len(bodies.targets) > 1:
+        of_pieces = bodies.of_pieces(region)
+        if of_pieces is None:
+            raise NotConvergedError("drops merge or split")
+        bodies = replace(bodies, owners=of_pieces[territories(region, band.support)])
+    found = with_volumes(bodies, region, band)
+    if found is None or found.boundary.topology != region.boundary.topology:
+        raise NotConvergedError("no level set has the volume to be kept")
+    return found

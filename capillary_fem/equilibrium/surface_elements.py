@@ -1,0 +1,100 @@
+"""Linear finite elements on the interface. Every rank holds all of them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from capillary_fem.arrays import Bools, Floats, Ints
+from capillary_fem.geometry.axis import circumferences
+from capillary_fem.geometry.point_tree import point_tree
+from capillary_fem.geometry.simplices import area_vectors, dot, length, sum_at, unit
+from capillary_fem.interface.quadrics import fit_quadrics
+from capillary_fem.interface.region import Region
+from capillary_fem.solver.newton import NotConvergedError
+
+_COINCIDENT = 1e-3  # of an edge: the contour's points that near a vertex of the mesh are one node
+_FLATTEST = 1e-6  # a triangle's area over its squared sides; it only keeps a collapsed one finite
+
+
+@dataclass(frozen=True)
+class SurfaceElements:
+    """Arrays have a row for each node. Integrals have the axisymmetric weight."""
+
+    of_points: Ints  # the node of each of the contour's points
+    points: Floats
+    sizes: Floats  # of the mesh's cells
+    normals: Floats
+    shapes: Floats  # ∇n, within the section if axisymmetric
+    on_axis: Bools
+    masses: Floats  # lumped
+    stiffness: sparse.csr_array  # of ∫ ∇u·∇v
+    tensions: Floats  # the derivative of the area by each node's move along its normal
+    dual_areas: Floats  # circumcentric; on a sphere, the tensions are exactly these times its curvature
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def at_nodes(self, values: Floats) -> Floats:
+        """From values at the contour's points."""
+        return _means(self.of_points, values)
+
+    def labels_at_nodes(self, labels: Ints) -> Ints:
+        found = np.empty(len(self), int)
+        found[self.of_points] = labels
+        return found
+
+
+def _means(groups: Ints, values: Floats) -> Floats:
+    counts = np.bincount(groups)
+    if values.ndim == 1:
+        return np.bincount(groups, values) / counts
+    return sum_at(groups[:, None], values, len(counts)) / counts[:, None]
+
+
+def surface_elements(region: Region) -> SurfaceElements:
+    """Collective."""
+    container, contour, boundary = region.container, region.contour, region.boundary
+    inside, outside = np.divmod(contour.edge_keys, container.vertex_count)
+    fractions, own = contour.curved_fractions, container.vertex_count + np.arange(len(inside))
+    keys = np.where(fractions < _COINCIDENT, inside, np.where(fractions > 1 - _COINCIDENT, outside, own))
+    nodes = np.unique(keys, return_inverse=True)[1]
+    elements = contour.elements[(nodes[contour.elements] != np.roll(nodes[contour.elements], 1, axis=1)).all(axis=1)]
+    if len(elements) == 0:
+        raise NotConvergedError("the interface is smaller than the mesh resolves")
+    if len(loose := np.flatnonzero(~np.isin(nodes, nodes[elements]))):  # all their elements have collapsed
+        used = np.unique(elements)
+        nodes[loose] = nodes[used[point_tree(boundary.points[used]).query(boundary.points[loose])[1]]]
+        nodes = np.unique(nodes, return_inverse=True)[1]
+    points, sizes, rough = (_means(nodes, each) for each in (boundary.points, contour.sizes, unit(contour.gradients)))
+    normals, shapes = fit_quadrics(container, boundary, points, unit(rough), sizes)
+    count, elements = len(points), nodes[elements]
+    on_axis = np.isin(np.arange(count), nodes[boundary.contact_elements[boundary.is_on_axis]])
+    if on_axis.any():
+        normals[on_axis] = np.sign(normals[on_axis] * [0, 1])
+
+    corners = points[elements]
+    measures = length(area_vectors(corners))
+    if container.dimension == 2:
+        rings = circumferences(corners, container.axisymmetric)
+        measures = np.maximum(measures, _FLATTEST * sizes[elements[:, 0]])
+        edges, weights = elements, rings.mean(axis=1) / measures
+        masses = measures[:, None] * (rings + rings.sum(axis=1, keepdims=True)) / 6
+        duals = measures[:, None] * (rings + rings.mean(axis=1, keepdims=True)) / 4
+    else:  # each corner gives the opposite edge half its cotangent
+        ahead, behind = (np.roll(corners, shift, axis=1) - corners for shift in (-1, 1))
+        measures = np.maximum(measures, _FLATTEST * dot(ahead, ahead).sum(axis=1))
+        edges = np.stack([np.roll(elements, shift, axis=1) for shift in (-1, 1)], axis=2).reshape(-1, 2)
+        weights = (dot(ahead, behind) / (4 * measures[:, None])).ravel()
+        masses = np.repeat(measures / 3, 3)
+        duals = np.repeat(weights * dot(ahead - behind, ahead - behind).ravel() / 4, 2)
+    couplings = sparse.coo_array((np.repeat(weights, 2), (edges.ravel(), edges[:, ::-1].ravel())), (count, count))
+    stiffness = (sparse.diags_array(couplings.sum(axis=1)) - couplings).tocsr()
+    pulls = weights[:, None] * dot(points[edges] - points[edges[:, ::-1]], normals[edges])
+    if container.axisymmetric:
+        pulls += np.pi * measures[:, None] * normals[edges, 0]
+    masses, tensions, duals = (
+        np.bincount(rows.ravel(), values.ravel(), count)
+        for rows, values in ((elements, masses), (edges, pulls), (edges, duals))
+    )
+    return SurfaceElements(nodes, points, sizes, normals, shapes, on_axis, masses, stiffness, tensions, duals)

@@ -1,0 +1,95 @@
+"""The rigid motions of an interface that change no energy.
+
+The second variation vanishes on them, so the mesh's error alone would decide where the interface drifts, and whether
+it counts as stable. They are constrained instead.
+"""
+
+from itertools import combinations
+
+import numpy as np
+
+from capillary_fem.arrays import Floats, Ints
+from capillary_fem.equilibrium.contact_line import ContactLine
+from capillary_fem.equilibrium.surface_elements import SurfaceElements
+from capillary_fem.geometry.simplices import length
+from capillary_fem.interface.region import Region
+from capillary_fem.physics.wetting import Wetting
+
+_SYMMETRY = 1e-4  # the part of a free motion that may go through the wall, whose normals are exact on quadrics
+_NOISE = 0.01  # a unit motion with a smaller normal speed, such as a circle's about its centre, moves nothing
+_PISTON = 0.05  # the mean normal speed above which a unit motion changes the volume
+_SAME_PRESSURE = 3e-3  # relative; the sections of a meshed tube differ by about a third of it
+
+
+def free_motions(
+    region: Region,
+    surface: SurfaceElements,
+    line: ContactLine,
+    wetting: Wetting,
+    potential: Floats,
+    bodies: Ints | None,
+    azimuthal_mode: int = 0,
+) -> Floats:
+    """Columns of normal speeds that span them.
+
+    `potential` is forcing + gravity·x at the nodes, with its gradient in the other columns. `bodies` says whose volume
+    each node bounds, if that is kept.
+    """
+    boundary, wall = region.boundary, region.container.wall
+    sheets = surface.labels_at_nodes(boundary.sheets[1])
+    of_contacts = np.where(boundary.is_on_axis, -1, boundary.sheets[1][boundary.contact_elements[:, 0]])
+    generators = slice(None) if not region.container.axisymmetric else [[1], [0, 2], []][min(azimuthal_mode, 2)]
+    columns, pistons = [np.empty((len(surface), 0))], []
+    for sheet in range(boundary.sheets[0]):
+        nodes, facets = np.flatnonzero(sheets == sheet), boundary.contact_facets[of_contacts == sheet]
+        if generators == [] or len(nodes) == 0 or line.is_held[nodes].any() or wetting.varies_near[facets].any():
+            continue
+        points, weights = surface.points[nodes], surface.masses[nodes] / surface.masses[nodes].sum()
+        centre = weights @ points * ([0, 1] if region.container.axisymmetric else 1)
+        extent = np.sqrt(weights @ length(points - centre) ** 2)
+        places, corners = (points - centre) / extent, wall.points[wall.facets[facets]].reshape(-1, len(centre))
+        gradients = potential[nodes, 1:]
+        conditions = [
+            _rigid_speeds((corners - centre) / extent, wall.corner_normals(facets).reshape(corners.shape)),
+            _rigid_speeds(places, gradients / max(length(gradients).max(), 1e-6 / extent**2)),
+        ]
+        rows = np.concatenate([each[:, generators] / np.sqrt(max(len(each), 1)) for each in conditions])
+        squares, motions = np.linalg.eigh(rows.T @ rows)
+        speeds = _rigid_speeds(places, surface.normals[nodes])[:, generators] @ motions[:, squares < _SYMMETRY**2]
+        squares, motions = np.linalg.eigh(speeds.T @ (weights[:, None] * speeds))
+        basis = np.zeros((len(surface), (squares > _NOISE**2).sum()))
+        basis[nodes] = speeds @ motions[:, squares > _NOISE**2] / np.sqrt(squares[squares > _NOISE**2])
+        fluxes = weights @ basis[nodes]
+        if azimuthal_mode == 0 and np.linalg.norm(fluxes) > _PISTON:
+            basis = basis @ np.linalg.svd(fluxes[None])[2].T
+            piston, basis = basis[:, 0] / (surface.dual_areas @ basis[:, 0]), basis[:, 1:]
+            pressure = (line.wetting + surface.dual_areas * potential[:, 0]) @ piston
+            kind = -1 if bodies is None else bodies[nodes[0]], tuple(np.unique(wetting.angles[facets]))
+            pistons.append((kind, pressure * extent, pressure, piston))
+        columns.append(basis)
+    return np.column_stack([*columns, *_free_pistons(pistons)])
+
+
+def _free_pistons(pistons: list[tuple[tuple[int, tuple[float, ...]], float, float, Floats]]) -> list[Floats]:
+    """A meniscus in a straight channel sweeps volume at a constant pressure.
+
+    It is free if that is zero, or, with a kept volume, against another one of the same body, angles and pressure.
+    """
+    free: list[Floats] = []
+    firsts: list[tuple[object, float, Floats]] = []
+    for kind, drive, pressure, speeds in pistons:
+        if kind[0] < 0:
+            free += [speeds] * int(abs(drive) < 1e-9)
+            continue
+        twins = [each for key, other, each in firsts if key == kind and np.isclose(pressure, other, _SAME_PRESSURE, 0)]
+        if twins:
+            free.append(speeds - twins[0])
+        else:
+            firsts.append((kind, pressure, speeds))
+    return free
+
+
+def _rigid_speeds(points: Floats, normals: Floats) -> Floats:
+    """The normal speeds of unit translations and rotations."""
+    pairs = combinations(range(points.shape[1]), 2)
+    return np.column_stack([normals, *(points[:, i] * normals[:, j] - points[:, j] * normals[:, i] for i, j in pairs)])

@@ -1,0 +1,66 @@
+"""Telling whether a fixed step is too long for the resting state.
+
+In a long step the level sets of w beside the interface move far, and their discretisation error leaks into the zero
+level. The same step, solved on the interface alone, does not have that error.
+"""
+
+import numpy as np
+
+from capillary_fem.container.parallel import root_mean_square
+from capillary_fem.equilibrium.interface_step import step_on_interface
+from capillary_fem.equilibrium.rest import is_near_balance
+from capillary_fem.flow.chosen_steps import is_short
+from capillary_fem.scheme.front import Front
+from capillary_fem.scheme.step import Stepper
+from capillary_fem.solver.newton import NotConvergedError
+
+_MOVE, _PRESSURE = 0.05, 3e-3  # in cells, and relative: a smaller shift is within the error of an ordinary mesh
+_LONG = 0.1  # in squared radii of curvature
+
+
+def long_step_warning(front: Front, step: float) -> dict[str, str]:
+    return {
+        "long step": f"the step is too long for the resting state: at t = {front.time:.6g}, its error outweighs the "
+        "motion. Pressures, thresholds and held contact lines may be off by several percent. Leave the step out, so "
+        f"that it is chosen, or make it at most {max(step / 10, 2 * front.region.cell_size**2):.2g}."
+    }
+
+
+def has_shifted_rest(front: Front, true: Front, step: float) -> bool:
+    """Whether a state that this step gave is off the true one by more than the mesh explains. Collective."""
+    region = front.region
+    if is_short(region, step):
+        return False
+    if not true.region.has_interface or true.region.boundary.topology != region.boundary.topology:
+        return True
+    pressures = np.abs(true.pressures - front.pressures) / np.maximum(np.abs(true.pressures), 0.1 / region.size)
+    return _gap(front, true) > _MOVE * region.cell_size or bool(pressures.max() > _PRESSURE)
+
+
+def is_too_long(stepper: Stepper, front: Front, moved: Front, is_due: bool) -> bool:
+    """Whether the error of this step near balance outweighs its motion. Collective.
+
+    That costs another solve, so unless the step is long for the interface's curvature, it is tested only when due.
+    """
+    region, step = moved.region, moved.time - front.time
+    if moved.earlier is None or moved.is_from_interface or is_short(region, step):
+        return False
+    contact = region.contact
+    turning = np.abs(contact.interface_curvatures * contact.cosines + contact.wall_curvatures)
+    rates = np.r_[0.0, (turning / np.sqrt(1.001 - contact.cosines**2))[~region.boundary.is_on_axis]]
+    rate = max(1 / region.size, float(np.quantile(rates, 0.9)))
+    if not (is_due or step * rate**2 > _LONG) or not is_near_balance(stepper.physics, moved):
+        return False
+    try:
+        true = step_on_interface(stepper.physics, stepper.order, front, moved.time)
+    except NotConvergedError:
+        return False
+    return _gap(moved, true) > 0.5 * (true.mean_speed or 0) * step and has_shifted_rest(moved, true, step)
+
+
+def _gap(first: Front, second: Front) -> float:
+    """The root mean square of the distance between two interfaces."""
+    vertices = first.region.own_cut_vertices
+    gaps = first.region.distance.straight_at(vertices) * np.where(first.region.is_inside[vertices], -1, 1)
+    gaps -= second.region.distance.straight_at(vertices) * np.where(second.region.is_inside[vertices], -1, 1)
+    return root_mean_square(first.region.container.comm, gaps)

@@ -1,0 +1,96 @@
+"""The end of a run that stops at rest: the solve for rest, its verdict, and the way out of an unstable state."""
+
+import math
+from dataclasses import dataclass, replace
+
+from capillary_fem.equilibrium.rest import Rest, capture_distance, distance_to_rest, smallest_size, solve_rest
+from capillary_fem.equilibrium.stability import Stability, nudged, stability_of
+from capillary_fem.flow.chosen_steps import Pace
+from capillary_fem.flow.long_steps import has_shifted_rest, long_step_warning
+from capillary_fem.flow.snapshot import Snapshot
+from capillary_fem.solver.newton import NotConvergedError
+
+_STALLED = 0.5  # cells from their own fixed point, within which fixed steps that come no nearer have stalled
+_MOST_NUDGES = 20
+
+
+@dataclass(frozen=True)
+class StopAtRest:
+    """All methods are collective."""
+
+    tolerance: float
+    leave_unstable: bool = False
+
+    def is_met(self, snapshot: Snapshot) -> bool:
+        return snapshot.status == "steady" and snapshot.way_left is not None and snapshot.way_left < self.tolerance
+
+    def tested(self, snapshot: Snapshot, before: float | None, fixed_step: float | None) -> tuple[Snapshot, bool]:
+        """The resting state if one is at hand, and whether fixed steps have stalled short of it.
+
+        `before` is the estimated distance to rest one step earlier.
+        """
+        physics, front = snapshot.stage.stepper.physics, snapshot.front
+        near = capture_distance(front, self.tolerance)
+        distance = distance_to_rest(physics, front, near)
+        snapshot = replace(snapshot, way_left=distance)
+        if distance is None:
+            return snapshot, False
+        if distance >= near:
+            is_close = distance * smallest_size(front) < _STALLED * front.region.cell_size
+            return snapshot, fixed_step is not None and is_close and distance >= (before or math.inf)
+        rest = solve_rest(physics, front, self.tolerance)
+        if rest is None:
+            return snapshot, fixed_step is not None
+        if fixed_step is not None and has_shifted_rest(front, rest.front, fixed_step):
+            snapshot = snapshot.cautioned(long_step_warning(front, fixed_step))
+        return self._at(snapshot, rest), False
+
+    def refined(self, snapshot: Snapshot, end: float) -> Snapshot | None:
+        """A state that was at rest to a wider tolerance, one step later and solved to this one."""
+        front = snapshot.front
+        if snapshot.way_left is None or snapshot.way_left >= capture_distance(front, self.tolerance):
+            return None
+        if (rest := solve_rest(snapshot.stage.stepper.physics, front, self.tolerance)) is None:
+            return None
+        later = replace(rest.front, time=min(front.time + front.last_step, end))
+        return self._at(replace(snapshot, step=snapshot.step + 1), replace(rest, front=later))
+
+    def _at(self, snapshot: Snapshot, rest: Rest) -> Snapshot:
+        snapshot = replace(snapshot, front=rest.front, status="steady", way_left=rest.error)
+        if rest.error >= self.tolerance:
+            snapshot = snapshot.cautioned({
+                "rest": f"the resting state is found only to {rest.error:.1e} of the set's size, not to the "
+                f"steady_tolerance of {self.tolerance:g}. Round-off or a feature that the mesh does not resolve "
+                "keeps it from more."
+            })  # fmt: skip
+        return self.judged(snapshot)
+
+    def judged(self, snapshot: Snapshot) -> Snapshot:
+        """A resting state with its verdict, or nudged and running again."""
+        physics, front = snapshot.stage.stepper.physics, snapshot.front
+        stability = stability_of(physics, front, is_at_rest=True)
+        snapshot = replace(snapshot, stability=stability)
+        if stability.verdict != "unstable":
+            return snapshot
+        if self.leave_unstable and snapshot.nudges < _MOST_NUDGES:
+            round_mode = stability_of(physics, front, True, only_round=True) if stability.azimuthal_mode else stability
+            try:
+                if round_mode.verdict == "unstable":
+                    moved, pace = nudged(physics, front, round_mode.mode), Pace(size=snapshot.pace.size)
+                    snapshot = replace(snapshot, front=moved, pace=pace, nudges=snapshot.nudges + 1)
+                    return replace(snapshot, status="running", way_left=None, stability=None)
+            except NotConvergedError:
+                pass
+        return snapshot.cautioned({"unstable": self._warning(stability)})
+
+    def _warning(self, stability: Stability) -> str:
+        if stability.azimuthal_mode:
+            advice = f"That mode is not round (m = {stability.azimuthal_mode}), so only a 3D run can follow it."
+        elif self.leave_unstable:
+            advice = "A nudge along its mode did not lead away; refine the mesh."
+        else:
+            advice = "Set leave_unstable to go on to a stable state."
+        return (
+            f"the resting state is unstable: the second variation has the eigenvalue {stability.eigenvalue:.4g}, so "
+            f"the least disturbance grows. {advice}"
+        )
