@@ -38,6 +38,7 @@ def main() -> None:
         "evolver": evolver.against_evolver,
         "resting": evolver.against_released,
         "wetting": wetting.costs,
+        "stability": wetting.verdict,
         "meshers": meshers.meshers,
         "following": following.against_uniform,
         "fine": following.to_two_millionths,

@@ -1,4 +1,4 @@
-"""What a volume for each drop, and hysteresis, add to the cost of a step."""
+"""What a volume for each drop, and hysteresis, add to the cost of a step, and the verdict on stability to a run."""
 
 import time
 from typing import Any
@@ -9,6 +9,7 @@ from cases import last
 from command import ROUNDS, report
 
 import capillary_fem as cf
+from capillary_fem.equilibrium.stability import stability_of
 
 
 def _step_seconds(mesh: Any, start: Any, step: float, steps: int, **options: Any) -> float:
@@ -41,3 +42,23 @@ def costs() -> None:
             for _ in range(ROUNDS)
         ]
         report(f"{dimension}D, a step with hysteresis over one without", *ratios, most=2)
+
+
+def verdict() -> None:
+    """A half-ball spreads to 60° under gravity. The run is timed without meshing and set-up."""
+    for name, cell_size, bounds in (
+        ("2D", 1 / 64, ((-1.8, 1.8), (0, 1.3))),
+        ("axisymmetric", 1 / 64, ((0, 1.8), (0, 1.3))),
+        ("3D", 1 / 16, ((-1.7, 1.7), (0, 1.7), (0, 1.3))),
+    ):
+        dimension, ratios = len(bounds), []
+        options: Any = {"gravity": (*[0] * (dimension - 1), -1), "axisymmetric": name == "axisymmetric"}
+        flow = cf.Flow(room(cell_size, *bounds), on_floor(60, dimension), preserve_volume=True, **options)
+        for _ in range(ROUNDS):
+            started = time.perf_counter()
+            state = last(flow.run(cap(90, 1, dimension=dimension), steady_tolerance=1e-4))
+            rested = time.perf_counter()
+            stability_of(state.stepper.physics, state.snapshot.front, is_at_rest=True)
+            seconds = time.perf_counter() - rested
+            ratios.append(seconds / (rested - started - seconds))
+        report(f"{name}, the verdict's time over the rest of the run", *ratios, most=0.2)

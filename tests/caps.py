@@ -3,6 +3,8 @@
 import numpy as np
 from cases import ball_at, mesh_of
 
+import capillary_fem as cf
+
 FLOOR = {2: 3, 3: 5}  # its marker in a rectangle and in a box
 
 
@@ -40,3 +42,19 @@ def hysteresis(advancing, receding, dimension=2):
 
 def room(cell_size, *bounds):
     return mesh_of("rectangle" if len(bounds) == 2 else "box", cell_size, bounds=bounds)
+
+
+def flow_in(bounds, cell_size, obstacles=None, far_cell_size=None, **options):
+    """In a rectangle or a box. A dict of angles names patches, and makes the others mirrors."""
+    meshing = {
+        "obstacles": obstacles,
+        "far_cell_size": far_cell_size,
+        "axisymmetric": options.get("axisymmetric", False),
+    }
+    mesh, patches = cf.shape_mesh("rectangle" if len(bounds) == 2 else "box", cell_size, bounds=bounds, **meshing)
+    for key, values in options.items():
+        if isinstance(values, dict):
+            options[key] = {patches[name]: each for name, each in values.items()} | {
+                "default": 90 * (key != "friction")
+            }
+    return cf.Flow(mesh, **options)

@@ -2,7 +2,7 @@
 
 import tempfile
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
@@ -113,7 +113,7 @@ def draw_start(random, start, container, widths):
 class Verdict:
     error: float
     allowed: float
-    warnings: tuple[str, ...]
+    kinds: frozenset[str]  # of the warnings
     retaken: int
 
 
@@ -142,4 +142,15 @@ def judge(case):
         error = depths[0 if gone else 1][(ours <= 0) != (theirs <= 0)].max(initial=0)
         if len({state.region.boundary.topology for state in (*states, *reference)}) > 1:
             allowed += 2.4 * root
-    return Verdict(float(error), allowed, final.warnings, final.retaken_steps)
+    return Verdict(float(error), allowed, frozenset(kind for kind, _ in final.snapshot.cautions), final.retaken_steps)
+
+
+# An edge that breaks the condition of Concus and Finn is resolved by no step and no mesh.
+OF_THE_STEP = {"gap", "jump", "move", "long step", "edge"}
+OF_THE_MESH = {"size", "foot", "gravity", "narrow gap", "lost", "edge"}
+
+
+def is_excused(case, verdict):
+    """Whether a warning names the cause of the error. That is the step, if chosen steps mend it, and else the mesh."""
+    mended = case.step is not None and (chosen := judge(replace(case, step=None))).error <= chosen.allowed
+    return bool(verdict.kinds & (OF_THE_STEP if mended else OF_THE_MESH))

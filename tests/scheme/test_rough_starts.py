@@ -93,10 +93,10 @@ def test_a_few_random_cases(seed):
 
 @pytest.mark.verify
 @pytest.mark.parametrize("first", range(0, 300, 30))
-def test_no_random_case_is_wrong_without_a_warning(first, figure):
+def test_no_random_case_is_wrong_without_a_fitting_warning(first, figure):
     verdicts = {seed: random_cases.judge(random_cases.draw(seed)) for seed in range(first, first + 30)}
     wrong = [seed for seed, verdict in verdicts.items() if verdict.error > verdict.allowed]
-    warned = [seed for seed, verdict in verdicts.items() if verdict.warnings]
+    warned = [seed for seed, verdict in verdicts.items() if verdict.kinds]
     retaken = sum(verdict.retaken > 0 for verdict in verdicts.values())
     figure(f"random cases from {first:3}: {len(warned)} warn, {len(wrong)} are off, {retaken} take a step again")
-    assert set(wrong) <= set(warned)
+    assert not [seed for seed in wrong if not random_cases.is_excused(random_cases.draw(seed), verdicts[seed])]
