@@ -127,8 +127,8 @@ def _cut(model: Any, container: tuple[int, int], bodies: list[Obstacle], span: s
             owners.setdefault(entity, index)
     if not free:
         raise InputError(f"obstacles: together they fill the whole container, which spans {span}.")
-    model.occ.remove(sorted(set(pieces) - free), recursive=True)
-    model.occ.synchronize()
+    # From Gmsh's model only, so nothing may synchronize it again. OpenCASCADE's removal takes quadratic time.
+    model.removeEntities(sorted(set(pieces) - free), recursive=True)
     return {entity: owners.get(entity, _SHAPE) for _, entity in model.getEntities(container[0] - 1)}
 
 
