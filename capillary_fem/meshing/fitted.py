@@ -13,6 +13,7 @@ from capillary_fem.geometry.simplices import length
 from capillary_fem.geometry.topology import cell_facets, count_pieces, find_rows, group_rows, label_components
 from capillary_fem.meshing.crossings import crossings
 from capillary_fem.meshing.gmsh_model import generated_mesh, gmsh_model, gmsh_version, mesh_options
+from capillary_fem.notes import Fact
 
 CELLS_PER_TURN = 16
 _GRADING_CELLS = 2.5  # the distance, in cell sizes, over which small cells on the wall grow to the full size
@@ -154,7 +155,7 @@ def model_facets(model: Any, dimension: int) -> tuple[Floats, Ints, Ints]:
 
 def pieces_notes(mesh: MeshData) -> list[str]:
     pieces = count_pieces(mesh)
-    return [f"The container has {pieces} separate pieces. All are kept."] if pieces > 1 else []
+    return [Fact(f"The container has {pieces} separate pieces. All are kept.")] if pieces > 1 else []
 
 
 def _parted_at_pinches(mesh: MeshData) -> MeshData:

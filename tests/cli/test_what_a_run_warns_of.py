@@ -4,6 +4,7 @@ import json
 import re
 
 import jobs
+import meshio
 import numpy as np
 import pytest
 
@@ -102,3 +103,12 @@ def test_a_start_that_only_fills_or_misses_whole_pieces_is_refused(cli, tmp_path
     for command in (["check", case], ["run", case, "--out", "out"]):
         outcome = cli(*command, "--set", *values)
         assert (outcome.status, "because the container has separate pieces" in outcome.err) == (2, True)
+
+
+def test_what_is_merely_so_of_a_mesh_is_a_note(cli, tmp_path):
+    points = np.stack(np.meshgrid(*[np.linspace(0, 1, 21)] * 2, [0.5], indexing="ij"), axis=-1).reshape(-1, 3)
+    quads = np.arange(len(points)).reshape(21, 21)[:-1, :-1].reshape(-1, 1) + np.array([0, 21, 22, 1])
+    meshio.write(tmp_path / "quads.vtu", meshio.Mesh(np.vstack([points, [2, 2, 0.5]]), [("quad", quads)]))
+    values = 'domain={mesh="quads.vtu"}', "initial.set.cap.volume=0.08", "wall.angle=80"
+    lines = cli("run", jobs.write_case(tmp_path, SQUARE), "--out", "out", "--set", *values).err.splitlines()
+    assert [line.partition(":")[0] for line in lines] == ["note"] * 3

@@ -13,6 +13,7 @@ from capillary_fem.meshing.reading.raw import KINDS, Block, RawMesh, cut_off, no
 from capillary_fem.meshing.reading.second_order import second_order_nodes
 from capillary_fem.meshing.reading.splitting import split_quadrilaterals, split_solids
 from capillary_fem.meshing.reading.validity import check_self_contact, checked_facets, refuse_degenerate_cells
+from capillary_fem.notes import Fact
 
 _PLANE_TOLERANCE = 1e-7  # of the mesh's width, which allows for coordinates in single precision
 _SPLIT_NAMES = {"quad": "quadrilaterals", "pyramid": "pyramids", "wedge": "wedges", "hexahedron": "hexahedra"}
@@ -73,7 +74,7 @@ def _cell_blocks(raw: RawMesh, notes: list[str]) -> list[Block]:
             "The cells are of second or higher order. Only their corners are used, so their sides are straight."
         )
     if not used.all():
-        notes.append(f"Unused nodes, which belong to no cell, are left out: {(~used).sum()}.")
+        notes.append(Fact(f"Unused nodes, which belong to no cell, are left out: {(~used).sum()}."))
     kinds = dict.fromkeys(block.kind for block in blocks)
     return [Block(kind, np.concatenate([block.corners for block in blocks if block.kind == kind])) for kind in kinds]
 
@@ -106,7 +107,7 @@ def _coordinates(points: Floats, blocks: list[Block], notes: list[str]) -> Float
             "Once there is a physical group, Gmsh saves only the elements in such groups: add a Physical Volume."
         )
     if abs(corners[0, 2]) > _PLANE_TOLERANCE * extents.max():
-        notes.append(f"The mesh lies in the plane z = {corners[0, 2]:g}. It is used as a 2D mesh in x and y.")
+        notes.append(Fact(f"The mesh lies in the plane z = {corners[0, 2]:g}. It is used as a 2D mesh in x and y."))
     return points[:, :2]
 
 
@@ -114,7 +115,7 @@ def _without_repeats(blocks: list[Block], notes: list[str]) -> list[Block]:
     """MSH 2.2 repeats a cell for each group that it is in."""
     distinct = [block.select(np.sort(np.unique(row_keys(block.nodes), return_index=True)[1])) for block in blocks]
     if repeats := sum(len(block.nodes) for block in blocks) - sum(len(block.nodes) for block in distinct):
-        notes.append(f"Repeated cells are counted once: {repeats} copies are left out.")
+        notes.append(Fact(f"Repeated cells are counted once: {repeats} copies are left out."))
     return distinct
 
 
@@ -136,6 +137,6 @@ def _simplices(
         if len(simplices) == 0:
             raise InputError(f"its {_SPLIT_NAMES[block.kind]} are degenerate: they repeat their nodes. Mesh it again.")
         result = "triangles" if block.dimension == 2 else "tetrahedra"
-        notes.append(f"{len(block.nodes)} {_SPLIT_NAMES[block.kind]} are split into {len(simplices)} {result}.")
+        notes.append(Fact(f"{len(block.nodes)} {_SPLIT_NAMES[block.kind]} are split into {len(simplices)} {result}."))
         cells.append(simplices)
     return points, np.concatenate(cells), fields
