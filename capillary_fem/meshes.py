@@ -1,5 +1,6 @@
 """Firedrake meshes of the built-in shapes, of formulas, of CAD files and of mesh files, for the Python API."""
 
+import os
 from collections.abc import Callable, Mapping
 from functools import partial
 from numbers import Integral
@@ -24,6 +25,8 @@ from capillary_fem.meshing.obstacles import obstructed_mesh
 from capillary_fem.meshing.refine import refine as halved
 from capillary_fem.meshing.round_walls import with_round_walls
 from capillary_fem.notes import tell
+
+_LEAST_BYTES_PER_CELL = 200  # on the rank that makes a mesh; a whole run takes over 600
 
 
 def shape_mesh(
@@ -120,12 +123,18 @@ def _with_markers(
             markers = {patch.name: marker for patch, marker in zip(mesh.patches, _markers(mesh), strict=True)}
             if far_cell_size is not None:
                 sizes = positive("cell_size", cell_size), positive("far_cell_size", far_cell_size)
-                source = Source(mesh, Follower(mesh, *sizes).around, _marked)
+                follower = Follower(mesh, *sizes, most_cells=_cells_that_fill_the_memory())
+                source = Source(mesh, follower.around, follower.first, _marked)
     tell(mesh.notes if mesh else (), stacklevel=3)
     distributed = distribute(mesh, comm, _marked(mesh) if mesh else {})
     if far_cell_size is not None:
         Following(source, cell_size, overlap=True).attach(distributed)
     return distributed, comm.bcast(markers)
+
+
+def _cells_that_fill_the_memory() -> int:
+    """Python has no `limits.cells`, so only what cannot fit is refused."""
+    return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // _LEAST_BYTES_PER_CELL
 
 
 def _markers(mesh: MeshData) -> list[int]:

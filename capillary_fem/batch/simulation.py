@@ -149,7 +149,7 @@ def _source(case: Case, follower: Follower) -> Source:
             warnings.simplefilter("ignore", CapillaryWarning)  # the first mesh has given them
             return _markers(mesh, wall_angles(case, mesh))[0]
 
-    return Source(follower.base, follower.around, markers)
+    return Source(follower.base, follower.around, follower.first, markers)
 
 
 def _markers(mesh: MeshData, angles: WallAngles) -> tuple[dict[int, Ints], WallRules, dict[str, int]]:

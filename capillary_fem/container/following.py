@@ -13,7 +13,7 @@ from capillary_fem.arrays import Floats, Ints, PointFunction
 from capillary_fem.container.container import Container
 from capillary_fem.container.distribute import distribute, scatter_field
 from capillary_fem.container.parallel import shared_errors
-from capillary_fem.geometry.fine_zone import Mesher, Zone, first_mesh
+from capillary_fem.geometry.fine_zone import Mesher, Zone
 from capillary_fem.geometry.mesh_data import MeshData
 from capillary_fem.geometry.point_tree import point_tree
 
@@ -27,6 +27,7 @@ class Source:
 
     base: MeshData
     mesher: Mesher
+    first: Callable[[PointFunction], tuple[MeshData, Zone]]  # the mesh around a set, and its zone
     markers: Callable[[MeshData], Mapping[int, Ints]]  # the wall facets of each
 
 
@@ -51,7 +52,7 @@ class Following:
         arrays, zone, source = None, None, self.source
         with shared_errors(comm):
             if source is not None:
-                arrays, zone = first_mesh(source.mesher, source.base, self.cell_size, level_set)
+                arrays, zone = source.first(level_set)
         return replace(self, zone=comm.bcast(zone)).distributed(comm, arrays)
 
     def next(

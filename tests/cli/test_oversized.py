@@ -13,9 +13,9 @@ from capillary_fem.meshing.shapes import shape_mesh
 FLOOR = 'shape = "rectangle"\nbounds = [[-1, 1], [-1, 0]]'
 
 
-def capped():
-    resource.setrlimit(resource.RLIMIT_DATA, (2**30, 2**30))
-    resource.setrlimit(resource.RLIMIT_CPU, (20, 20))
+def capped(gigabytes=1):
+    resource.setrlimit(resource.RLIMIT_DATA, (gigabytes * 2**30,) * 2)
+    resource.setrlimit(resource.RLIMIT_CPU, (30, 30))
 
 
 @pytest.mark.parametrize(
@@ -49,3 +49,14 @@ def test_the_estimate_lets_through_a_mesh_that_just_fits(shape, bounds, cell_siz
     base = shape_mesh(shape, 0.25, bounds=bounds)
     cells = len(Follower(base, cell_size, 0.25).first(start)[0].cells)
     assert 0.2 * cells < Follower(base, cell_size, 0.25, most_cells=cells).least_cells(start) < cells
+
+
+@pytest.mark.verify
+def test_python_refuses_a_following_mesh_that_no_memory_holds(tmp_path):
+    (tmp_path / "slip.py").write_text(
+        "import capillary_fem as cf\n"
+        "flow = cf.Flow(cf.shape_mesh('disk', 1e-9, far_cell_size=0.3)[0], 60)\n"
+        "try: flow.start(lambda points: points[:, 0])\n"
+        "except cf.InputError as error: print(error)\n"
+    )
+    assert "Raise cell_size" in jobs.run_python(tmp_path / "slip.py", preexec_fn=lambda: capped(gigabytes=2))
