@@ -9,6 +9,7 @@ from capillary_fem.case.domain_checks import check_cell_size, domain_cautions, s
 from capillary_fem.case.petsc_options import passed_on
 from capillary_fem.case.schema import Case, Time
 from capillary_fem.case.values import comma_hint
+from capillary_fem.case.wording import doubtful_comma_caution
 from capillary_fem.errors import InputError, radians_caution
 
 _SOLUTION_DIMENSIONS = {"soliton": 2, "bowl": 3}
@@ -63,10 +64,7 @@ def cautions(case: Case) -> Iterator[str]:
             yield from radians_caution(key, angle.constant)
     for key, expression in case.expressions():
         if comma := expression.doubtful_comma:
-            yield (
-                f"{key}: {comma} is read as two arguments. If that is a decimal comma, write "
-                f"{comma.replace(',', '.')}; if not, put a space after the comma."
-            )
+            yield doubtful_comma_caution(key, comma)
     options = case.scheme.petsc_options
     for name in sorted(options.keys() - passed_on(options).keys()):
         if options[name] is not False:

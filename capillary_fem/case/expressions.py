@@ -3,7 +3,7 @@
 import difflib
 import math
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import reduce
 
@@ -102,6 +102,24 @@ class Expression:
         return f"Expression({self.source!r})"
 
 
+def names_in(text: str) -> set[str]:
+    """The names that stand for values, whether they are known or not."""
+    return {match["name"] for match in _TOKEN.finditer(text) if match["name"]} - {"pi"}
+
+
+def meaning_of(name: str) -> str | None:
+    """What a name means in every expression, in words."""
+    if name in _FUNCTIONS:
+        return "a function"
+    return "a variable" if name in VARIABLES else "a constant" if name == "pi" else None
+
+
+def with_values(text: str, parameters: Mapping[str, float]) -> str:
+    """The formula with numbers in place of the parameters' names. Its errors are those of the text as written."""
+    _Parser(text, parameters).parse()
+    return _TOKEN.sub(lambda match: f"({parameters[match[0]]!r})" if match["name"] in parameters else match[0], text)
+
+
 @dataclass
 class _Bracket:
     function: str | None
@@ -112,8 +130,9 @@ class _Bracket:
 class _Parser:
     """Dijkstra's shunting yard. It does not recurse, so no depth of nesting can exhaust Python's stack."""
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, parameters: Mapping[str, float] | None = None) -> None:
         self.text = text
+        self.parameters = parameters or {}
         self.program: list[_Instruction] = []
         self.pending: list[str | _Bracket] = []
         self.doubtful_comma: str | None = None
@@ -147,10 +166,12 @@ class _Parser:
             self.program.append(float(token))
         elif kind == "name" and token in (*VARIABLES, "pi"):
             self.program.append(math.pi if token == "pi" else token)
+        elif kind == "name" and token in self.parameters:
+            self.program.append(self.parameters[token])
         elif kind == "call" and token in _FUNCTIONS:
             self.pending.append(_Bracket(token, position))
         elif kind != "symbol":
-            raise self._error(_explain_name(token), position)
+            raise self._error(_explain_name(token, self.parameters), position)
         elif token == "(":
             self.pending.append(_Bracket(None, position))
         elif token == "-":
@@ -221,13 +242,18 @@ class _Parser:
         return InputError(f"{problem}, at character {position + 1}, near {quoted(excerpt)}.")
 
 
-def _explain_name(name: str) -> str:
+def _explain_name(name: str, parameters: Mapping[str, float]) -> str:
     if name in _FUNCTIONS:
         return f"{name} needs its argument in brackets, as in {name}(...)"
-    if name in (*VARIABLES, "pi"):
+    if name in (*VARIABLES, "pi", *parameters):
         return f"{name} is no function (write products as {name}*(...))"
     known = [*VARIABLES, "pi", *_FUNCTIONS]
     bare = name.rpartition(".")[2].lower()[:40]  # np.sin, math.pi, X
-    nearest = _OTHER_SPELLINGS.get(bare) or next(iter(difflib.get_close_matches(bare, known, 1)), None)
+    if bare in known:
+        return f"{quoted(name)} is unknown (did you mean {bare}?)"
+    own = {parameter.lower(): parameter for parameter in parameters}
+    close = next(iter(difflib.get_close_matches(bare, [*own, *known], 1)), "")
+    nearest = own.get(bare) or _OTHER_SPELLINGS.get(bare) or own.get(close, close)
+    known += list(parameters)[:20]
     advice = f"did you mean {nearest}?" if nearest else f"expressions know {' '.join(known)}"
     return f"{quoted(name)} is unknown ({advice})"

@@ -19,7 +19,8 @@ _FREE_KEYS = (
     "time.leave_unstable",
     "scheme.petsc_options",
 )
-_FREE_TABLES = ("output", "checkpoint", "limits")
+# Parameters count through the keys that use them.
+_FREE_TABLES = ("output", "checkpoint", "limits", "parameters")
 
 
 def identity(case: Case) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from pydantic import ValidationError
 from capillary_fem.case.checks import cautions, check_case
 from capillary_fem.case.messages import explain
 from capillary_fem.case.overrides import assign, parse_override
+from capillary_fem.case.parameters import Substitution, full_key
 from capillary_fem.case.schema import Case
 from capillary_fem.case.spelling import respelled
 from capillary_fem.case.toml_text import read_toml
@@ -24,21 +25,30 @@ _DEEPEST = 64
 def load_case(
     source: str | Path | Mapping[str, Any], overrides: Sequence[str] = (), values: Mapping[str, Any] | None = None
 ) -> Case:
-    """From a file or its data, with overrides such as "time.step=0.01" and values by dotted key; None removes a key."""
+    """From a file or its data, with overrides such as "time.step=0.01" and values by dotted key; None removes a key.
+
+    A parameter's bare name is a key too.
+    """
     is_file = isinstance(source, str | os.PathLike)
     data = _plain(read_toml(Path(source)) if isinstance(source, str | os.PathLike) else source, ())
+    changed = []
     if isinstance(data, dict):
         data = respelled(data, Case)  # before the overrides look for their keys
         for key, value in (*map(parse_override, overrides), *(values or {}).items()):
-            assign(data, str(key), _plain(value, (key,)))
-    return case_from_dict(data, Path(str(source)).parent if is_file else Path.cwd())
+            changed.append(full_key(data, str(key)))
+            assign(data, changed[-1], _plain(value, (key,)))
+    return case_from_dict(data, Path(str(source)).parent if is_file else Path.cwd(), changed)
 
 
-def case_from_dict(data: Mapping[str, Any], folder: Path) -> Case:
-    """Validate data laid out like a case file. A relative path of a mesh or geometry is taken from `folder`."""
+def case_from_dict(data: Mapping[str, Any], folder: Path, changed: Sequence[str] = ()) -> Case:
+    """Validate data laid out like a case file. A relative path of a mesh or geometry is taken from `folder`.
+
+    `changed` has the keys that were overridden.
+    """
     if not isinstance(data, Mapping):
         raise InputError(f"A case is a table of tables, not {shown(data)}.")
-    tables = respelled(_plain(data, ()), Case)
+    substitution = Substitution(respelled(_plain(data, ()), Case))
+    tables = substitution.tables
     domain = tables.get("domain")
     if isinstance(domain, dict) and "shape" not in domain:
         for key in ("mesh", "geometry"):
@@ -54,10 +64,13 @@ def case_from_dict(data: Mapping[str, Any], folder: Path) -> Case:
     try:
         case = Case.model_validate(tables)
     except ValidationError as error:
-        raise InputError(explain(error)) from None
+        raise InputError(explain(error, list(tables.get("parameters", ())))) from None
     check_case(case)
-    for caution in cautions(case):
+    for caution in (*substitution.cautions, *cautions(case)):
         _warn(caution)
+    for name in case.parameters or ():
+        if f"parameters.{name}" in changed and name not in substitution.used:
+            _warn(f"parameters.{name}: setting it has no effect, as nothing in the case uses it.")
     return case
 
 

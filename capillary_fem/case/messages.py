@@ -1,7 +1,7 @@
 """Pydantic's findings, reworded for someone who is looking at a TOML file."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, get_args, get_origin
 
 from pydantic import ValidationError
@@ -40,20 +40,22 @@ _OTHER_KINDS = {"sphere": "ball", "disk": "ball", "disc": "ball", "circle": "bal
 _OTHER_KINDS |= dict.fromkeys(("cad", "file", "path", "step", "stl", "mesh"), "geometry")
 
 
-def explain(error: ValidationError) -> str:
+def explain(error: ValidationError, parameters: Sequence[str] = ()) -> str:
     """One line for each problem, each beginning with its dotted key."""
     findings = error.errors(include_url=False)
     # A misspelt key is also a missing one; its own line says all there is to say.
     meant = {_meant(finding["loc"]) for finding in findings if finding["type"] == "extra_forbidden"}
     lines = [
-        _line(finding) for finding in findings if not (finding["type"] == "missing" and dotted(finding["loc"]) in meant)
+        _line(finding, parameters)
+        for finding in findings
+        if not (finding["type"] == "missing" and dotted(finding["loc"]) in meant)
     ]
     if len(lines) > _MOST_PROBLEMS:
         lines[_MOST_PROBLEMS:] = [f"... and {len(lines) - _MOST_PROBLEMS} more."]
     return "\n".join(lines)
 
 
-def _line(finding: ErrorDetails) -> str:
+def _line(finding: ErrorDetails, parameters: Sequence[str]) -> str:
     path, kind, value, context = finding["loc"], finding["type"], finding["input"], finding.get("ctx", {})
     key = dotted(path)
     if kind == "value_error":
@@ -71,8 +73,11 @@ def _line(finding: ErrorDetails) -> str:
         }.get(key, " and ".join(required))
         return f"{key}: the table [{key}] is missing; give {needed}."
     if kind == "extra_forbidden":
-        meant = _meant(path)
+        own = {name.lower(): f"the parameter {name}" for name in parameters if len(path) == 1}
+        meant = own.get(nearest(key, own) or "") or _meant(path)
         advice = f"Did you mean {meant}?" if meant else f"Known here: {', '.join(_keys_at(path[:-1]))}."
+        if len(path) == 1 and not meant and not isinstance(value, dict):
+            advice += " A parameter must be defined in [parameters]."
         return f"{key}: unknown {'table' if isinstance(value, dict) else 'key'}. {advice}"
     if isinstance(value, str) and re.fullmatch(r"\s*[+-]?\d+,\d+([eE][+-]?\d+)?\s*", value):
         return f"{key}: {DECIMAL_COMMA}: {value}."

@@ -203,6 +203,7 @@ class Limits(Table):
 class Case(Table):
     """A validated case. Make one with `load_case` or `case_from_dict`, which also apply the checks across tables."""
 
+    parameters: dict[str, float] | None = None  # only a record: the other tables have the values built in
     domain: Domain
     wall: Wall
     initial: Initial | None = None

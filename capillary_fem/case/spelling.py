@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterator
 from typing import Any, get_args, get_origin
 
+from pydantic.fields import FieldInfo
+
 from capillary_fem.case.expressions import Expression
 from capillary_fem.case.values import OneOf, Table
 
@@ -17,11 +19,19 @@ def respelled(data: dict[str, Any], table: type[Table]) -> dict[str, Any]:
     for key, value in data.items():
         name = key.strip().lower()
         if name in table.model_fields and (name == key or name not in (*data, *result)):
-            field = table.model_fields[name]
-            result[name] = _value(value, [*_parts(field.annotation), *field.metadata])
+            result[name] = _value(value, accepted(table.model_fields[name]))
         else:
             result[key] = value
     return result
+
+
+def accepted(field: FieldInfo) -> list[Any]:
+    """Every type and mark in a key's annotation, at any depth."""
+    return [*_parts(field.annotation), *field.metadata]
+
+
+def tables_among(wanted: list[Any]) -> list[Any]:
+    return [part for part in wanted if type(part) is type(Table) and issubclass(part, Table)]
 
 
 def _parts(annotation: Any) -> Iterator[Any]:
@@ -32,7 +42,7 @@ def _parts(annotation: Any) -> Iterator[Any]:
 
 def _value(value: Any, wanted: list[Any]) -> Any:
     if isinstance(value, dict):
-        tables = [part for part in wanted if type(part) is type(Table) and issubclass(part, Table)]
+        tables = tables_among(wanted)
         if tables and any(get_origin(part) is dict for part in wanted):  # tables by name, and names keep their capitals
             return {name: _value(entry, tables) for name, entry in value.items()}
         return next((respelled(value, table) for table in tables), value)

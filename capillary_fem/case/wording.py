@@ -39,6 +39,13 @@ def nearest(word: str, choices: Iterable[str], cutoff: float = 0.6) -> str | Non
     return matches[0] if matches else None
 
 
+def doubtful_comma_caution(key: str, comma: str) -> str:
+    return (
+        f"{key}: {comma} is read as two arguments. If that is a decimal comma, write "
+        f"{comma.replace(',', '.')}; if not, put a space after the comma."
+    )
+
+
 def describe_character(character: str) -> str:
     """Why a character cannot stand where it does, and what to type instead."""
     if character in SMART_QUOTES:
