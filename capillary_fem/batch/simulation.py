@@ -81,6 +81,7 @@ def _flow(case: Case, mesh: firedrake.MeshGeometry, wall_rules: WallRules) -> Fl
         tolerance=case.time.tolerance,
         order=scheme.order,
         preserve_volume=physics.preserve_volume,
+        volume=physics.volume,
         volume_factor=_in_time(physics.volume_factor or Expression("1")),
         forcing=physics.forcing if physics.forcing.constant is None else physics.forcing.constant,
         gravity=physics.gravity(mesh.geometric_dimension),

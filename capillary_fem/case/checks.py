@@ -84,6 +84,10 @@ def _step_count(case: Case) -> float:
 
 
 def _check_start(case: Case) -> None:
+    if case.physics.volume is not None and case.exact is not None and case.exact.solution != "cap":
+        raise InputError(
+            f'physics.volume: exact.solution = "{case.exact.solution}" has its own volume; keep one of them.'
+        )
     if case.initial is None:
         if case.exact is None or case.exact.solution == "cap":
             raise InputError('initial: the table [initial] is missing; give a start, such as level_set = "x - 0.2".')

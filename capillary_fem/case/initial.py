@@ -39,7 +39,7 @@ def initial_level_set(case: Case, mesh: MeshData, angles: WallAngles) -> PointFu
         return initial.level_set
     assert initial.set is not None
     margin = _MARGIN * np.ptp(mesh.points, axis=0).max()
-    level_set, cautions = _whole_set(initial.set, mesh, angles, margin)
+    level_set, cautions = _whole_set(_sized_set(case), mesh, angles, margin)
     for message in cautions:
         warnings.warn(message, CapillaryWarning, stacklevel=2)
     values = level_set(mesh.points)
@@ -57,7 +57,7 @@ def unchecked_start(case: Case, mesh: MeshData, angles: WallAngles) -> PointFunc
     if initial.level_set is not None:
         return initial.level_set
     assert initial.set is not None
-    return _whole_set(initial.set, mesh, angles, _MARGIN * np.ptp(mesh.points, axis=0).max())[0]
+    return _whole_set(_sized_set(case), mesh, angles, _MARGIN * np.ptp(mesh.points, axis=0).max())[0]
 
 
 def check_interface(key: str, values: Floats, mesh: MeshData) -> None:
@@ -119,6 +119,19 @@ def _nodal_field(mesh: MeshData, name: str) -> Floats:
     advice = f" Did you mean {quoted(guess)}?" if guess else ""
     there = ", ".join(map(quoted, mesh.fields)) or "none; it needs a mesh file with scalar values at the points"
     raise InputError(f"initial.field: the mesh has no nodal field {quoted(name)}.{advice} Its fields: {there}.")
+
+
+def _sized_set(case: Case) -> SetTable:
+    """A start of caps alone is fitted with `physics.volume`, so that it keeps the wall's angle."""
+    assert case.initial is not None and case.initial.set is not None
+    table, volume = case.initial.set, case.physics.volume
+    caps = [part.cap for part in table.union or (table,) if part.cap is not None]
+    if volume is None or len(caps) < len(table.union or (table,)):
+        return table
+    total = sum(cap.volume for cap in caps)
+    sized = (cap.model_copy(update={"volume": volume * cap.volume / total}) for cap in caps)
+    parts = tuple(SetTable.model_construct(cap=cap) for cap in sized)
+    return SetTable.model_construct(union=parts) if table.union else parts[0]
 
 
 def _whole_set(table: SetTable, mesh: MeshData, angles: WallAngles, margin: float) -> tuple[PointFunction, list[str]]:

@@ -1,7 +1,7 @@
 """A case with its mesh, angles and start, all checked. This much needs no Firedrake."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,10 +14,13 @@ from capillary_fem.case.initial import check_interface, initial_level_set, unche
 from capillary_fem.case.schema import Case
 from capillary_fem.container.theorem import TheoremReport, assess_theorem
 from capillary_fem.errors import InputError, format_point
+from capillary_fem.geometry.axis import circumferences
 from capillary_fem.geometry.fine_zone import Zone
 from capillary_fem.geometry.mesh_data import MeshData
-from capillary_fem.geometry.topology import is_cut
-from capillary_fem.interface.resolution import outline_on, start_cautions
+from capillary_fem.geometry.simplices import part_inside
+from capillary_fem.geometry.topology import cell_volumes, is_cut, label_components
+from capillary_fem.interface.resolution import mesh_cautions, outline_on, start_cautions
+from capillary_fem.interface.room import require_drops_held, require_fit, require_room
 from capillary_fem.meshing.following import Follower
 
 
@@ -41,6 +44,8 @@ class Problem:
             start = moving_solution(case).level_set if case.initial is None else unchecked_start(case, mesh, angles)
             mesh, zone = follower.first(start)
             angles = wall_angles(case, mesh)
+        if case.physics.volume is not None:  # before a cap is fitted with it
+            require_fit("physics.volume", case.physics.volume, float(_body_volumes(mesh).sum()))
         initial: PointFunction | Floats
         if case.initial is None:
             initial = moving_solution(case).level_set
@@ -50,7 +55,17 @@ class Problem:
         problem = cls(case, mesh, angles, initial, theorem, follower, zone)
         if case.physics.forcing.constant is None:
             problem._check_forcing()
+        if case.physics.volume is not None:
+            problem._check_volume(case.physics.volume)
         return problem
+
+    def _check_volume(self, volume: float) -> None:
+        values = self.initial_values()
+        outline = outline_on(self.mesh, values, self.angles)
+        require_room("physics.volume", volume, outline.container_volume, outline.cell_size, outline.dimension)
+        if self.case.physics.preserve_volume == "each":
+            drops = _drop_volumes(self.mesh, values)
+            require_drops_held("physics.volume", volume, drops, outline.cell_size, outline.dimension)
 
     def _check_forcing(self) -> None:
         """Only where the first step needs it: it may well be singular elsewhere."""
@@ -69,11 +84,26 @@ class Problem:
             return []
         outline = outline_on(self.mesh, self.initial_values(), self.angles)
         gravity = np.array(self.case.physics.gravity(self.mesh.dimension) or [0.0])
+        if self.case.physics.volume is not None:  # only the run knows the gaps of the start at that volume
+            return list(mesh_cautions(replace(outline, volume=self.case.physics.volume), gravity).values())
         return list(start_cautions(outline, gravity, self.case.time.step).values())
 
     def theorem_record(self) -> dict[str, Any]:
         """What `check --json` and a run's summary say of the convergence theorem."""
         return {**self.theorem.as_dict(), "beyond_the_paper": beyond_the_paper(self.case)}
+
+
+def _body_volumes(mesh: MeshData) -> Floats:
+    return cell_volumes(mesh) * circumferences(mesh.points, mesh.axisymmetric)[mesh.cells].mean(axis=1)
+
+
+def _drop_volumes(mesh: MeshData, values: Floats) -> Floats:
+    """Of the pieces of {values ≤ 0}, roughly."""
+    is_inside = (values <= 0)[mesh.cells]
+    hubs = mesh.cells[np.arange(len(mesh.cells)), is_inside.argmax(axis=1)]
+    labels = label_components(len(values), np.repeat(hubs, is_inside.sum(axis=1)), mesh.cells[is_inside])[1]
+    volumes = np.bincount(labels[hubs], _body_volumes(mesh) * part_inside(values[mesh.cells]))
+    return volumes[volumes > 0]
 
 
 def follower_of(case: Case, base: MeshData) -> Follower:

@@ -119,6 +119,7 @@ class Scheme(Table):
 
 class Physics(VariantTable):
     preserve_volume: KeptVolume = False
+    volume: Positive | None = None
     volume_factor: Formula | None = None
     forcing: Formula = Expression("0")
     capillary_length: Positive | None = None
@@ -143,6 +144,8 @@ class Physics(VariantTable):
 
     @model_validator(mode="after")
     def _has_a_volume_to_change(self) -> Self:
+        if self.volume is not None and not self.preserve_volume:
+            raise EntryError("volume", 'needs preserve_volume = true or "each".')
         factor = self.volume_factor
         if factor is None:
             return self

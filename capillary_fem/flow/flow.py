@@ -15,6 +15,7 @@ from capillary_fem.container.fields import Field, values_at
 from capillary_fem.errors import InputError
 from capillary_fem.flow.evolution import Evolution
 from capillary_fem.flow.given_steps import GivenSteps
+from capillary_fem.flow.resizing import resized
 from capillary_fem.flow.resolution import cautions_of_start
 from capillary_fem.flow.snapshot import Snapshot
 from capillary_fem.flow.stage import Stage
@@ -49,6 +50,7 @@ class Flow:
         advancing, receding: in place of `angle`, and in its forms. Between them the contact line stands.
         friction: ζ, with ζ × the line's speed = cos θ − cos θ_now. A length, in the forms of `angle`.
         preserve_volume: choose the pressure that keeps the initial volume, or with "each" one for every drop.
+        volume: the start is grown or shrunk to it. It needs `preserve_volume`.
         volume_factor: the kept volume is this times the initial one. A number, or a function of the time.
         forcing: a number, a UFL expression, or a function of an array of points and the time.
         time: a Constant in the UFL expressions, to which the flow assigns the time.
@@ -71,6 +73,7 @@ class Flow:
         receding: WallField | None = None,
         friction: WallField = 0.0,
         preserve_volume: bool | Literal["each"] = False,
+        volume: float | None = None,
         volume_factor: Factor = 1.0,
         forcing: ForcingTerm = 0.0,
         time: firedrake.Constant | None = None,
@@ -93,6 +96,9 @@ class Flow:
             raise InputError(f'preserve_volume must be True or False, or "each", not {preserve_volume!r}')
         self._keeps_each = isinstance(preserve_volume, str)
         self._keeps_volume = keeps_volume = isinstance(preserve_volume, str) or flag("preserve_volume", preserve_volume)
+        self._volume = None if volume is None else positive("volume", volume)
+        if volume is not None and not keeps_volume:
+            raise InputError("volume needs preserve_volume")
         band = flag("band", band)
         axisymmetric = flag("axisymmetric", axisymmetric)
 
@@ -123,7 +129,9 @@ class Flow:
         if not region.has_interface:
             side = "at most 0" if region.boundary.volume > 0 else "positive"
             raise InputError(f"level_set gives no interface: it is {side} at every vertex of the mesh")
-        front = Front(region, fixed_volume=region.boundary.volume if self._keeps_volume else None)
+        if self._volume is not None:
+            stage, region = resized(stage, region, self._volume, self._keeps_each)
+        front = Front(region, fixed_volume=(self._volume or region.boundary.volume) if self._keeps_volume else None)
         if self._keeps_each:
             front = replace(front, shares=first_shares(region), drops_seen=len(region.pieces))
         if hysteresis := stage.stepper.physics.wetting.hysteresis:

@@ -20,6 +20,7 @@ from capillary_fem.container.fields import require_arguments
 from capillary_fem.errors import InputError
 from capillary_fem.geometry.topology import label_components
 from capillary_fem.interface.region import Region
+from capillary_fem.interface.room import least_held_volume
 from capillary_fem.physics.drops import families
 
 # A number, a function of the time, or a UFL expression of the time's Constant.
@@ -27,7 +28,6 @@ Factor: TypeAlias = float | ufl.core.expr.Expr | Callable[[float], float]
 
 _VOLUME_TOLERANCE = 1e-12  # relative; errors do not add up, as every step aims at the initial volume
 _PLATEAU_SLOPE = 0.05  # far below the slope 1 of a distance, and far above that of a plateau, which is about ε
-_LEAST_RADIUS = 1.5  # cells; the shortest step collapses a ball of 1.2
 _COUPLING = 0.02  # how much of another drop's move a drop may feel; fitted on drops three cells apart
 _MOST_TRIALS, _MOST_GROUPINGS = 80, 6
 
@@ -67,8 +67,7 @@ class VolumeFactor:
 
 def least_volume(region: Region) -> float:
     """The mesh cannot hold a smaller drop."""
-    dimension = region.container.body_dimension
-    return (math.pi if dimension == 2 else 4 * math.pi / 3) * (_LEAST_RADIUS * region.cell_size) ** dimension
+    return least_held_volume(region.cell_size, region.container.body_dimension)
 
 
 @dataclass(frozen=True)

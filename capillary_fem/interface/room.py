@@ -1,0 +1,42 @@
+"""Which volumes a container and its mesh can hold. This needs no Firedrake."""
+
+import math
+
+from capillary_fem.arrays import Floats
+from capillary_fem.errors import InputError
+
+_LEAST_RADIUS = 1.5  # cells; the shortest step collapses a ball of 1.2
+
+
+def least_held_volume(cell_size: float, dimension: int) -> float:
+    """The mesh cannot hold a smaller drop."""
+    return (math.pi if dimension == 2 else 4 * math.pi / 3) * (_LEAST_RADIUS * cell_size) ** dimension
+
+
+def require_fit(key: str, volume: float, container_volume: float) -> None:
+    if volume >= container_volume:
+        raise InputError(f"{key}: {volume:g} does not fit into the container, which holds {container_volume:.6g}.")
+
+
+def require_room(key: str, volume: float, container_volume: float, cell_size: float, dimension: int) -> None:
+    require_fit(key, volume, container_volume)
+    least = least_held_volume(cell_size, dimension)
+    if volume < least:
+        raise InputError(
+            f"{key}: {volume:g} is too small for the mesh, which holds no drop below {least:.2g}. Refine it."
+        )
+    if container_volume - volume < least:
+        raise InputError(
+            f"{key}: {volume:g} leaves only {container_volume - volume:.2g} of the container free, and the mesh holds "
+            f"no bubble below {least:.2g}. Refine it."
+        )
+
+
+def require_drops_held(key: str, volume: float, drops: Floats, cell_size: float, dimension: int) -> None:
+    """Of drops with these volumes, when all shrink by one factor to `volume` in all."""
+    smallest, least = drops.min() * volume / drops.sum(), least_held_volume(cell_size, dimension)
+    if smallest < min(least, drops.min()):
+        raise InputError(
+            f"{key}: {volume:g} leaves {smallest:.2g} to the smallest drop, and the mesh holds none below {least:.2g}. "
+            "Refine it."
+        )
