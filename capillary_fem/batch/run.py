@@ -132,7 +132,12 @@ class _Run:
         settings = self._case.checkpoint
         keeps_checkpoints = bool(settings.every or settings.seconds)
         self._recorder = Recorder(
-            self._folder, state, self._case.output.every, self._case.output.field, self._simulation.patches
+            self._folder,
+            state,
+            self._case.output.every,
+            self._case.output.field,
+            self._simulation.patches,
+            self._case.scale,
         )
         self._write_summary(state, "interrupted")  # true if the job is killed
         if is_resumed:

@@ -24,6 +24,19 @@ from capillary_fem.results.tables import read_table, write_table
 
 _MOST_RUNS = 100_000
 _MEASURES = ("volume", "interface_area", "wetted_area", "energy", "components", "contact_angle", "pressure")
+_TWINS = ("energy_J", "energy_J_per_m", "pressure_Pa")
+_OWN_COLUMNS: tuple[str, ...] = (
+    "index",
+    "status",
+    "steps",
+    "time",
+    *_MEASURES,
+    *_TWINS,
+    "seconds",
+    "folder",
+    "message",
+)
+_OWN_COLUMNS += ("stability", "eigenvalue")
 
 
 @dataclass(frozen=True)
@@ -60,8 +73,16 @@ class SweepRun:
             if message is not None:
                 path.write_text(message, encoding="utf-8")
 
+    @property
+    def varied(self) -> dict[str, str]:
+        """By column. A parameter may well be named as a result is, such as `volume`."""
+        return {
+            f"parameters.{key}" if _is_result(key) and key not in Case.model_fields else key: value
+            for key, value in self.values.items()
+        }
+
     def row(self) -> dict[str, Any]:
-        row: dict[str, Any] = {"index": self.index, **self.values, "folder": self.folder.name, "status": "pending"}
+        row: dict[str, Any] = {"index": self.index, **self.varied, "folder": self.folder.name, "status": "pending"}
         summary = results.read_summary(self.folder)
         if summary is not None and self.is_complete():
             row |= {name: summary[name] for name in ("status", "steps", "time")} | self._final_measures(summary)
@@ -94,6 +115,7 @@ class SweepRun:
             last = read_table(path)[-1]
             if last["step"] == str(summary["steps"]):
                 measures = {} if "level" in last else {name: last[name] for name in _MEASURES}
+                measures |= {name: last[name] for name in _TWINS if measures and name in last}
                 return measures | self._final_forces(last["step"])
         return {"status": "failed", "message": f"{path} lacks its last row; remove the folder to run it again"}
 
@@ -120,7 +142,7 @@ class Sweep:
     @classmethod
     def of(cls, case_file: Path, fixed: Sequence[str], varied: Sequence[str], folder: Path) -> "Sweep":
         lists = dict(map(_parse_list, varied))
-        if len(lists) < len(varied):
+        if len({key.removeprefix("parameters.") for key in lists}) < len(varied):
             raise InputError("--vary names a key twice; give all its values in one list.")
         if (count := math.prod(map(len, lists.values()))) > _MOST_RUNS:
             raise InputError(f"--vary makes {count:,} runs; a sweep takes at most {_MOST_RUNS:,}.")
@@ -152,7 +174,7 @@ class Sweep:
             rows = [run.row() for run in self.runs]
             columns = [
                 "index",
-                *self.runs[0].values,
+                *self.runs[0].varied,
                 "status",
                 "steps",
                 "time",
@@ -161,15 +183,14 @@ class Sweep:
                 "folder",
                 "message",
                 *(("stability", "eigenvalue") if any("stability" in row for row in rows) else ()),
-                *dict.fromkeys(
-                    name
-                    for row in rows
-                    for name in row
-                    if name not in self.runs[0].values and name.startswith("force_")
-                ),
+                *dict.fromkeys(name for row in rows for name in row if name in _TWINS or name.startswith("force_")),
             ]
             write_table(self.table, columns, rows)
         return rows
+
+
+def _is_result(column: str) -> bool:
+    return column in _OWN_COLUMNS or column.startswith("force_")
 
 
 def _parse_list(text: str) -> tuple[str, list[str]]:

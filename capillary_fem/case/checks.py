@@ -76,6 +76,8 @@ def cautions(case: Case) -> Iterator[str]:
     if (factor := case.physics.volume_factor) is not None and abs((first := factor(np.zeros((1, 0)))[0]) - 1) > 1e-6:
         yield f"physics.volume_factor: is {first:g} at t = 0, not 1, so the volume jumps in the first step."
     yield from domain_cautions(case)
+    if case.units is not None:
+        yield from case.units.cautions()
 
 
 def _step_count(case: Case) -> float:
@@ -113,6 +115,7 @@ def _check_start(case: Case) -> None:
         "physics.forcing": physics.forcing.constant != 0,
         "physics.capillary_length": physics.capillary_length is not None,
         "physics.bond_number": physics.bond_number is not None,
+        "units.density": case.units is not None and case.units.density is not None,
         f"t in {case.key_in_time()}": case.key_in_time() is not None,
     }
     if key := next(filter(used.get, used), None):

@@ -1,5 +1,7 @@
 """The mesh that a case asks for."""
 
+import warnings
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,7 +16,7 @@ from capillary_fem.case.domain_checks import (
     meshed_cell_size,
 )
 from capillary_fem.case.schema import Case
-from capillary_fem.errors import InputError
+from capillary_fem.errors import CapillaryWarning, InputError
 from capillary_fem.geometry.axis import as_section
 from capillary_fem.geometry.mesh_data import MeshData
 from capillary_fem.meshing.cad import Size, geometry_mesh
@@ -32,6 +34,17 @@ def build_mesh(case: Case) -> MeshData:
 
     With `far_cell_size` this is the coarse mesh, with the true wall's nodes, that is refined around the interface.
     """
+    mesh = _any_mesh(case)
+    _warn(case.units.width_cautions(float(np.ptp(mesh.points, axis=0).max())) if case.units else ())
+    return mesh
+
+
+def _warn(cautions: Iterable[str]) -> None:
+    for caution in cautions:
+        warnings.warn(caution, CapillaryWarning, stacklevel=3)
+
+
+def _any_mesh(case: Case) -> MeshData:
     domain = case.domain
     if domain.mesh is not None:
         return _file_mesh(case, Path(domain.mesh))
@@ -48,6 +61,7 @@ def _cut_mesh(case: Case, cell_size: float, curved: bool) -> MeshData:
     """A shape or a geometry, less its obstacles."""
     domain, obstacles = case.domain, case.domain.obstacle_tables
     refusals = []  # of the case's other keys, which are no fault of the file
+    units_seen: set[str | None] = set()
 
     def check(size: Size) -> None:
         try:
@@ -56,6 +70,9 @@ def _cut_mesh(case: Case, cell_size: float, curved: bool) -> MeshData:
         except InputError as error:
             refusals.append(error)
             raise
+        if case.units is not None and size.unit not in units_seen:
+            units_seen.add(size.unit)
+            _warn(case.units.file_cautions(size.unit))
 
     try:
         if domain.geometry is not None:

@@ -31,10 +31,11 @@ _OTHER_NAMES = {
     "dt": "time.step", "timestep": "time.step", "time_step": "time.step", "t_end": "time.end",
     "end_time": "time.end", "final_time": "time.end", "dx": "domain.cell_size", "mesh_size": "domain.cell_size",
     "theta": "wall.angle", "contact_angle": "wall.angle", "eps": "scheme.epsilon", "solver": "scheme",
-    "geometry": "domain", "boundary": "wall", "gravity": "physics.capillary_length",
+    "geometry": "domain", "boundary": "wall", "gravity": "physics.capillary_length or units.gravity",
     "solver_parameters": "scheme.petsc_options",
     "cad": "domain.geometry", "stl": "domain.geometry", "holes": "domain.obstacles",
-    "formula": "domain.level_set",
+    "formula": "domain.level_set", "sigma": "units.surface_tension", "gamma": "units.surface_tension",
+    "tension": "units.surface_tension", "rho": "units.density", "g": "units.gravity",
 }  # fmt: skip
 _OTHER_KINDS = {"sphere": "ball", "disk": "ball", "disc": "ball", "circle": "ball", "rectangle": "box", "cube": "box"}
 _OTHER_KINDS |= dict.fromkeys(("cad", "file", "path", "step", "stl", "mesh"), "geometry")

@@ -123,6 +123,6 @@ def beyond_the_paper(case: Case) -> list[str]:
         "friction": any(rule.constant != 0 for rule in case.wall.by_key("friction").values()),
         "an angle that changes in time": any("t" in rule.variables for rule in case.wall.angles_by_key().values()),
         "forcing": physics.forcing.constant != 0,
-        "gravity": bool(physics.capillary_length or physics.bond_number),
+        "gravity": bool(physics.gravity_strength),
     }
     return [name for name, is_used in used.items() if is_used]

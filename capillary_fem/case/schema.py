@@ -5,11 +5,12 @@ from collections.abc import Iterator
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
 from capillary_fem.case.domain import Domain
 from capillary_fem.case.expressions import Expression
 from capillary_fem.case.set_tables import SetTable
+from capillary_fem.case.units import Units
 from capillary_fem.case.values import (
     Angles,
     Count,
@@ -28,6 +29,7 @@ from capillary_fem.case.values import (
     VariantTable,
     one_of,
 )
+from capillary_fem.results.units import Scale
 
 _SOLUTION_KEYS: dict[str, Keys] = {
     "sphere": {"center": None, "radius": None},
@@ -126,6 +128,7 @@ class Physics(VariantTable):
     bond_number: Number | None = None
     bond_length: Positive | None = None
     gravity_direction: Direction | None = None
+    _strength_by_units: float | None = PrivateAttr(None)
 
     @classmethod
     def _defaults(cls, data: dict[str, Any]) -> Keys:
@@ -138,9 +141,19 @@ class Physics(VariantTable):
             raise EntryError("bond_number", "gravity is given by physics.capillary_length already; keep one of them.")
         if self.bond_length is not None and self.bond_number is None:
             raise EntryError("bond_length", "applies only to physics.bond_number.")
-        if self.gravity_direction is not None and not strengths:
-            raise EntryError("gravity_direction", "needs a strength: give capillary_length or bond_number.")
         return self
+
+    def with_units(self, units: Units | None) -> Self:
+        """With the gravity that units.density gives."""
+        physics, strength = self.model_copy(), None if units is None else units.gravity_strength
+        physics._strength_by_units = strength  # noqa: SLF001
+        if strength is not None and (others := self.given("capillary_length", "bond_number")):
+            raise EntryError(others[0], "gravity is given by units.density already; keep one of them.")
+        if self.gravity_direction is not None and physics.gravity_strength is None:
+            raise EntryError(
+                "gravity_direction", "needs a strength: give capillary_length, bond_number or units.density."
+            )
+        return physics
 
     @model_validator(mode="after")
     def _has_a_volume_to_change(self) -> Self:
@@ -157,13 +170,18 @@ class Physics(VariantTable):
             raise EntryError("volume_factor", f"must be positive and finite at t = 0, but is {first:g}.")
         return self
 
-    def gravity(self, dimension: int) -> tuple[float, ...] | None:
-        """The unit direction of gravity times 1/capillary_length², or times bond_number/bond_length²."""
+    @property
+    def gravity_strength(self) -> float | None:
+        """In 1/length², from whichever key gives it. It is negative if the set is the lighter phase."""
         if self.capillary_length is not None:
-            strength = 1 / self.capillary_length**2
-        elif self.bond_number is not None and self.bond_length is not None:
-            strength = self.bond_number / self.bond_length**2
-        else:
+            return 1 / self.capillary_length**2
+        if self.bond_number is not None and self.bond_length is not None:
+            return self.bond_number / self.bond_length**2
+        return self._strength_by_units
+
+    def gravity(self, dimension: int) -> tuple[float, ...] | None:
+        """The unit direction of gravity times its strength."""
+        if (strength := self.gravity_strength) is None:
             return None
         direction = self.gravity_direction or (*[0.0] * (dimension - 1), -1.0)
         return tuple(strength * (component / math.hypot(*direction)) for component in direction)
@@ -212,7 +230,8 @@ class Case(Table):
     initial: Initial | None = None
     time: Time
     scheme: Scheme = Scheme()
-    physics: Physics = Physics()
+    units: Units | None = None  # before physics, whose validator reads it
+    physics: Physics = Field(Physics(), validate_default=True)
     output: Output = Output()
     checkpoint: Checkpoint = Checkpoint()
     exact: Exact | None = None
@@ -225,6 +244,15 @@ class Case(Table):
         if isinstance(time, dict) and isinstance(scheme, dict) and "step" not in time:
             return data | {"scheme": {"order": 2} | scheme}
         return data
+
+    @field_validator("physics")
+    @classmethod
+    def _density_gives_gravity(cls, physics: Physics, info: ValidationInfo) -> Physics:
+        return physics.with_units(info.data["units"]) if "units" in info.data else physics  # else [units] is at fault
+
+    @property
+    def scale(self) -> Scale | None:
+        return None if self.units is None else self.units.scale
 
     def resolved(self) -> dict[str, Any]:
         """Plain JSON data with the defaults filled in, which `case_from_dict` turns back into this case."""

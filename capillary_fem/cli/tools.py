@@ -75,6 +75,8 @@ def check(arguments: Namespace, console: Console) -> None:
     )
     for note in mesh.notes:
         console.say(f"  {note}")
+    if case.units is not None:
+        console.say(case.units.describe())
     console.say(f"Wall: {measure} {report['wall']:.6g}" + (", with the patches" if mesh.patches else ", no patches."))
     for patch in mesh.patches:
         number = "" if patch.number is None or patch.name == str(patch.number) else f" (number {patch.number})"

@@ -10,6 +10,7 @@ from PIL import Image
 
 from capillary_fem.plots import style
 from capillary_fem.plots.keys import draw_colour_key
+from capillary_fem.plots.labels import unit_symbol
 from capillary_fem.plots.options import USUAL, Options
 from capillary_fem.plots.plane import PlaneScene, overlay_figure
 from capillary_fem.plots.space import SpaceScene
@@ -65,9 +66,10 @@ def animation(run: Results, options: Options = USUAL) -> bytes:
 
 
 def _scene(run: Results, frames: list[Frame], options: Options) -> PlaneScene | SpaceScene:
+    symbol = unit_symbol(run, "length")
     if run.dimension == 2:
-        return PlaneScene(run.wall, run.levels, frames)
-    return SpaceScene(run.wall, run.levels, frames, options.view)
+        return PlaneScene(run.wall, run.levels, frames, symbol=symbol)
+    return SpaceScene(run.wall, run.levels, frames, options.view, symbol)
 
 
 def _panels(run: Results, frames: list[Frame], options: Options, largest: float) -> Figure:

@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from capillary_fem.arrays import Floats
 from capillary_fem.plots import style
+from capillary_fem.plots.labels import axis_label
 from capillary_fem.plots.options import USUAL, Options
 from capillary_fem.results.opened import Results
 
@@ -46,16 +47,16 @@ def history_figure(run: Results, options: Options = USUAL) -> Figure:
     rows = math.ceil(len(panels) / columns)
     figure = style.new_figure(width, max(options.height or 1.75 * rows + 0.4, 0.5 * rows + 0.6))
     figure.set_layout_engine("constrained")
-    time_unit = style.Unit.suiting(run.history["time"])
+    time_label, time_factor = axis_label(run, "time", "time", run.history["time"])
     colours = None if run.levels is None else style.level_colours(run.levels)
     grid: list[Axes] = []
     for index, panel in enumerate(panels):
         axes = figure.add_subplot(rows, columns, index + 1, sharex=grid[0] if grid else None)
         grid.append(axes)
-        _draw_panel(axes, run, panel, run.history["time"] / time_unit.size, colours)
+        _draw_panel(axes, run, panel, run.history["time"] * time_factor, colours)
         axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         if index >= len(panels) - columns:
-            axes.set_xlabel(time_unit.label("time"))
+            axes.set_xlabel(time_label)
         else:
             axes.tick_params(labelbottom=False)
     figure.align_ylabels()
@@ -69,10 +70,10 @@ def history_figure(run: Results, options: Options = USUAL) -> Figure:
 def _draw_panel(axes: Axes, run: Results, panel: _Panel, times: Floats, colours: style.ColourScale | None) -> None:
     finite = _finite_values(run, panel)
     logarithmic = panel.logarithmic and finite.min() > 0 and finite.max() > 100 * finite.min()
-    unit = style.Unit(0) if logarithmic else style.Unit.suiting(finite)
+    label, factor = axis_label(run, next(iter(panel.columns)), panel.label, np.ones(1) if logarithmic else finite)
     columns = [column for column in panel.columns if column in run.history]
     for column, colour, dashes in zip(columns, (style.BLUE, style.ORANGE), ("-", "--"), strict=False):
-        values = run.history[column] / unit.size
+        values = run.history[column] * factor
         if colours is None or run.levels is None:
             curves: list[tuple[Floats, Floats, Any]] = [(times, values, colour)]
         else:
@@ -87,7 +88,7 @@ def _draw_panel(axes: Axes, run: Results, panel: _Panel, times: Floats, colours:
     if len(columns) > 1:
         axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0, borderpad=0.1)
 
-    axes.set_ylabel(unit.label(panel.label))
+    axes.set_ylabel(label)
     axes.grid(color="#e4e6e9", linewidth=0.5)
     if logarithmic:
         axes.set_yscale("log")
@@ -97,7 +98,7 @@ def _draw_panel(axes: Axes, run: Results, panel: _Panel, times: Floats, colours:
         axes.set_ylim(-0.05 * finite.max(), 1.1 * finite.max())
         axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
     elif finite.any() and np.ptp(finite) < 1e-6 * np.abs(finite).max():  # rounding must not look like a trend
-        axes.set_ylim(*sorted(finite[0] / unit.size * np.array([0.99, 1.01])))
+        axes.set_ylim(*sorted(finite[0] * factor * np.array([0.99, 1.01])))
     else:
         axes.ticklabel_format(axis="y", useOffset=False)
 

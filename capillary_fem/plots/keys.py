@@ -31,7 +31,7 @@ def draw_axes_key(axes: Axes, camera: Camera) -> None:
         )
 
 
-def draw_scale(axes: Axes, camera: Camera) -> None:
+def draw_scale(axes: Axes, camera: Camera, symbol: str) -> None:
     """A bar of a round length under the lower right corner."""
     left, right = axes.get_xlim()
     most = (right - left) * camera.size / 3
@@ -40,8 +40,8 @@ def draw_scale(axes: Axes, camera: Camera) -> None:
     start = 1 - size / camera.size / (right - left)
     look = {"color": style.INK, "linewidth": 0.8, "marker": "|", "markersize": 4, "markeredgewidth": 0.8}
     axes.add_artist(Line2D([start, 1], [0, 0], transform=axes.transAxes, clip_on=False, gid="scale", **look))  # type: ignore[arg-type]
-    place = ((start + 1) / 2, 0)
-    axes.annotate(f"{size:g}", place, (0, -3), "axes fraction", "offset points", ha="center", va="top", fontsize=8)
+    place, text = ((start + 1) / 2, 0), f"{size:g} {symbol}".rstrip()
+    axes.annotate(text, place, (0, -3), "axes fraction", "offset points", ha="center", va="top", fontsize=8)
 
 
 def draw_colour_key(figure: Figure) -> None:

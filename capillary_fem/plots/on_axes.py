@@ -12,6 +12,7 @@ from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from capillary_fem.errors import InputError
 from capillary_fem.plots import style
+from capillary_fem.plots.labels import unit_symbol
 from capillary_fem.plots.options import Options
 from capillary_fem.plots.plane import PlaneScene
 from capillary_fem.plots.round_runs import for_drawing
@@ -58,7 +59,7 @@ def _plot(subject: Any, ax: Axes | None, options: Options) -> Axes:
         ]
     else:
         raise InputError(f"plot needs a state or the results of a run, not {type(subject).__name__}")
-    axes = ax or pyplot.gca()
+    axes, symbol = ax or pyplot.gca(), unit_symbol(subject, "length") if isinstance(subject, Results) else ""
     if frames[0].is_revolved:
         dimension = 3 if axes.name == "3d" or options.view else 2
         frames = [replace(frame, interface=for_drawing(frame.interface, wall, dimension)) for frame in frames]
@@ -70,14 +71,16 @@ def _plot(subject: Any, ax: Axes | None, options: Options) -> Axes:
         if wall.points.shape[1] == 2:
             raise InputError("ax has a 3D projection, but the container is 2D")
         _draw_in_space(axes, wall, last)
+        if symbol:
+            axes.set(**{f"{name}label": f"{name} ({symbol})" for name in "xyz"})
         if options.view:
             axes.view_init(azim=options.view[0], elev=options.view[1])  # type: ignore[attr-defined]
     else:
         is_plane = wall.points.shape[1] == 2
         scene = (
-            PlaneScene(wall, levels, frames, keeps_units=True)
+            PlaneScene(wall, levels, frames, keeps_units=True, symbol=symbol)
             if is_plane
-            else SpaceScene(wall, levels, frames, options.view)
+            else SpaceScene(wall, levels, frames, options.view, symbol)
         )
         scene.draw_container(axes)
         if isinstance(scene, PlaneScene) and levels is None and len(frames) > 1:

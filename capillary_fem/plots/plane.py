@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from capillary_fem.arrays import Floats
 from capillary_fem.plots import style
+from capillary_fem.plots.labels import unit_symbol
 from capillary_fem.plots.options import Options
 from capillary_fem.plots.outlines import chains, set_outline
 from capillary_fem.plots.solids import solid_outlines
@@ -26,7 +27,10 @@ class PlaneScene:
 
     ticks = True
 
-    def __init__(self, wall: Surface, levels: Floats | None, frames: list[Frame], keeps_units: bool = False) -> None:
+    def __init__(
+        self, wall: Surface, levels: Floats | None, frames: list[Frame], keeps_units: bool = False, symbol: str = ""
+    ) -> None:
+        self._symbol = symbol
         self._wall_loops = [wall.points[chain] for chain in chains(wall.cells)]
         self._solids = solid_outlines(wall, self._wall_loops)
         self._view = _view(wall.points, np.vstack([frame.interface.points for frame in frames]))
@@ -46,7 +50,7 @@ class PlaneScene:
         inches = np.array(axes.bbox.size) / axes.figure.dpi
         for axis, name, length, spacing in zip((axes.xaxis, axes.yaxis), "xy", inches, (0.75, 0.6), strict=True):
             axis.set_major_locator(MaxNLocator(max(3, round(length / spacing)), steps=[1, 2, 5, 10]))
-            axis.set_label_text(self._unit.label(name))
+            axis.set_label_text(self._unit.label(name, self._symbol))
         if self._stretched:
             axes.set_xlabel(f"{axes.get_xlabel()} (axes not to scale)")
 
@@ -77,8 +81,9 @@ class PlaneScene:
 
 def overlay_figure(run: Results, frames: list[Frame], options: Options) -> Figure:
     """All the frames in one panel, coloured by time, with the last set filled."""
-    scene = PlaneScene(run.wall, run.levels, frames)
-    colours = style.time_colours(np.array([frame.time for frame in frames])) if len(frames) > 1 else None
+    scene = PlaneScene(run.wall, run.levels, frames, symbol=unit_symbol(run, "length"))
+    times = np.array([frame.time for frame in frames])
+    colours = style.time_colours(times, unit_symbol(run, "time")) if len(frames) > 1 else None
     figure, (axes,) = style.panel_figure(1, scene.aspect, colours, ticks=True, size=options.size)
     scene.draw_container(axes)
     scene.fill_set(axes, frames[-1])

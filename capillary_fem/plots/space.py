@@ -37,8 +37,14 @@ class SpaceScene:
     ticks = False
 
     def __init__(
-        self, wall: Surface, levels: Floats | None, frames: list[Frame], view: tuple[float, float] | None = None
+        self,
+        wall: Surface,
+        levels: Floats | None,
+        frames: list[Frame],
+        view: tuple[float, float] | None = None,
+        symbol: str = "",
     ) -> None:
+        self._symbol = symbol
         self._camera = Camera.looking_at(wall.points, *view) if view else _choose_camera(wall, frames[0].interface)
         points, is_solid = self._camera(wall.points), solid_facets(wall)
         self._wall, self._solids = Surface(points, wall.cells), Screen(points, wall.cells[is_solid])
@@ -71,7 +77,7 @@ class SpaceScene:
 
     def draw_keys(self, axes: Axes) -> None:
         keys.draw_axes_key(axes, self._camera)
-        keys.draw_scale(axes, self._camera)
+        keys.draw_scale(axes, self._camera, self._symbol)
 
     def draw_frame(self, axes: Axes, frame: Frame) -> list[Artist]:
         """With the obstacles, since those and the interface hide each other."""

@@ -77,15 +77,18 @@ class Unit:
     def size(self) -> float:
         return 10.0**self.exponent
 
-    def label(self, name: str) -> str:
+    def label(self, name: str, symbol: str = "") -> str:
+        if symbol:
+            return f"{name} ({power_of_ten(self.exponent)} {symbol})" if self.exponent else f"{name} ({symbol})"
         return f"{name} / {power_of_ten(self.exponent)}" if self.exponent else name
 
 
 class ColourScale:
     """Colours for times or levels. The palest end of the map is left out, as it is lost on white paper."""
 
-    def __init__(self, name: str, values: Floats, colour_map: str) -> None:
-        self._name, self._unit = name, Unit.suiting(values)
+    def __init__(self, name: str, values: Floats, colour_map: str, symbol: str = "") -> None:
+        self._unit = Unit.suiting(values)
+        self._label = self._unit.label(name, symbol)
         self._mappable = ScalarMappable(
             Normalize(values.min() / self._unit.size, values.max() / self._unit.size),
             ListedColormap(matplotlib.colormaps[colour_map](np.linspace(0, 0.88, 256))),
@@ -98,13 +101,11 @@ class ColourScale:
         box = axes.get_position().transformed(axes.figure.transSubfigure)
         orientation = "vertical" if box.height > box.width else "horizontal"
         ticks = MaxNLocator(5, steps=[1, 2, 5, 10])
-        axes.figure.colorbar(
-            self._mappable, axes, orientation=orientation, ticks=ticks, label=self._unit.label(self._name)
-        )
+        axes.figure.colorbar(self._mappable, axes, orientation=orientation, ticks=ticks, label=self._label)
 
 
-def time_colours(times: Floats) -> ColourScale:
-    return ColourScale("time", times, "viridis")
+def time_colours(times: Floats, symbol: str = "") -> ColourScale:
+    return ColourScale("time", times, "viridis", symbol)
 
 
 def level_colours(levels: Floats) -> ColourScale:

@@ -24,6 +24,7 @@ from capillary_fem.results.folder import (
     require_known_format,
 )
 from capillary_fem.results.surface import Surface
+from capillary_fem.results.units import Scale
 from capillary_fem.results.vtk import read_collection
 
 _REMARKS = {
@@ -57,6 +58,9 @@ class Results:
         self.is_axisymmetric = bool(self.summary.get("axisymmetric"))
         self.wall = Surface.read(folder / CONTAINER)
         self.dimension = self.wall.points.shape[1]
+        self.is_plane = self.dimension == 2 and not self.is_axisymmetric
+        units = self.summary.get("case", {}).get("units")
+        self.scale = Scale(units["length"], units["surface_tension"]) if units else None
         self._files = [(time, path) for time, path in read_collection(folder / INTERFACES) if path.is_file()]
         final, end = folder / FINAL_INTERFACE, self.summary.get("time")
         if final.is_file() and isinstance(end, int | float) and all(time < end for time, _ in self._files):

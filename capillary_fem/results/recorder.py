@@ -1,6 +1,7 @@
 """Writing a run's states to its folder: rows of the history, and frames."""
 
 import warnings
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from capillary_fem.results import vtk
 from capillary_fem.results.files import flush_to_disk, remove_files, writing
 from capillary_fem.results.surface import Surface, joined
 from capillary_fem.results.tables import append_rows, append_text, cut_table, write_table
+from capillary_fem.results.units import Scale, Twins
 
 _MEASURES = ("step", "time", "volume", "interface_area", "wetted_area", "energy", "components", "newton_iterations")
 _HISTORY = (*_MEASURES, "contact_angle", "prescribed_angle", "pressure", "speed")
@@ -36,7 +38,13 @@ class Recorder:
     """
 
     def __init__(
-        self, folder: Path, first: State | FunctionState, every: int, field: str, patches: dict[str, int]
+        self,
+        folder: Path,
+        first: State | FunctionState,
+        every: int,
+        field: str,
+        patches: dict[str, int],
+        scale: Scale | None,
     ) -> None:
         self._folder, self._every, self._field = folder, every, field
         self._comm = sets_of(first)[0].region.container.comm
@@ -54,6 +62,17 @@ class Recorder:
         if front.drops_seen:
             self._columns[names.DROPS] = _DROPS
         self._last_frame = -1
+        self._own_columns = dict(self._columns)
+        self.use_scale(scale)
+
+    def use_scale(self, scale: Scale | None) -> None:
+        """For the twins in SI of the rows from here on."""
+        is_plane = self._container.dimension == 2 and not self._container.axisymmetric
+        self._twins = {name: Twins(columns, scale, is_plane) for name, columns in self._own_columns.items()}
+        self._columns = {name: twins.columns for name, twins in self._twins.items()}
+
+    def _append(self, name: str, rows: Iterable[list[Any]]) -> None:
+        append_rows(self._folder / name, map(self._twins[name].extended, rows))
 
     def _take_mesh(self, state: State | FunctionState) -> None:
         self._container = sets_of(state)[0].region.container
@@ -106,7 +125,7 @@ class Recorder:
                 _history_row(each, level, self._patches)
                 for each, level in zip(sets_of(state), self._levels, strict=True)
             )
-            append_rows(self._folder / names.HISTORY, rows)
+            self._append(names.HISTORY, rows)
 
         on_root(self._comm, write_rows)
         if isinstance(state, State):
@@ -125,7 +144,7 @@ class Recorder:
             tables[names.FORCES] = [[name, *_in_space(force)] for name, force in forces]
         with shared_errors(self._comm):
             for name, rows in tables.items() if self._comm.rank == 0 else ():
-                append_rows(self._folder / name, ([state.step, state.time, *row] for row in rows))
+                self._append(name, ([state.step, state.time, *row] for row in rows))
 
     def write_frame(self, state: State | FunctionState) -> None:
         if state.step == self._last_frame:

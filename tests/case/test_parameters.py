@@ -38,6 +38,7 @@ def test_any_number_and_expression_takes_parameters():
     assert load_case(json.loads(json.dumps(case.resolved()))) == case
 
 
+@pytest.mark.filterwarnings("ignore:.*setting it has no effect")
 @pytest.mark.parametrize(
     ("text", "value"), [("a^2*x", 8), ("-a^2*x", -8), ("x-a", 4), ("x^a", 0.25), ("e*1e1*x", 60), ("a1*x + a", 12)]
 )
@@ -49,7 +50,6 @@ def test_a_value_binds_as_its_name_does(text, value):
             "parameters.e": 3,
             "parameters.a1": 7,
             "physics.forcing": text,
-            "wall.friction": "0*(a + e + a1)",
         },
     )
     assert Expression(case.physics.forcing.source)(np.array([[2.0, 0]])) == [value]
