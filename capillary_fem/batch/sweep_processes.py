@@ -14,7 +14,8 @@ def run_in_processes(
     sweep: Sweep, jobs: int, overwrite: bool, stop: StopRequest, say: Callable[[str], None]
 ) -> list[dict[str, Any]]:
     """Each run has a process of its own, so that no crash takes another run with it. Returns the table's rows."""
-    waiting = [run for run in sweep.runs if overwrite or not run.is_complete()]
+    # Every case is read here, so that its warnings reach the console and not only its log.
+    waiting = [run for run in sweep.runs if not run.is_complete() or overwrite]
     if skipped := len(sweep.runs) - len(waiting):
         say(f"Skipping {skipped} finished of {len(sweep.runs)} runs.")
     sweep.write_table()
