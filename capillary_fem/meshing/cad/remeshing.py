@@ -1,8 +1,8 @@
 """Meshing the inside of a closed surface of triangles, which is itself meshed anew if Gmsh can."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import igl
@@ -11,7 +11,7 @@ import numpy as np
 from capillary_fem.arrays import Floats, Ints
 from capillary_fem.geometry.mesh_data import MeshData
 from capillary_fem.geometry.simplices import area_vectors, length
-from capillary_fem.geometry.topology import cell_facets, group_rows
+from capillary_fem.geometry.topology import cell_facets, cell_volumes, group_rows
 from capillary_fem.meshing.cad.shells import fill_shells, require_area
 from capillary_fem.meshing.cad.slicing import without_long_edges
 from capillary_fem.meshing.cad.slivers import without_slivers
@@ -26,6 +26,7 @@ _LONGEST = 0.1  # of the root of the wall's area, or of a slender body's girth
 _CHART = 500  # triangles that Gmsh maps to a plane at once; it distorts a long sliced tube too much
 # Whether slivers are flipped away first, and whether the charts are that small. Gmsh may fold a face over with either.
 _ATTEMPTS = ((False, True), (True, True), (True, False))
+_SLIVER = 1e-4  # a quality below which the next attempt is tried too
 _SLACK = 1e-3  # cells, by which a flip may move the surface
 _LINE, _TRIANGLE = 1, 2  # Gmsh's numbers
 _KEPT = "Gmsh cannot mesh the surface anew, so the wall has its own triangles, cut where they are too large."
@@ -61,13 +62,27 @@ def mesh_surface(
     def check_inside(volume: float, facets: int) -> None:
         check(replace(size, volume=volume * scale**3, facets=facets))
 
-    for flips, charts in _ATTEMPTS[surface.is_cut :]:
-        with suppress(MeshingError, CrossingError):
-            mesh, faces = _with_new_triangles(surface, cell_size / scale, curved, check_inside, flips, charts)
-            break
-    else:
-        mesh, faces = _with_own_triangles(surface, cell_size / scale, curved, check_inside)
+    arguments, found = (surface, cell_size / scale, curved, check_inside), list[tuple[MeshData, Ints]]()
+    attempts = [partial(_with_new_triangles, *arguments, *options) for options in _ATTEMPTS[surface.is_cut :]]
+    for attempt in (*attempts, partial(_with_own_triangles, *arguments)):
+        try:
+            found.append(attempt())
+        except (MeshingError, CrossingError) as error:
+            failure = error
+        else:
+            if _least_quality(found[-1][0]) >= _SLIVER:
+                break
+    if not found:
+        raise failure
+    mesh, faces = max(found, key=lambda result: _least_quality(result[0]))
     return mesh.moved(lambda nodes: centre + scale * nodes), faces
+
+
+def _least_quality(mesh: MeshData) -> float:
+    """A cell's volume over that of the regular one with its longest edge."""
+    corners = mesh.points[mesh.cells]
+    longest = np.max([length(corners[:, i] - corners[:, j]) for i in range(4) for j in range(i)], axis=0)
+    return float((6 * np.sqrt(2) * cell_volumes(mesh) / longest**3).min())
 
 
 def _with_new_triangles(
