@@ -99,11 +99,6 @@ def checkpoint_to_resume(case: Case, folder: Path) -> Checkpoint | None:
     return checkpoint
 
 
-def _stability(state: AnyState) -> dict[str, Any]:
-    found = sets_of(state)[0].stability()
-    return {"verdict": found.verdict, "eigenvalue": found.eigenvalue, "azimuthal_mode": found.azimuthal_mode}
-
-
 @dataclass
 class _Seconds:
     """Summed over all the jobs of a run. Stepping includes output and checkpoints."""
@@ -249,7 +244,7 @@ class _Run:
             "retaken_steps": sum(each.retaken_steps for each in sets_of(state)),
             "energy_rises": sum(each.energy_rises for each in sets_of(state)),
             "warnings": list(dict.fromkeys(message for each in sets_of(state) for message in each.warnings)),
-            "stability": _stability(state) if status == "steady" else None,
+            "stability": self._simulation.stability_record(sets_of(state)[0]) if status == "steady" else None,
             "theorem": self._simulation.theorem,
             "dimension": container.dimension,
             "axisymmetric": container.axisymmetric,

@@ -34,6 +34,7 @@ from capillary_fem.physics.volume import Factor
 AnyState: TypeAlias = State | FunctionState
 # For each key of [wall], its value on the facets with marker 1, 2, ...
 WallRules: TypeAlias = dict[str, list[str | float]]
+_SOME_MODES = "only the modes that are symmetric or antisymmetric about each mirror"
 
 
 @dataclass(frozen=True)
@@ -66,9 +67,23 @@ class Simulation:
         tolerance = time.steady_tolerance if time.stop_when_steady else None
         return self.flow.run(first, time.end, steady_tolerance=tolerance, leave_unstable=time.leave_unstable)
 
+    def stability_record(self, state: State) -> dict[str, Any]:
+        """What a summary says of a resting state. Collective."""
+        found, mirrors = state.stability(), _mirror_names(self.case, self.wall_rules)
+        record = {name: getattr(found, name) for name in ("verdict", "eigenvalue", "azimuthal_mode")}
+        if mirrors:
+            record["antisymmetric_about"] = [mirrors[marker] for marker in found.antisymmetric_about]
+            record["covers"] = "all modes" if state.mirrors.span_all_modes else _SOME_MODES
+        return record
+
 
 def _flow(case: Case, mesh: firedrake.MeshGeometry, wall_rules: WallRules) -> Flow | FunctionFlow:
-    wall: Any = {name: dict(enumerate(map(_on_wall, rules), start=1)) for name, rules in wall_rules.items()}
+    mirrors = _mirror_names(case, wall_rules)
+    wall: Any = {
+        name: {marker: _on_wall(rule) for marker, rule in enumerate(rules, start=1) if marker not in mirrors}
+        for name, rules in wall_rules.items()
+    }
+    wall["mirror"] = list(mirrors)
     scheme, physics = case.scheme, case.physics
     solver: Any = {"epsilon": scheme.epsilon, "band": scheme.band, "petsc_options": passed_on(scheme.petsc_options)}
     solver["axisymmetric"] = case.domain.axisymmetric
@@ -88,6 +103,12 @@ def _flow(case: Case, mesh: firedrake.MeshGeometry, wall_rules: WallRules) -> Fl
         **wall,
         **solver,
     )
+
+
+def _mirror_names(case: Case, wall_rules: WallRules) -> dict[int, str]:
+    """By the markers of their rules."""
+    names, numbers = case.wall.mirror or (), wall_rules.get("mirror", ())
+    return {marker: names[int(number) - 1] for marker, number in enumerate(numbers, start=1) if number}
 
 
 def _on_wall(rule: str | float) -> WallField:

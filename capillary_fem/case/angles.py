@@ -12,6 +12,7 @@ from capillary_fem.case.schema import Case
 from capillary_fem.errors import CapillaryWarning, InputError, format_point, radians_caution
 from capillary_fem.geometry.axis import axis_facets, whole_section
 from capillary_fem.geometry.mesh_data import MeshData
+from capillary_fem.geometry.mirrors import mirror_planes
 from capillary_fem.meshing.patches import find_patch
 
 _NO_RULE = -1
@@ -37,7 +38,7 @@ class FacetRules:
 
 @dataclass(frozen=True, eq=False)
 class WallAngles:
-    by_name: dict[str, FacetRules]  # for each key of [wall]
+    by_name: dict[str, FacetRules]  # for each key of [wall]; that of `mirror` is k on its k-th patch, and else 0
 
     def __call__(self, points: Floats, facets: Ints) -> Floats:
         """The angle in degrees; with hysteresis, that of the mean cosine."""
@@ -64,7 +65,12 @@ def whole_container(mesh: MeshData, angles: AngleFunction) -> tuple[MeshData, An
 
 def wall_angles(case: Case, mesh: MeshData) -> WallAngles:
     """Checked at t = 0. The run checks the later times."""
-    angles = WallAngles({name: _rules(case, mesh, name) for name in case.wall.given(*type(case.wall).model_fields)})
+    mirrors = _mirrors(case, mesh)
+    names = (case.wall.given("advancing", "receding") or ["angle"]) + case.wall.given("friction")
+    by_name = {name: _rules(case, mesh, name, mirrors) for name in names}
+    if case.wall.mirror:
+        by_name["mirror"] = FacetRules(mirrors, tuple(Expression(float(k)) for k in range(len(case.wall.mirror) + 1)))
+    angles = WallAngles(by_name)
     if "advancing" in angles.by_name:
         points = _samples(mesh, np.arange(len(mesh.wall)))
         facets = np.arange(len(points)) % len(mesh.wall)
@@ -78,7 +84,21 @@ def wall_angles(case: Case, mesh: MeshData) -> WallAngles:
     return angles
 
 
-def _rules(case: Case, mesh: MeshData, name: str) -> FacetRules:
+def _mirrors(case: Case, mesh: MeshData) -> Ints:
+    """For each facet, its patch's place in `wall.mirror`, from 1; or 0."""
+    numbers, parts = np.zeros(len(mesh.wall), np.int32), {}
+    try:
+        for number, name in enumerate(case.wall.mirror or (), start=1):
+            if len(facets := find_patch(mesh, name).facets):  # the axis has none
+                numbers[facets], parts[f"the patch {name!r}"] = number, mesh.wall[facets]
+        if parts:
+            mirror_planes(mesh.points, parts, mesh.axisymmetric, case.physics.gravity(mesh.dimension))
+    except InputError as error:
+        raise InputError(f"wall.mirror: {error}") from None
+    return numbers
+
+
+def _rules(case: Case, mesh: MeshData, name: str, mirrors: Ints) -> FacetRules:
     """Give each wall facet its one rule for this key."""
     is_friction, table = name == "friction", f"wall.{name}"
     rule_of_facet = np.full(len(mesh.wall), _NO_RULE, dtype=np.int32)
@@ -94,15 +114,24 @@ def _rules(case: Case, mesh: MeshData, name: str) -> FacetRules:
             rule_of_facet[fresh] = len(rules)
             rules[key] = rule
 
+    neutral = Expression("0" if is_friction else "90")
     if mesh.axisymmetric:
-        cover(np.flatnonzero(axis_facets(mesh.points, mesh.wall)), "the axis", Expression("0" if is_friction else "90"))
+        cover(np.flatnonzero(axis_facets(mesh.points, mesh.wall)), "the axis", neutral)
+    if mirrors.any():
+        cover(np.flatnonzero(mirrors), "wall.mirror", neutral)
     by_key = case.wall.by_key(name)
     default_key = table if table in by_key else f"{table}.default"
     if is_friction:
         by_key.setdefault(default_key, Expression("0"))
     for key, rule in by_key.items():
         if key != default_key:
-            cover(_patch_facets(mesh, key, table), key, rule)
+            facets = _patch_facets(mesh, key, table)
+            if case.wall.mirror and (number := mirrors[facets].max(initial=0)):
+                raise InputError(
+                    f"{key}: wall.mirror makes {case.wall.mirror[number - 1]!r} a plane of symmetry, which has no "
+                    f"{'friction' if is_friction else 'angle'}. Leave it out of one of them."
+                )
+            cover(facets, key, rule)
     bare = np.flatnonzero(rule_of_facet == _NO_RULE)
     if len(bare):
         if default_key not in by_key:

@@ -86,6 +86,8 @@ def _step_count(case: Case) -> float:
 
 
 def _check_start(case: Case) -> None:
+    if case.wall.mirror and case.exact is not None and case.exact.solution != "sphere":
+        raise InputError(f'wall.mirror: exact.solution = "{case.exact.solution}" needs the whole container.')
     if case.physics.volume is not None and case.exact is not None and case.exact.solution != "cap":
         raise InputError(
             f'physics.volume: exact.solution = "{case.exact.solution}" has its own volume; keep one of them.'
@@ -98,6 +100,8 @@ def _check_start(case: Case) -> None:
         return
     if case.time.step is None:
         raise InputError("time.step: is missing; initial.function needs it, as S_h moves all levels by the same step.")
+    if case.wall.mirror:
+        raise InputError("wall.mirror: cannot be used with initial.function; give those patches the angle 90 instead.")
     levels = case.initial.levels
     if isinstance(levels, int) and levels * math.ceil(min(_step_count(case), 1e300)) > case.limits.steps:
         raise InputError(

@@ -136,7 +136,12 @@ def _sized_set(case: Case) -> SetTable:
 
 def _whole_set(table: SetTable, mesh: MeshData, angles: WallAngles, margin: float) -> tuple[PointFunction, list[str]]:
     """The set, and warnings of its caps."""
-    fitter = cache(lambda: CapFitter(*whole_container(mesh, angles), mesh.axisymmetric))
+
+    @cache
+    def fitter() -> CapFitter:
+        mirrors = whole_container(mesh, angles.by_name["mirror"])[1] if "mirror" in angles.by_name else None
+        return CapFitter(*whole_container(mesh, angles), mesh.axisymmetric, mirrors)
+
     level_set = _build_set(table, "initial.set", fitter, margin)
     return level_set, list(fitter().warnings(level_set)) if fitter.cache_info().currsize else []
 

@@ -22,6 +22,7 @@ from capillary_fem.case.values import (
     Keys,
     Levels,
     Number,
+    PatchNames,
     PetscOptions,
     Point,
     Positive,
@@ -44,6 +45,7 @@ class Wall(Table):
     advancing: Angles | None = None
     receding: Angles | None = None
     friction: Frictions | None = None
+    mirror: PatchNames | None = None
 
     @model_validator(mode="after")
     def _has_one_law(self) -> Self:
@@ -53,7 +55,7 @@ class Wall(Table):
         if len(given) == 1:
             other = "receding" if given == ["advancing"] else "advancing"
             raise EntryError(other, f"is missing; wall.{given[0]} needs it.")
-        if self.angle is None and not given:
+        if self.angle is None and not given and not self.mirror:
             raise EntryError("angle", "is missing.")
         return self
 

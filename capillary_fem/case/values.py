@@ -168,6 +168,13 @@ def _by_patch(read: Callable[[object], Expression], example: str) -> PlainValida
     return PlainValidator(validate)
 
 
+def _patch_names(value: object) -> tuple[str, ...] | None:
+    names = value if isinstance(value, tuple | list) else (value,)
+    if not all(isinstance(name, str | int) and not isinstance(name, bool) for name in names):
+        raise ValueError(f'must be a list of patches, as in ["left", "front"], not {shown(value)}.')
+    return tuple(dict.fromkeys(map(str, names))) or None
+
+
 def _kept_volume(value: object) -> bool | str:
     if isinstance(value, bool):
         return value
@@ -216,6 +223,7 @@ Formula = Annotated[Expression, PlainValidator(_formula), _AS_WRITTEN]
 _ByPatch = Expression | dict[str, Expression]
 Angles = Annotated[_ByPatch, _by_patch(_angle, "angles by patch, as in { left = 135, default = 90 }"), _AS_WRITTEN]
 Frictions = Annotated[_ByPatch, _by_patch(_friction, "lengths by patch, as in { bottom = 0.5 }"), _AS_WRITTEN]
+PatchNames = Annotated[tuple[str, ...], PlainValidator(_patch_names), _AS_WRITTEN]
 KeptVolume = Annotated[bool | Literal["each"], PlainValidator(_kept_volume), _AS_WRITTEN]
 Levels = Annotated[int | tuple[float, ...], PlainValidator(_levels), _AS_WRITTEN]
 PetscOptions = Annotated[dict[str, Setting], PlainValidator(_petsc_options), _AS_WRITTEN]

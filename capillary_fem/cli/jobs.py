@@ -40,6 +40,10 @@ def _run(case: Case, folder: Path, existing: Any, console: Console, stop: StopRe
     )
     if stability := summary.get("stability"):
         mode = "" if stability["azimuthal_mode"] is None else f" (azimuthal mode {stability['azimuthal_mode']})"
+        if mirrors := stability.get("antisymmetric_about"):
+            mode += f", for a mode that is antisymmetric about {' and '.join(mirrors)}"
+        if covered := stability.get("covers"):
+            mode += f". That covers {covered}"
         console.say(
             f"The state is {stability['verdict']}, with the lowest eigenvalue {stability['eigenvalue']:.4g}{mode}."
         )

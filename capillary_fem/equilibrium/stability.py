@@ -1,5 +1,6 @@
 """The lowest eigenvalue of the second variation against ∫ u²: the rate at which the slowest mode decays."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -13,8 +14,10 @@ from capillary_fem.equilibrium.balance import Balance
 from capillary_fem.equilibrium.displacement import displaced, with_exact_volumes
 from capillary_fem.equilibrium.interface_step import balance_at
 from capillary_fem.equilibrium.saddle_point import ConstrainedSystem
+from capillary_fem.equilibrium.symmetries import Antisymmetry, free_motions
 from capillary_fem.interface.contour import SKEW_DIRECTION
 from capillary_fem.physics.effects import Physics
+from capillary_fem.physics.mirrors import Mirrors
 from capillary_fem.scheme.front import Front
 from capillary_fem.scheme.kept_volumes import bodies_of
 
@@ -32,10 +35,16 @@ class Stability:
     eigenvalue: float  # in 1/length²
     azimuthal_mode: int | None  # of an axisymmetric run
     mode: Floats  # the normal displacement at the interface's points, with the largest value 1
+    antisymmetric_about: tuple[int, ...] = ()  # the markers of the mirrors in which the mode changes its sign
+
+    @property
+    def can_be_followed(self) -> bool:
+        """Whether the mode has the symmetry of the model, so that the flow can go along it."""
+        return not (self.azimuthal_mode or self.antisymmetric_about)
 
 
 def stability_of(physics: Physics, front: Front, is_at_rest: bool, only_round: bool = False) -> Stability:
-    """The mode is given at the contour's points. Collective."""
+    """The mode is given at the contour's points. `only_round` tests only those that can be followed. Collective."""
     balance, region = balance_at(physics, front), front.region
     curvatures = None
     if is_at_rest:
@@ -43,18 +52,41 @@ def stability_of(physics: Physics, front: Front, is_at_rest: bool, only_round: b
     # The eigenvalues rise with m, so after m = 1, where rigid motions are left out, only m = 2 can be the lowest.
     numbers = range(3 if region.container.axisymmetric and not only_round else 1)
     found = [_lowest(balance, curvatures, number) for number in numbers]
+    for markers, antisymmetry in () if only_round else _antisymmetries(balance, physics.wall.mirrors, front):
+        for number in numbers:
+            found.append(replace(_lowest(balance, curvatures, number, antisymmetry), antisymmetric_about=markers))
     lowest = min(found, key=lambda each: (each.verdict != "unstable", each.eigenvalue))
     return lowest if region.container.axisymmetric else replace(lowest, azimuthal_mode=None)
 
 
-def _lowest(balance: Balance, curvatures: Floats | None, number: int) -> Stability:
-    surface, masses = balance.surface, balance.surface.masses
+def _antisymmetries(balance: Balance, mirrors: Mirrors, front: Front) -> Iterator[tuple[tuple[int, ...], Antisymmetry]]:
+    """Each with its mirrors' markers. Of those that pose the same problem, only the first."""
+    boundary, count = balance.region.boundary, len(balance.shortfalls)
+    seen = {bytes(len(boundary.contact_facets) + count)}  # the symmetric one
+    for markers in mirrors.sign_changes() if mirrors.markers else ():
+        facets, is_shared = mirrors.facets_of(markers), np.ones(count, bool)
+        if front.shares:  # a drop and its image are one only if it touches the mirror
+            wetted = boundary.wetted_pieces(boundary.points)[0]
+            is_shared = np.isin(np.arange(count), balance.region.pieces.of_wetted[facets[wetted]])
+        if (key := np.r_[facets[boundary.contact_facets], is_shared].tobytes()) not in seen:
+            seen.add(key)
+            yield markers, Antisymmetry(facets, is_shared)
+
+
+def _lowest(
+    balance: Balance, curvatures: Floats | None, number: int, antisymmetry: Antisymmetry | None = None
+) -> Stability:
+    surface, masses, boundary = balance.surface, balance.surface.masses, balance.region.boundary
     around = masses * (number / np.where(surface.on_axis, 1, surface.points[:, 0])) ** 2 if number else 0 * masses
     matrix = balance.second_variation(around, curvatures)
-    constraints = masses[:, None] * balance.free_motions(number)
-    if number == 0:
-        constraints = np.column_stack([balance.volume_changes, constraints])
+    parts = balance.region, surface, balance.line, balance.wetting, balance.potential, balance.bodies
+    constraints, volume_changes = masses[:, None] * free_motions(*parts, number, antisymmetry), balance.volume_changes
     is_fixed, scale = balance.line.is_held | (surface.on_axis & (number > 0)), balance.region.size**-2
+    if antisymmetry is not None:
+        is_fixed[surface.of_points[boundary.contact_elements[antisymmetry.facets[boundary.contact_facets]]]] = True
+        volume_changes = volume_changes[:, ~antisymmetry.is_shared]
+    if number == 0:
+        constraints = np.column_stack([volume_changes, constraints])
     mode = _lowest_mode(matrix, masses, constraints, is_fixed, scale, surface.points)
     if mode is None:
         return Stability("marginal", 0.0, number, np.zeros(len(surface.of_points)))

@@ -4,11 +4,13 @@ The second variation vanishes on them, so the mesh's error alone would decide wh
 it counts as stable. They are constrained instead.
 """
 
+from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
 
-from capillary_fem.arrays import Floats, Ints
+from capillary_fem.arrays import Bools, Floats, Ints
+from capillary_fem.container.wall import Wall
 from capillary_fem.equilibrium.contact_line import ContactLine
 from capillary_fem.equilibrium.surface_elements import SurfaceElements
 from capillary_fem.geometry.simplices import length
@@ -21,6 +23,14 @@ _PISTON = 0.05  # the mean normal speed above which a unit motion changes the vo
 _SAME_PRESSURE = 3e-3  # relative; the sections of a meshed tube differ by about a third of it
 
 
+@dataclass(frozen=True)
+class Antisymmetry:
+    """Of the modes that change their sign in some mirrors."""
+
+    facets: Bools  # of the wall: those mirrors
+    is_shared: Bools  # for each body: whether its image there has a part in its volume, and so makes up for any change
+
+
 def free_motions(
     region: Region,
     surface: SurfaceElements,
@@ -29,6 +39,7 @@ def free_motions(
     potential: Floats,
     bodies: Ints | None,
     azimuthal_mode: int = 0,
+    antisymmetry: Antisymmetry | None = None,
 ) -> Floats:
     """Columns of normal speeds that span them.
 
@@ -47,10 +58,11 @@ def free_motions(
         points, weights = surface.points[nodes], surface.masses[nodes] / surface.masses[nodes].sum()
         centre = weights @ points * ([0, 1] if region.container.axisymmetric else 1)
         extent = np.sqrt(weights @ length(points - centre) ** 2)
-        places, corners = (points - centre) / extent, wall.points[wall.facets[facets]].reshape(-1, len(centre))
-        gradients = potential[nodes, 1:]
+        places, gradients = (points - centre) / extent, potential[nodes, 1:]
+        is_odd = np.zeros(len(facets), bool) if antisymmetry is None else antisymmetry.facets[facets]
+        corners, barred = _barred_directions(wall, facets, is_odd)
         conditions = [
-            _rigid_speeds((corners - centre) / extent, wall.corner_normals(facets).reshape(corners.shape)),
+            _rigid_speeds((corners - centre) / extent, barred),
             _rigid_speeds(places, gradients / max(length(gradients).max(), 1e-6 / extent**2)),
         ]
         rows = np.concatenate([each[:, generators] / np.sqrt(max(len(each), 1)) for each in conditions])
@@ -60,7 +72,8 @@ def free_motions(
         basis = np.zeros((len(surface), (squares > _NOISE**2).sum()))
         basis[nodes] = speeds @ motions[:, squares > _NOISE**2] / np.sqrt(squares[squares > _NOISE**2])
         fluxes = weights @ basis[nodes]
-        if azimuthal_mode == 0 and np.linalg.norm(fluxes) > _PISTON:
+        is_shared = antisymmetry is not None and bodies is not None and antisymmetry.is_shared[bodies[nodes[0]]]
+        if azimuthal_mode == 0 and not (is_odd.any() or is_shared) and np.linalg.norm(fluxes) > _PISTON:
             basis = basis @ np.linalg.svd(fluxes[None])[2].T
             piston, basis = basis[:, 0] / (surface.dual_areas @ basis[:, 0]), basis[:, 1:]
             pressure = (line.wetting + surface.dual_areas * potential[:, 0]) @ piston
@@ -68,6 +81,20 @@ def free_motions(
             pistons.append((kind, pressure * extent, pressure, piston))
         columns.append(basis)
     return np.column_stack([*columns, *_free_pistons(pistons)])
+
+
+def _barred_directions(wall: Wall, facets: Ints, is_odd: Bools) -> tuple[Floats, Floats]:
+    """Points of the facets, each with a direction in which a free motion has no speed there.
+
+    It glides along a wall. But where it is antisymmetric about a mirror, it goes straight through.
+    """
+    dimension = wall.points.shape[1]
+    corners, odd = wall.points[wall.facets[facets[~is_odd]]], wall.points[wall.facets[facets[is_odd]]]
+    normals = wall.corner_normals(facets)[~is_odd]
+    tangents = np.eye(dimension) - np.einsum("ni,nj->nij", *[wall.normals[facets[is_odd]]] * 2)
+    points = np.concatenate([corners, np.repeat(odd, dimension, axis=0)])
+    directions = np.concatenate([normals, np.repeat(tangents.reshape(-1, 1, dimension), dimension, axis=1)])
+    return points.reshape(-1, dimension), directions.reshape(-1, dimension)
 
 
 def _free_pistons(pistons: list[tuple[tuple[int, tuple[float, ...]], float, float, Floats]]) -> list[Floats]:

@@ -27,6 +27,7 @@ from capillary_fem.physics.effects import Physics
 from capillary_fem.physics.facet_field import WallField
 from capillary_fem.physics.forcing import Forcing, ForcingTerm
 from capillary_fem.physics.gravity import Gravity
+from capillary_fem.physics.mirrors import Mirrors
 from capillary_fem.physics.volume import Factor, VolumeFactor
 from capillary_fem.physics.wall_law import WallLaw
 from capillary_fem.scheme.front import Front
@@ -49,6 +50,7 @@ class Flow:
         order: 1 for the paper's T_h, 2 for BDF2. The default is 1 with a step, and 2 without.
         advancing, receding: in place of `angle`, and in its forms. Between them the contact line stands.
         friction: ζ, with ζ × the line's speed = cos θ − cos θ_now. A length, in the forms of `angle`.
+        mirror: the facet markers of planes of symmetry, which take no angle and have no contact line.
         preserve_volume: choose the pressure that keeps the initial volume, or with "each" one for every drop.
         volume: the start is grown or shrunk to it. It needs `preserve_volume`.
         volume_factor: the kept volume is this times the initial one. A number, or a function of the time.
@@ -72,6 +74,7 @@ class Flow:
         advancing: WallField | None = None,
         receding: WallField | None = None,
         friction: WallField = 0.0,
+        mirror: int | Sequence[int] | None = None,
         preserve_volume: bool | Literal["each"] = False,
         volume: float | None = None,
         volume_factor: Factor = 1.0,
@@ -99,6 +102,7 @@ class Flow:
         self._volume = None if volume is None else positive("volume", volume)
         if volume is not None and not keeps_volume:
             raise InputError("volume needs preserve_volume")
+        mirror = tuple(mirror) if isinstance(mirror, Iterator) else mirror  # each new mesh reads it again
         band = flag("band", band)
         axisymmetric = flag("axisymmetric", axisymmetric)
 
@@ -107,8 +111,10 @@ class Flow:
             forced, factor = Forcing(container, forcing, time), VolumeFactor(volume_factor, time)
             if not (factor.is_one or keeps_volume):
                 raise InputError("volume_factor needs preserve_volume")
-            wall = WallLaw(container, angle, advancing, receding, friction, time)
-            physics = Physics(wall, wall.at(0.0), Gravity(container, gravity), forced, factor)
+            weight = Gravity(container, gravity)
+            mirrors = Mirrors(container, mirror, weight.vector)
+            wall = WallLaw(container, angle, advancing, receding, friction, time, mirrors)
+            physics = Physics(wall, wall.at(0.0), weight, forced, factor)
             solver = NewtonSolver(container, epsilon, petsc_options or {})
             return Stage(container, Stepper(solver, physics, order, band), build)
 

@@ -38,13 +38,14 @@ class Drop:
 class State:
     """The set after some steps. It never changes, and its numbers are those of the whole set on every rank.
 
-    `stepper`, `snapshot`, `region`, `contact_and_facets` and `forces_on` serve the package, and are no public API.
+    `stepper`, `snapshot`, `region`, `mirrors`, `contact_and_facets` and `forces_on` are no public API.
     """
 
     def __init__(self, snapshot: Snapshot) -> None:
         self.stepper, self.snapshot = snapshot.stage.stepper, snapshot
         self.region = snapshot.front.region
         self._physics = self.stepper.physics.at(snapshot.front.time)
+        self.mirrors = self._physics.wall.mirrors
         _ = self.region.contact  # collective, and a user may ask for `contact` on one rank
 
     def __repr__(self) -> str:
@@ -72,7 +73,7 @@ class State:
 
     @property
     def wetted_area(self) -> float:
-        return self.region.boundary.wetted_integral()
+        return self.region.boundary.wetted_integral(1.0 - self.mirrors.is_mirror)
 
     @property
     def energy(self) -> float:
@@ -110,10 +111,10 @@ class State:
         return tuple(sorted(drops, key=lambda drop: drop.number))
 
     def force(self, marker: int | None = None) -> Floats:
-        """Of the set on the facets with this marker, or on the whole wall. NaN before the first step. Collective."""
+        """Of the set on the facets with this marker, or on all but the mirrors. NaN at step 0. Collective."""
         container = self.region.container
-        facets = np.ones(len(container.wall.facets), bool) if marker is None else container.marked_facets(marker)
-        if not facets.any():
+        facets = ~self.mirrors.is_mirror if marker is None else container.marked_facets(marker)
+        if marker is not None and not facets.any():
             raise InputError(f"no facet of the wall has the marker {marker!r}")
         return self.forces_on(facets[None])[0]
 
@@ -127,7 +128,7 @@ class State:
         final = motion.speeds
         if self.stepper.order == 2 and motion.earlier_speeds is not None:
             final = final + (final - motion.earlier_speeds) * front.last_step / (2 * motion.interval)
-        return forces_on(patches, self.region, self.contact_and_facets[1], pressures, speeds, final)
+        return forces_on(patches, self.region, self._ends[1], pressures, speeds, final)
 
     @property
     def retaken_steps(self) -> int:
@@ -150,6 +151,12 @@ class State:
 
     @cached_property
     def contact_and_facets(self) -> tuple[Contact, Ints]:
+        (ends, facets), rows = self._ends, self.mirrors.are_contacts(self.region, self._physics.wetting.edges)
+        return Contact(**{name: values[rows] for name, values in vars(ends).items()}), facets[rows]
+
+    @cached_property
+    def _ends(self) -> tuple[Contact, Ints]:
+        """The contact points, and those on the mirrors."""
         return self._physics.wetting.contact(self.region, self.snapshot.front.anchors)
 
     @cached_property

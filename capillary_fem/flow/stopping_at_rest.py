@@ -73,10 +73,10 @@ class StopAtRest:
         if stability.verdict != "unstable":
             return snapshot
         if self.leave_unstable and snapshot.nudges < _MOST_NUDGES:
-            round_mode = stability_of(physics, front, True, only_round=True) if stability.azimuthal_mode else stability
+            own = stability if stability.can_be_followed else stability_of(physics, front, True, only_round=True)
             try:
-                if round_mode.verdict == "unstable":
-                    moved, pace = nudged(physics, front, round_mode.mode), Pace(size=snapshot.pace.size)
+                if own.verdict == "unstable":
+                    moved, pace = nudged(physics, front, own.mode), Pace(size=snapshot.pace.size)
                     snapshot = replace(snapshot, front=moved, pace=pace, nudges=snapshot.nudges + 1)
                     return replace(snapshot, status="running", way_left=None, stability=None)
             except NotConvergedError:
@@ -86,6 +86,8 @@ class StopAtRest:
     def _warning(self, stability: Stability) -> str:
         if stability.azimuthal_mode:
             advice = f"That mode is not round (m = {stability.azimuthal_mode}), so only a 3D run can follow it."
+        elif not stability.can_be_followed:
+            advice = "That mode is antisymmetric about a mirror, so only a run without that mirror can follow it."
         elif self.leave_unstable:
             advice = "A nudge along its mode did not lead away; refine the mesh."
         else:

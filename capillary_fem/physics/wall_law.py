@@ -12,6 +12,7 @@ from capillary_fem.interface.region import Region
 from capillary_fem.physics.facet_field import ANGLE, LENGTH, FacetField, WallField
 from capillary_fem.physics.friction import Friction
 from capillary_fem.physics.hysteresis import Hysteresis
+from capillary_fem.physics.mirrors import Mirrors
 from capillary_fem.physics.wetting import Wetting
 
 
@@ -26,15 +27,21 @@ class WallLaw:
         receding: WallField | None = None,
         friction: WallField = 0.0,
         time: firedrake.Constant | None = None,
+        mirrors: Mirrors | None = None,
     ) -> None:
+        self.mirrors = mirrors = mirrors or Mirrors(container)
+        if angle is None and advancing is None and (mirrors.is_mirror | container.wall.is_axis).all():
+            angle = 90.0
         if (advancing is None) != (receding is None) or (angle is None) == (advancing is None):
             raise InputError("give either angle, or both advancing and receding")
         given = {"angle": angle, "advancing": advancing, "receding": receding}
         self._angles = [
-            FacetField(container, each, name, ANGLE, time) for name, each in given.items() if each is not None
+            FacetField(container, mirrors.with_value(each, name, 90.0), name, ANGLE, time)
+            for name, each in given.items()
+            if each is not None
         ]
         self._container = container
-        frictions = FacetField(container, friction, "friction", LENGTH, time)
+        frictions = FacetField(container, mirrors.with_value(friction, "friction", 0.0), "friction", LENGTH, time)
         if frictions.varies:
             raise InputError("friction cannot depend on time")
         coefficients = frictions.at(0.0)

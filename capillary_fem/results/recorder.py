@@ -54,7 +54,7 @@ class Recorder:
         extra = ("level",) if isinstance(first, FunctionState) else ()
         self._markers = patches
         self._take_mesh(first)
-        by_patch = tuple(f"contact_angle_{name}" for name in patches if self._patches)
+        by_patch = tuple(f"contact_angle_{name}" for name in self._patches)
         self._columns = {names.HISTORY: _HISTORY + extra + by_patch, names.CONTACT: (*_CONTACT, *extra, "pinned")}
         front = sets_of(first)[0].snapshot.front
         if front.fixed_volume is not None:
@@ -75,12 +75,17 @@ class Recorder:
         append_rows(self._folder / name, map(self._twins[name].extended, rows))
 
     def _take_mesh(self, state: State | FunctionState) -> None:
-        self._container = sets_of(state)[0].region.container
+        self._container, self._mirrors = sets_of(state)[0].region.container, sets_of(state)[0].mirrors
         facets, is_wall = (
             {name: self._container.marked_facets(marker) for name, marker in self._markers.items()},
             ~self._container.wall.is_axis,
         )
-        self._patches = list(facets.values()) if len(facets) > 1 else []
+        is_mirror = self._mirrors.is_mirror
+        self._patches = {
+            name: rows
+            for name, rows in facets.items()
+            if len(facets) > 1 and not (rows.any() and is_mirror[rows].all())
+        }
         self._bearing = {name: rows for name, rows in facets.items() if rows[is_wall].any()} or {"wall": is_wall}
 
     def begin(self, state: State | FunctionState) -> None:
@@ -122,7 +127,7 @@ class Recorder:
 
         def write_rows() -> None:
             rows = (
-                _history_row(each, level, self._patches)
+                _history_row(each, level, list(self._patches.values()))
                 for each, level in zip(sets_of(state), self._levels, strict=True)
             )
             self._append(names.HISTORY, rows)
@@ -188,7 +193,8 @@ class Recorder:
     def _write_container(self) -> None:
         with writing(self._folder):
             (self._folder / names.FRAMES).mkdir(exist_ok=True)
-        vtk.write_surface(self._folder / names.CONTAINER, self._container.wall.points, self._container.wall.facets)
+        wall, data = self._container.wall, {"mirror": self._mirrors.at_points} if self._mirrors.markers else {}
+        vtk.write_surface(self._folder / names.CONTAINER, wall.points, wall.facets, data)
 
     def _write_interface(
         self, path: Path, state: State | FunctionState, revolved: bool = False, mode: Floats | None = None

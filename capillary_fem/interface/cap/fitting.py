@@ -27,7 +27,12 @@ _FACING = -math.cos(math.radians(45))  # the cosine between the normals of two w
 class CapFitter:
     """Fits any number of caps into one mesh. If that is the whole section of a `revolved` body, volumes are its."""
 
-    def __init__(self, mesh: MeshData, angles: AngleFunction, revolved: bool = False) -> None:
+    def __init__(
+        self, mesh: MeshData, angles: AngleFunction, revolved: bool = False, mirrors: AngleFunction | None = None
+    ) -> None:
+        """`mirrors` is 0 on the true wall."""
+        facets = np.arange(len(mesh.wall))
+        self._is_wall = facets >= 0 if mirrors is None else mirrors(mesh.points[mesh.wall[:, 0]], facets) == 0
         self._mesh, self._revolved = mesh, revolved
         self._substrate, self._gauge = Substrate(mesh, angles), VolumeGauge(mesh, revolved)
         self._warnings: list[str] = []
@@ -66,7 +71,7 @@ class CapFitter:
                     f"nearest one, whose angle is off by about {off:.0f}°."
                 )
         wetted = substrate.facets_at(enclosure.vertices)
-        if len(others := wetted[substrate.pieces[wetted] != site.piece]):
+        if len(others := wetted[(substrate.pieces[wetted] != site.piece) & self._is_wall[wetted]]):
             self._warnings.append(
                 f"{key}: the cap reaches another side of the container, near "
                 f"{format_point(substrate.index.centres[others[0]])}, and need not have its angle there."
@@ -93,6 +98,12 @@ class CapFitter:
                 f"{key}.at: {format_point(at)} is not on the wall, whose nearest point, {format_point(point)}, "
                 f"is {gap:.3g} away."
             )
+        if not self._is_wall[facet]:  # where a mirror meets the wall, the cap sits on the wall
+            size = np.ptp(corners, axis=0).max()
+            near = self._substrate.index.within(point, size)
+            if len(near := near[self._is_wall[near]]):
+                on_wall = self._substrate.nearest_among(near, point)
+                facet, point = on_wall if np.linalg.norm(on_wall[1] - point) <= size else (facet, point)
         return Site(self._substrate, facet, point)
 
     def _facing_wall(self, site: Site, volume: float) -> Floats | None:
