@@ -5,6 +5,7 @@ FROM ${BASE}
 
 # Firedrake, in a layer that only a change of the build script invalidates. Run-time compilation needs the compilers.
 COPY scripts/install-firedrake /opt/capillary_fem/scripts/
+COPY scripts/lib/stages.sh scripts/lib/apt.sh scripts/lib/debian.sh /opt/capillary_fem/scripts/lib/
 RUN /opt/capillary_fem/scripts/install-firedrake --unless-present /opt/venv \
     && rm -rf /var/lib/apt/lists/* /root/.cache /opt/venv/.cache
 ENV PATH=/opt/venv/bin:$PATH
@@ -25,6 +26,12 @@ RUN /opt/venv/bin/python -m pip install --no-cache-dir --no-deps /opt/capillary_
 # A number, not a name: the image works under any user id, with a read-only root and home.
 USER 10001:10001
 WORKDIR /work
-ENV PATH=/opt/capillary_fem/scripts/bin:$PATH OMP_NUM_THREADS=1 OMPI_MCA_plm=isolated
+# Open MPI 4 looks for ssh even on one node. It and Open MPI 5 each have a name for allowing more ranks than cores,
+# which a job on hyperthreads needs. capillary-fem.def has the same settings.
+ENV PATH=/opt/capillary_fem/scripts/bin:$PATH \
+    OMP_NUM_THREADS=1 \
+    OMPI_MCA_plm_rsh_agent=false \
+    OMPI_MCA_rmaps_base_oversubscribe=1 \
+    PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe
 ENTRYPOINT ["capillary-fem"]
 CMD ["--help"]

@@ -1,6 +1,7 @@
 RUN := scripts/env
+BASE := debian:12-slim
 
-.PHONY: demo test lint verify bench gallery
+.PHONY: demo test lint verify bench gallery apptainer
 
 demo:
 	$(RUN) capillary-fem run demos/drop_in_disk.toml --out out/drop_in_disk --overwrite
@@ -22,3 +23,7 @@ gallery:
 
 bench:
 	$(RUN) python benchmarks/run_all.py
+
+apptainer:
+	buildah build --layers --build-arg BASE=$(BASE) --tag capillary-fem .
+	$(RUN) python -m pytest -v tests/apptainer_recipes.py
