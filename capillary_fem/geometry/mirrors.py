@@ -31,9 +31,6 @@ class Plane:
     def heights(self, points: Floats) -> Floats:
         return points @ self.normal - self.offset
 
-    def reflected(self, points: Floats) -> Floats:
-        return points - 2 * self.heights(points)[..., None] * self.normal
-
     def angle_to(self, other: "Plane") -> float:
         """Of the wedge that holds the container: 0 between planes that face each other, and π within one plane."""
         return 2 * math.atan2(*length(np.array([self.normal + other.normal, self.normal - other.normal])))

@@ -13,6 +13,7 @@ from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 from capillary_fem.errors import InputError
 from capillary_fem.plots import style
 from capillary_fem.plots.labels import unit_symbol
+from capillary_fem.plots.mirrored_runs import Images
 from capillary_fem.plots.options import Options
 from capillary_fem.plots.plane import PlaneScene
 from capillary_fem.plots.round_runs import for_drawing
@@ -49,6 +50,8 @@ def _plot(subject: Any, ax: Axes | None, options: Options) -> Axes:
             np.array(subject.levels) if hasattr(subject, "sets") else None,
         )
         wall = Surface(sets[0].region.container.wall.points, sets[0].region.container.wall.facets)
+        if sets[0].mirrors.markers:
+            wall = replace(wall, mirrors=sets[0].mirrors.at_points.astype(int))
         frames = [
             Frame(
                 subject.time,
@@ -60,6 +63,9 @@ def _plot(subject: Any, ax: Axes | None, options: Options) -> Axes:
     else:
         raise InputError(f"plot needs a state or the results of a run, not {type(subject).__name__}")
     axes, symbol = ax or pyplot.gca(), unit_symbol(subject, "length") if isinstance(subject, Results) else ""
+    if wall.mirrors is not None:
+        images = Images(wall)
+        wall, frames = images.wall, list(map(images.of, frames))
     if frames[0].is_revolved:
         dimension = 3 if axes.name == "3d" or options.view else 2
         frames = [replace(frame, interface=for_drawing(frame.interface, wall, dimension)) for frame in frames]

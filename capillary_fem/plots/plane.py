@@ -32,6 +32,9 @@ class PlaneScene:
     ) -> None:
         self._symbol = symbol
         self._wall_loops = [wall.points[chain] for chain in chains(wall.cells)]
+        self._walls, self._mirrors = (
+            [wall.points[chain] for chain in chains(wall.cells[rows])] for rows in (~wall.is_mirror, wall.is_mirror)
+        )
         self._solids = solid_outlines(wall, self._wall_loops)
         self._view = _view(wall.points, np.vstack([frame.interface.points for frame in frames]))
         self._unit = style.Unit(0) if keeps_units else style.Unit.suiting(self._view)
@@ -44,7 +47,9 @@ class PlaneScene:
         for outline in self._solids:
             axes.add_patch(self._patch([outline], style.SOLID))
         axes.add_patch(self._patch(self._wall_loops, "#f6f7f8"))
-        axes.add_collection(self._lines(self._wall_loops, style.INK, 1.2, zorder=3))
+        axes.add_collection(self._lines(self._walls, style.INK, 1.2, zorder=3))
+        if self._mirrors:
+            axes.add_collection(self._lines(self._mirrors, style.INK, 0.6, zorder=3)).set_linestyle("dashdot")
         view = self._view / self._unit.size
         axes.set(xlim=view[:, 0], ylim=view[:, 1])
         inches = np.array(axes.bbox.size) / axes.figure.dpi

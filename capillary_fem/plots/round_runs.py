@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from capillary_fem.plots.mirrored_runs import MirroredRun
 from capillary_fem.results.opened import Frame, Results
 from capillary_fem.results.surface import Surface
 
@@ -32,4 +33,5 @@ class RoundRun(Results):
 
 
 def drawn(run: Results, dimension: int = 2) -> Results:
+    run = run if run.wall.mirrors is None else MirroredRun(run)
     return RoundRun(run, dimension) if run.is_axisymmetric else run

@@ -47,10 +47,13 @@ class SpaceScene:
         self._symbol = symbol
         self._camera = Camera.looking_at(wall.points, *view) if view else _choose_camera(wall, frames[0].interface)
         points, is_solid = self._camera(wall.points), solid_facets(wall)
-        self._wall, self._solids = Surface(points, wall.cells), Screen(points, wall.cells[is_solid])
+        self._wall, self._solids = (
+            Surface(points, wall.cells, mirrors=wall.mirrors),
+            Screen(points, wall.cells[is_solid]),
+        )
         # The wall's normals point into an obstacle, so its near side is far in this sense.
         is_far = area_vectors(points[wall.cells])[:, 2] < -1e-12
-        flags = np.repeat(np.column_stack([is_far, is_solid])[:, None], 3, axis=1)
+        flags = np.repeat(np.column_stack([is_far, is_solid, wall.is_mirror])[:, None], 3, axis=1)
         self._facets = np.dstack([points[wall.cells], shading.corner_normals(points, wall.cells), flags])
         self._wall_lines, self._solid_lines = _edges(self._wall, is_far, is_solid)
         self._shows_through = is_solid.any() and any(
@@ -88,6 +91,7 @@ class SpaceScene:
         wet, dry, artists = self._facets[:0], self._facets, []
         if self.colours is None:
             wet, dry = split_wall(self._wall, self._facets, interface, bool(frame.volume), _SOLID_PIECE)
+            wet = wet[wet[:, 0, 8] < 0.5]  # nothing wets a mirror
             artists += [_layer([_far_wall(wet, _INSIDE)], zorder=0.5), *_near_wall(wet), *self._contact(interface)]
 
         point_width = np.ptp(self._view[:, 0]) / axes.bbox.width * axes.figure.dpi / 72
@@ -131,6 +135,7 @@ class SpaceScene:
         middles, normals = np.hsplit(pieces.mean(axis=1), 2)
         facets, feet = self._wall.nearest(middles)  # on a following mesh, the saved wall is not quite this frame's
         is_seen = ~self._solids.hides(feet - CLEARANCE * self._wall.cell_normals(facets))
+        is_seen &= ~self._wall.is_mirror[facets]
         lifted = middles + CLEARANCE * np.sign(normals[:, 2:]) * normals
         is_behind = Screen(interface.points, interface.cells).hides(lifted)
         is_dash = np.arange(len(pieces)) % 5 < 3
@@ -167,8 +172,8 @@ def _layer(parts: list[Floats], zorder: float, opacity: float = 1) -> Triangles:
 
 
 def _chosen(facets: Floats, *, far: bool | None, solid: bool) -> Floats:
-    """The corners of facets hold a place, a normal, and these two flags."""
-    is_far, is_solid = facets[:, 0, 6:].T > 0.5
+    """The corners of facets hold a place, a normal, these two flags, and one for a mirror."""
+    is_far, is_solid = facets[:, 0, 6:8].T > 0.5
     return facets[(is_solid == solid) & (True if far is None else is_far == far)]
 
 

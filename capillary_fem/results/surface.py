@@ -23,29 +23,38 @@ class Surface:
     cells: Ints
     normals: Floats | None = None  # at the points; a wall has none
     levels: Floats | None = None  # at the points, in a run of the function operator
+    mirrors: Ints | None = None  # at a wall's points, with a bit for each plane of symmetry that they lie on
 
     @classmethod
     def read(cls, path: Path, dimension: int | None = None) -> "Surface":
         points, cells, data = read_surface(path)
         dimension = dimension or cells.shape[1]
         normals = data["normal"][:, :dimension] if "normal" in data else None
-        return cls(points[:, :dimension], cells.reshape(-1, dimension), normals, data.get("level"))
+        mirrors = data["mirror"].astype(int) if "mirror" in data else None
+        return cls(points[:, :dimension], cells.reshape(-1, dimension), normals, data.get("level"), mirrors)
+
+    @property
+    def is_mirror(self) -> Bools:
+        """For each cell."""
+        if self.mirrors is None:
+            return np.zeros(len(self.cells), bool)
+        return np.bitwise_and.reduce(self.mirrors[self.cells], axis=1) > 0
 
     def whole_section(self, wall: "Surface") -> "Surface":
         """Of an axisymmetric run: with the mirror image, and without lines on the axis."""
         lines = self._lines_off_axis(wall)
         points, originals, images = mirrored(self.points, lines, wall.points[:, 0].max())
-        return Surface(
-            points, np.concatenate([lines, images]), levels=None if self.levels is None else self.levels[originals]
-        )
+        return Surface(points, np.concatenate([lines, images]), None, *self._labels_at(originals))
 
     def revolved(self, wall: "Surface") -> "Surface":
         """Of an axisymmetric run: turned about the y axis."""
         triangles, points = swept(self.points, self._lines_off_axis(wall), wall.points[:, 0].max()), turned(self.points)
         used, cells = np.unique(triangles, return_inverse=True)
         normals = None if self.normals is None else turned(self.normals)[used]
-        levels = None if self.levels is None else self.levels[used % max(len(self.points), 1)]
-        return Surface(points[used], cells.reshape(-1, 3), normals, levels)
+        return Surface(points[used], cells.reshape(-1, 3), normals, *self._labels_at(used % max(len(self.points), 1)))
+
+    def _labels_at(self, rows: Ints) -> tuple[Floats | None, Ints | None]:
+        return None if self.levels is None else self.levels[rows], None if self.mirrors is None else self.mirrors[rows]
 
     def _lines_off_axis(self, wall: "Surface") -> Ints:
         return self.cells[~axis_facets(self.points, self.cells)] if self is wall else self.cells
