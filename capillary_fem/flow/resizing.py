@@ -8,6 +8,7 @@ import numpy as np
 from capillary_fem.arrays import Floats
 from capillary_fem.errors import CapillaryWarning, InputError
 from capillary_fem.flow.stage import Stage
+from capillary_fem.geometry.simplices import dot, unit
 from capillary_fem.interface.region import Region
 from capillary_fem.interface.room import require_drops_held, require_room
 from capillary_fem.physics.drops import territories
@@ -16,12 +17,14 @@ from capillary_fem.scheme.front import Front
 
 _SAME_VOLUME = 1e-11  # relative
 _FOLLOWED_MOVE = {2: 24, 3: 6}  # cells: a following mesh must be fine all along one move
-_SHORT_MOVE = 2  # cells
+_OVERHANGING = -0.25  # the cosine of a contact angle above which a shrinking drop would lose its foot
+_SCALED_LOSS = 0.15  # of the volume; moves along the normals scale a drop only to first order
+_LEAST_SPEED = 0.05  # of the mean
 _MOST_FAILURES = 6  # in a row; each halves the move
 
 
 def resized(stage: Stage, start: Region, volume: float, each: bool) -> tuple[Stage, Region]:
-    """The parallel set with that volume. With `each`, all drops change by the same factor. Collective."""
+    """The set with that volume. With `each`, all drops change by the same factor. Collective."""
     container, region, failures = stage.container, start, 0
     require_room("volume", volume, container.volume, start.cell_size, container.body_dimension)
     if each:
@@ -31,7 +34,7 @@ def resized(stage: Stage, start: Region, volume: float, each: bool) -> tuple[Sta
         if not stage.holds(region, 2 * move):
             stage, front = stage.around(Front(region), 2 * move, 0.0)
             region = front.region
-        moved = _parallel_set(region, factor, each, move)
+        moved = _moved(region, factor, each)
         if moved is not None and stage.holds(moved):
             region, failures = moved, 0
         elif (failures := failures + 1) > _MOST_FAILURES:
@@ -52,8 +55,8 @@ def resized(stage: Stage, start: Region, volume: float, each: bool) -> tuple[Sta
 def _next_move(stage: Stage, region: Region, volume: float, each: bool, part: float) -> tuple[float, float]:
     """A factor for the volume, which at most halves or doubles either phase, and about how far that moves the set."""
     now = region.boundary.volume
-    smaller = min(now, region.container.volume - now)
-    change = float(np.clip(volume - now, -min(now / 2, smaller), min(now, (region.container.volume - now) / 2)))
+    free, loss = region.container.volume - now, _SCALED_LOSS if _overhangs(region) else 0.5
+    change = float(np.clip(volume - now, -min(loss * now, free), min(now, free / 2)))
     depth = float((region.pieces.volumes / region.pieces.areas).max()) if each else now / region.boundary.interface_area
     move = abs(change) / now * depth
     if stage.following is not None:
@@ -61,17 +64,40 @@ def _next_move(stage: Stage, region: Region, volume: float, each: bool, part: fl
     return 1 + part * change / now, part * move
 
 
-def _parallel_set(region: Region, factor: float, each: bool, move: float) -> Region | None:
+def _moved(region: Region, factor: float, each: bool) -> Region | None:
     container = region.container
     everywhere = ~container.no_vertices()
     distances = region.distance.at(everywhere)
-    # The geodesic distance has a kink at the contact line, which a short move would leave in the cut cells.
-    distance = distances.continued if move < _SHORT_MOVE * region.cell_size else distances.geodesic
+    # The geodesic distance has a kink at the contact line. The continued one has none, but is no guide far from it.
+    sizes = np.maximum(np.abs(distances.continued), np.abs(distances.geodesic) - region.cell_size)
+    distance = np.copysign(sizes, distances.continued)
+    speeds = np.ones(len(distance))
+    if factor < 1 and _overhangs(region):
+        speeds = np.maximum(region.distance.extended(_similar_speeds(region), everywhere), _LEAST_SPEED)
     targets = factor * (region.pieces.volumes if each else np.array([region.boundary.volume]))
     owners = territories(region, everywhere) if each else np.zeros(len(distance), int)
 
     def sublevel(levels: Floats) -> Region:
-        return Region(container, distance - levels[owners])
+        return Region(container, distance - levels[owners] * speeds)
 
     found = Bodies(region, targets, 0 * targets, owners).levels(sublevel, container.wall.diameter)
     return None if found is None else found[0]
+
+
+def _overhangs(region: Region) -> bool:
+    return bool((region.contact.cosines < _OVERHANGING).any())
+
+
+def _similar_speeds(region: Region) -> Floats:
+    """At the contour's points, with the mean 1: each overhanging drop is scaled about a point of the wall under it."""
+    boundary, contact, pieces = region.boundary, region.contact, region.pieces.of_points
+    speeds, of_contacts = np.ones(len(pieces)), pieces[boundary.contact_elements[:, 0]]
+    for piece in np.unique(of_contacts[contact.cosines < _OVERHANGING]):
+        rows, ends = pieces == piece, of_contacts == piece
+        points, walls = contact.points[ends], boundary.wall.normals[boundary.contact_facets[ends]]
+        middle = points.mean(axis=0)
+        centre = middle + np.linalg.lstsq(walls, dot(points - middle, walls), rcond=0.1)[0]  # where the walls meet
+        heights = dot(boundary.points[rows] - centre, unit(region.contour.gradients[rows]))
+        heights = np.maximum(heights, _LEAST_SPEED * region.size)
+        speeds[rows] = heights / heights.mean()
+    return speeds

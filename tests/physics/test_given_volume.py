@@ -53,6 +53,22 @@ def test_a_ball_grows_in_space(axisymmetric):
     assert radii(state) == pytest.approx(0.8, abs=0.01)
 
 
+@pytest.mark.parametrize("left", [-1, 0])
+def test_a_drop_that_overhangs_stays_on_its_wall(left):
+    volume = 0.1 * (1 - left) / 2
+    flow = cf.Flow(room(0.02, (left, 1), (0, 1.2)), 150, preserve_volume=True, volume=volume)
+    state = flow.start(ball_at((0, 0.433), 0.5))
+    assert state.contact.points[:, 0].max() == pytest.approx(cap_radius(150, 0.1) / 2, rel=0.3)
+
+
+def test_a_line_on_an_edge_moves_little_for_a_little_volume():
+    pedestal = {"pedestal": {"box": {"bounds": [[-1, 1], [-2, 0]]}}}
+    mesh = cf.shape_mesh("rectangle", 0.05, bounds=[[0, 2], [-1, 1.5]], obstacles=pedestal)[0]
+    flow = cf.Flow(mesh, 90, preserve_volume=True, volume=np.pi / 4 * 1.03**2)
+    state = flow.start(lambda points: np.maximum(np.hypot(*points.T) - 1, -points[:, 1] - 1e-9))
+    assert -0.03 - 0.05 < state.contact.points[:, 1].min() <= 0
+
+
 def test_a_level_rises_until_the_container_is_nearly_full():
     flow = cf.Flow(room(0.04, (0, 1), (0, 1)), 90, preserve_volume=True, volume=0.9)
     assert flow.start(lambda points: points[:, 1] - 0.1).interface.points[:, 1] == pytest.approx(0.9, abs=1e-6)
@@ -112,13 +128,30 @@ def test_a_volume_must_be_kept():
         cf.Flow(mesh_of("disk", 0.2), 90, volume=1)
 
 
-@pytest.mark.parametrize("ranks", [1, pytest.param(2, marks=pytest.mark.verify)])
 @pytest.mark.parametrize(
     "settings", [(), ("--set", "domain.far_cell_size=0.2", "--set", 'physics.preserve_volume="each"')]
 )
-def test_a_cap_keeps_its_angle(ranks, settings, cli, tmp_path):
-    arguments = "run", write_case(tmp_path, CASE), "--out", tmp_path / "out", *settings
-    run(*arguments, ranks=ranks) if ranks > 1 else cli(*arguments)
+def test_a_cap_keeps_its_angle(settings, cli, tmp_path):
+    cli("run", write_case(tmp_path, CASE), "--out", tmp_path / "out", *settings)
     rows = history(tmp_path / "out")
     assert rows["volume"] == pytest.approx(0.1, rel=1e-10)
     assert rows["interface_area"][0] == pytest.approx(2 * np.radians(130) * cap_radius(130, 0.1), rel=1e-3)
+
+
+@pytest.mark.verify
+@pytest.mark.parametrize(("height", "radius", "volume"), [(0, 0.1, 1.0), (0.3, 0.5, 0.05)])
+def test_two_ranks_on_a_following_mesh_give_the_same_start(height, radius, volume, cli, tmp_path):
+    start = f"ball = {{ center = [0, {height}], radius = {radius} }}"
+    case = write_case(tmp_path, CASE.replace("cap = { at = [0, 0], volume = 0.6 }", start))
+    values = (
+        f"physics.volume={volume}",
+        "domain.cell_size=0.02",
+        "domain.far_cell_size=0.16",
+        "physics.preserve_volume=each",
+    )
+    settings = [word for each in values for word in ("--set", each)]
+    cli("run", case, "--out", tmp_path / "one", *settings)
+    run("run", case, "--out", tmp_path / "two", *settings, ranks=2)
+    one, two = history(tmp_path / "one"), history(tmp_path / "two")
+    assert two["volume"] == pytest.approx(volume, rel=1e-10)
+    assert two["wetted_area"][0] == pytest.approx(one["wetted_area"][0], rel=1e-6)
