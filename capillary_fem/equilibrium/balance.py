@@ -70,6 +70,9 @@ class Balance:
             return np.empty((len(self.surface), 0))
         return self.surface.dual_areas[:, None] * (self.bodies[:, None] == np.arange(len(self.shortfalls)))
 
+    def resting_curvatures(self, pressures: Floats) -> Floats:
+        return self.potential[:, 0] + (0 if self.bodies is None else pressures[self.bodies])
+
     def free_motions(self, azimuthal_mode: int = 0) -> Floats:
         parts = self.region, self.surface, self.line, self.wetting, self.potential, self.bodies
         return free_motions(*parts, azimuthal_mode)
@@ -82,7 +85,7 @@ class Balance:
         """The terms of −Q in u², lumped.
 
         The fitted quadrics are one-sided at the wall, and so only of first order across the contact line. If the sum of
-        the `curvatures` is known, as it is at rest, they are corrected to have it.
+        the `curvatures` is known from the equation, they are corrected to have it.
         """
         surface, line, container = self.surface, self.line, self.region.container
         traces, squares = np.trace(surface.shapes, axis1=1, axis2=2), (surface.shapes**2).sum(axis=(1, 2))

@@ -18,6 +18,7 @@ from capillary_fem.equilibrium.balance import Balance
 from capillary_fem.equilibrium.contact_line import LONGEST_MOVE, StartingLine, matching_contacts
 from capillary_fem.equilibrium.displacement import Relaxation, band_within, displaced, with_exact_volumes
 from capillary_fem.equilibrium.saddle_point import Sticking, solve_with_jumps
+from capillary_fem.geometry.simplices import length
 from capillary_fem.interface.distance import Distances
 from capillary_fem.interface.region import Region
 from capillary_fem.physics.effects import Physics
@@ -33,6 +34,7 @@ from capillary_fem.solver.problem import Band
 _TOLERANCES = 0.003, 0.01
 _MOST_ITERATIONS = 12
 _DAMPINGS = 0, 0.01, 0.1  # over the set's size squared
+_PLAY = 0.03  # cells
 _ENDLESS = 1e4  # in squared diameters of the container: a slower mode counts as neutral
 
 
@@ -118,6 +120,7 @@ class StepEquation:
         if self.bodies is not None and not self.bodies.targets.all():
             raise NotConvergedError("a drop is to go")
         relaxation, strayed = Relaxation(len(old.values)), np.zeros(len(old.values))
+        pressures = self.front.pressures
         for number in count(1):
             near, around_old = band_within(region, 0.0).support, band_within(old, reach).support
             balance = Balance.of(region, self.physics, self.time, self.bodies, near, start)
@@ -128,9 +131,11 @@ class StepEquation:
                 strayed += np.where(near & around_old, data[:, 0], 0)
                 data[:, 1] += strayed
             distances, lags = balance.surface.at_nodes(region.on_contour(data[region.own_cut_vertices])).T
-            solution = self._update(balance, step, lags)
+            solution = self._update(balance, step, lags, balance.resting_curvatures(pressures) - lags / step)
             update, change = solution.values, float(np.abs(solution.values / balance.surface.sizes).max())
-            if not change < LONGEST_MOVE:
+            if self.order == 0 and change > LONGEST_MOVE / 2:  # there is no step to shorten instead
+                update = update * (LONGEST_MOVE / 2 / change)
+            elif not change < LONGEST_MOVE:
                 raise NotConvergedError(f"the interface would move by more than {LONGEST_MOVE} cells")
             new = displaced(region, update[balance.surface.of_points], relaxation)
             if not new.has_interface or new.boundary.topology != old.boundary.topology:
@@ -153,7 +158,8 @@ class StepEquation:
             step *= (1 + ratio) / (1 + 2 * ratio)
         return step, np.column_stack([distances, data])
 
-    def _update(self, balance: Balance, step: float, lags: Floats) -> Sticking:
+    def _update(self, balance: Balance, step: float, lags: Floats, curvatures: Floats) -> Sticking:
+        """`curvatures` are those that the equation gives, which are more accurate than the fitted ones."""
         surface, line = balance.surface, balance.line
         drags = line.drags * (self.order > 0)
         # The lag has the noise of redistancing, which a large friction would turn into a force on a standing line.
@@ -166,7 +172,9 @@ class StepEquation:
             totals, loads = np.concatenate([balance.shortfalls, -resistance @ free]), balance.loads - resistance / step
             # A neutral mode may come out slightly negative, and the active sets then cycle. Damping moves no solution.
             for damping in _DAMPINGS:
-                matrix = balance.second_variation(diagonal + damping * surface.masses / balance.region.size**2)
+                matrix = balance.second_variation(
+                    diagonal + damping * surface.masses / balance.region.size**2, curvatures
+                )
                 if found := solve_with_jumps(
                     matrix, loads, constraints, totals, line.forces, line.jumps, surface.sizes
                 ):
@@ -192,19 +200,26 @@ class StepEquation:
         front, new, support = self.front, iterate.region, self.band_to(iterate).support
         if self.bodies is not None:
             new = with_exact_volumes(self.bodies, new)
-        anchors = None
-        if (hysteresis := iterate.balance.wetting.hysteresis) and len(new.contact.points):
-            last, surface = iterate.balance.region, iterate.balance.surface
-            # At rest the whole line stands, at the places that it was solved with, so that it can be solved again.
-            is_stuck = iterate.solution.is_stuck | (self.order == 0)
-            stands = is_stuck[surface.of_points[last.boundary.contact_elements]].all(axis=1)
-            stands = stands & hysteresis.has_range(last.boundary.contact_facets)
-            anchors = anchored_points(new, anchored_points(front.region, front.anchors))
-            anchors = anchors[stands[matching_contacts(last, new)]]
+        anchors = self._anchors(iterate, new)
         time = self.time if self.order else front.time + front.last_step
         distances, earlier = front.region.distance.at(support), front.earlier_distances(time - front.time, support)
         pressures = None if self.bodies is None else iterate.pressures
         return replace(front.moved_to(new, time, distances, earlier, pressures, anchors), iterations=iterate.number)
+
+    def _anchors(self, iterate: Iterate, new: Region) -> Floats | None:
+        """Where hysteresis holds the new line."""
+        hysteresis, last, surface = iterate.balance.wetting.hysteresis, iterate.balance.region, iterate.balance.surface
+        if hysteresis is None or len(new.contact.points) == 0:
+            return None
+        starts = anchored_points(new, anchored_points(self.front.region, self.front.anchors))
+        is_stuck = iterate.solution.is_stuck[surface.of_points[last.boundary.contact_elements]].sum(axis=1)
+        stands = (is_stuck == last.boundary.contact_elements.shape[1])[matching_contacts(last, new)]
+        if self.order == 0:
+            # At rest the whole line stands. Where it has hardly slid it keeps its old anchor, or solving again would
+            # stick and slip at other nodes, and end elsewhere by the mesh's noise.
+            has_slid = ~stands & (length(starts - new.contact.points) > _PLAY * new.cell_size)
+            starts[has_slid], stands[:] = new.contact.points[has_slid], True
+        return starts[stands & hysteresis.has_range(new.boundary.contact_facets)]
 
 
 def _unclamped(distances: Distances) -> Floats:

@@ -63,7 +63,9 @@ def distance_to_rest(physics: Physics, front: Front, tolerance: float) -> float 
         balance = balance_at(physics, front)
         surface, speeds = balance.surface, balance.surface.at_nodes(region.on_contour(motion.speeds))
         system = ConstrainedSystem(
-            balance.second_variation(surface.masses / endless_step(region)),
+            balance.second_variation(
+                surface.masses / endless_step(region), balance.resting_curvatures(front.pressures)
+            ),
             np.column_stack([balance.volume_changes, surface.masses[:, None] * balance.free_motions()]),
             _standing(balance, front),
         )
@@ -85,18 +87,18 @@ class Rest:
     error: float  # how far from the solution it may be, relative to the size
 
 
-def solve_rest(physics: Physics, front: Front, tolerance: float) -> Rest | None:
-    """The resting state next to the front, stable or not, or None if there is none. Collective.
+def solve_rest(physics: Physics, front: Front, tolerance: float, reach: float = 0.0) -> Rest | None:
+    """The resting state next to the front, stable or not, or None if there is none within reach. Collective.
 
     Where round-off or the mesh keeps the iteration from the tolerance, the error says how near it came.
     """
     equation, cell_size = StepEquation(physics, front, front.time, 0), front.region.cell_size
     cells, least = tolerance * smallest_size(front) / cell_size, math.inf
     best: Iterate | None = None
-    farthest = max(_FARTHEST, 2 * cells) * cell_size
+    farthest = max(max(_FARTHEST, 2 * cells) * cell_size, reach)
     try:
         for iterate in equation.iterates():
-            if iterate.number == 1 and iterate.reach > farthest:
+            if np.abs(iterate.moves).max() > farthest:
                 return None
             if iterate.number > 1 and _CHANGES_LEFT * iterate.change < least:
                 best, least = iterate, _CHANGES_LEFT * iterate.change
@@ -106,9 +108,6 @@ def solve_rest(physics: Physics, front: Front, tolerance: float) -> Rest | None:
             return None
         moved = equation.front_after(best)
     except NotConvergedError:
-        return None
-    move = moved.speed * moved.last_step
-    if move > farthest:
         return None
     still = Motion(np.zeros(len(moved.region.own_cut_vertices)), None, front.last_step)
     kept = {name: getattr(front, name) for name in ("time", "last_step", "speed", "mean_speed", "iterations")}

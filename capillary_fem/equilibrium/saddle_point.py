@@ -9,7 +9,7 @@ from scipy.sparse.linalg import splu
 from capillary_fem.arrays import Bools, Floats
 from capillary_fem.solver.newton import NotConvergedError
 
-_MOST_ACTIVE_SETS = 40
+_MOST_ACTIVE_SETS = 60
 _SAME_PLACE = 1e-3  # cells
 
 
@@ -79,7 +79,12 @@ def solve_with_jumps(
     )
     slack = 1e-9 * np.abs(matrix.diagonal()) * sizes * _SAME_PLACE
     seen: set[bytes] = set()
-    while states.tobytes() not in seen and len(seen) < _MOST_ACTIVE_SETS:
+    one_by_one = False
+    for _ in range(_MOST_ACTIVE_SETS):
+        if states.tobytes() in seen:
+            if one_by_one:
+                return None
+            seen, one_by_one = set(), True
         seen.add(states.tobytes())
         level, is_stuck = states // 2, states % 2 == 1
         system = ConstrainedSystem(matrix, constraints, is_stuck)
@@ -90,5 +95,8 @@ def solve_with_jumps(
         rises = np.where(is_stuck, needed > levels[rows, level + 1] + slack, values > bounds[rows, level + 1])
         if not (falls | rises).any():
             return Sticking(values, multipliers, is_stuck, system)
-        states = states + rises - falls
+        changes = 1 * rises - falls
+        if one_by_one:  # Murty's rule, which cannot cycle if the matrix is positive definite
+            changes[np.flatnonzero(changes)[1:]] = 0
+        states = states + changes
     return None

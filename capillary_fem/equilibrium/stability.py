@@ -46,9 +46,7 @@ class Stability:
 def stability_of(physics: Physics, front: Front, is_at_rest: bool, only_round: bool = False) -> Stability:
     """The mode is given at the contour's points. `only_round` tests only those that can be followed. Collective."""
     balance, region = balance_at(physics, front), front.region
-    curvatures = None
-    if is_at_rest:
-        curvatures = balance.potential[:, 0] + (0 if balance.bodies is None else front.pressures[balance.bodies])
+    curvatures = balance.resting_curvatures(front.pressures) if is_at_rest else None
     # The eigenvalues rise with m, so after m = 1, where rigid motions are left out, only m = 2 can be the lowest.
     numbers = range(3 if region.container.axisymmetric and not only_round else 1)
     found = [_lowest(balance, curvatures, number) for number in numbers]

@@ -13,7 +13,7 @@ from capillary_fem.interface.quadrics import fit_quadrics
 from capillary_fem.interface.region import Region
 from capillary_fem.solver.newton import NotConvergedError
 
-_COINCIDENT = 1e-3  # of an edge: the contour's points that near a vertex of the mesh are one node
+_COINCIDENT = 0.01  # of an edge: the contour's points that near a vertex of the mesh are one node
 _FLATTEST = 1e-6  # a triangle's area over its squared sides; it only keeps a collapsed one finite
 
 

@@ -35,7 +35,7 @@ class Evolution:
             yield snapshot
 
     def _next(self, snapshot: Snapshot, end: float, stop: StopAtRest | None) -> Snapshot:
-        before, snapshot = snapshot.way_left, self.advance(snapshot, end, seeks_rest=stop is not None)
+        before, snapshot = snapshot, self.advance(snapshot, end, seeks_rest=stop is not None)
         if snapshot.status == "running" and stop is not None:
             snapshot, has_stalled = stop.tested(snapshot, before, self.steps.step if self.steps else None)
             if has_stalled and snapshot.front.time < end:
@@ -46,7 +46,7 @@ class Evolution:
     def _settled(self, stalled: Snapshot, end: float, stop: StopAtRest) -> Snapshot:
         """Where fixed steps have stalled short of rest, the last is continued in chosen parts."""
         assert self.steps is not None
-        snapshot = replace(stalled, pace=Pace(self.steps.step), way_left=None)
+        snapshot = replace(stalled, pace=Pace(self.steps.step), way_left=None, steps_near_rest=0)
         for snapshot in islice(Evolution(None).run(snapshot, end, stop), _MOST_SETTLING_STEPS):  # noqa: B007, B020
             pass
         if has_shifted_rest(stalled.front, snapshot.front, self.steps.step) and snapshot.nudges == stalled.nudges:

@@ -24,6 +24,7 @@ class Snapshot:
     pace: Pace = field(default_factory=Pace)
     way_left: float | None = None  # the estimated distance to rest, relative to the set's size
     stability: Stability | None = None  # if it is known already
+    steps_near_rest: int = 0  # in a row
     nudges: int = 0  # how many unstable states the run has left
     retaken_steps: int = 0
     energy_rises: int = 0

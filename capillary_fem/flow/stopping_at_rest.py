@@ -3,14 +3,21 @@
 import math
 from dataclasses import dataclass, replace
 
-from capillary_fem.equilibrium.rest import Rest, capture_distance, distance_to_rest, smallest_size, solve_rest
+from capillary_fem.equilibrium.rest import (
+    Rest,
+    capture_distance,
+    distance_to_rest,
+    smallest_size,
+    solve_rest,
+)
 from capillary_fem.equilibrium.stability import Stability, nudged, stability_of
 from capillary_fem.flow.chosen_steps import Pace
 from capillary_fem.flow.long_steps import has_shifted_rest, long_step_warning
 from capillary_fem.flow.snapshot import Snapshot
 from capillary_fem.solver.newton import NotConvergedError
 
-_STALLED = 0.5  # cells from their own fixed point, within which fixed steps that come no nearer have stalled
+_STALLED = 0.5  # cells from rest, within which steps that come no nearer have stalled
+_MOST_STEPS_NEAR_REST = 20
 _MOST_NUDGES = 20
 
 
@@ -24,21 +31,27 @@ class StopAtRest:
     def is_met(self, snapshot: Snapshot) -> bool:
         return snapshot.status == "steady" and snapshot.way_left is not None and snapshot.way_left < self.tolerance
 
-    def tested(self, snapshot: Snapshot, before: float | None, fixed_step: float | None) -> tuple[Snapshot, bool]:
+    def tested(self, snapshot: Snapshot, before: Snapshot, fixed_step: float | None) -> tuple[Snapshot, bool]:
         """The resting state if one is at hand, and whether fixed steps have stalled short of it.
 
-        `before` is the estimated distance to rest one step earlier.
+        `before` is the snapshot one step earlier.
         """
         physics, front = snapshot.stage.stepper.physics, snapshot.front
         near = capture_distance(front, self.tolerance)
         distance = distance_to_rest(physics, front, near)
         snapshot = replace(snapshot, way_left=distance)
-        if distance is None:
-            return snapshot, False
-        if distance >= near:
-            is_close = distance * smallest_size(front) < _STALLED * front.region.cell_size
-            return snapshot, fixed_step is not None and is_close and distance >= (before or math.inf)
+        cell = front.region.cell_size / smallest_size(front)
+        if distance is None or distance >= max(near, _STALLED * cell):
+            return replace(snapshot, steps_near_rest=0), False
+        # Chosen steps grow, and come to rest within a few. If they do not, the mesh's noise keeps the set trembling.
+        snapshot = replace(snapshot, steps_near_rest=snapshot.steps_near_rest + 1)
+        trembles = fixed_step is None and snapshot.steps_near_rest > _MOST_STEPS_NEAR_REST
+        if distance >= near and not trembles:
+            is_no_nearer = distance >= (before.way_left or math.inf) and front.speed >= before.front.speed
+            return snapshot, fixed_step is not None and not front.is_from_interface and is_no_nearer
         rest = solve_rest(physics, front, self.tolerance)
+        if rest is None and trembles:
+            rest = Rest(front, max(distance, before.way_left or 0, near))
         if rest is None:
             return snapshot, fixed_step is not None
         if fixed_step is not None and has_shifted_rest(front, rest.front, fixed_step):
@@ -56,7 +69,7 @@ class StopAtRest:
         return self._at(replace(snapshot, step=snapshot.step + 1), replace(rest, front=later))
 
     def _at(self, snapshot: Snapshot, rest: Rest) -> Snapshot:
-        snapshot = replace(snapshot, front=rest.front, status="steady", way_left=rest.error)
+        snapshot = replace(snapshot, front=rest.front, status="steady", way_left=rest.error, steps_near_rest=0)
         if rest.error >= self.tolerance:
             snapshot = snapshot.cautioned({
                 "rest": f"the resting state is found only to {rest.error:.1e} of the set's size, not to the "

@@ -140,11 +140,11 @@ class SetBoundary:
         return Surfaces(labels[sheets], labels[count:], labels[nodes], volumes, volumes > roundoff)
 
     @cached_property
-    def topology(self) -> tuple[int, int, int]:
+    def topology(self) -> tuple[int, ...]:
         """Numbers of which one changes at a split, a merge, a new hole or a new contact with the wall."""
         elements, count, sheets = self.contour.elements, len(self.points), self.sheets[0]
         if self._dimension == 2:
-            return self.components, sheets, count - len(elements) + len(self.wall.facets) * int(self.is_on_axis.sum())
+            return self.components, sheets, count - len(elements), int(self.is_on_axis.sum())
         edges = (3 * len(elements) + len(self.contact_elements)) // 2
         return self.components, sheets, count - edges + len(elements)
 

@@ -28,7 +28,7 @@ from capillary_fem.scheme.front import Front
 
 RECORD = "capillary_fem"
 _FRONT_NUMBERS = ("time", "last_step", "speed", "mean_speed", "miss", "pressure", "fixed_volume", "iterations")
-_SNAPSHOT_NUMBERS = ("step", "status", "way_left", "nudges", "retaken_steps", "energy_rises")
+_SNAPSHOT_NUMBERS = ("step", "status", "way_left", "steps_near_rest", "nudges", "retaken_steps", "energy_rises")
 
 
 def named_regions(state: State | FunctionState) -> dict[str, Region]:

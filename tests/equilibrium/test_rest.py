@@ -1,6 +1,7 @@
 """Resting and slowly driven states do not depend on the step."""
 
 import warnings
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -213,3 +214,13 @@ def test_a_tolerance_below_round_off_ends_with_a_warning():
     flow = flow_in([[0, 1], [0, 1]], 0.05, angle={"bottom": 70}, preserve_volume=True)
     with pytest.warns(cf.CapillaryWarning, match="found only to"):
         rest(flow, ball_at(0, 0.6), 1e-30)
+
+
+@verify
+@pytest.mark.filterwarnings("ignore:the resting state is found only")
+def test_a_stripe_that_the_mesh_does_not_follow_ends_and_says_how_near_rest():
+    angles = {"bottom": lambda p: np.where(p[:, 1] < 0.5, 50.0, 110.0)}
+    flow = flow_in([[0, 1.6], [0, 1.3], [0, 1.2]], 0.1, angle=angles, preserve_volume=True)
+    state = last(islice(flow.run(ball_at(0, 0.75), steady_tolerance=1e-4), 80))
+    assert state.status == "steady"
+    assert (state.snapshot.way_left < 1e-4) != any("found only to" in message for message in state.warnings)

@@ -40,8 +40,7 @@ def test_a_pinned_cap_rests(kind, angle, step):
 @pytest.mark.parametrize(
     ("kind", "angle", "way"),
     [("edge", 148, 0), ("edge", 152, 1), ("stripe", 118, 0), ("stripe", 122, 1), ("stripe", 42, 0), ("stripe", 38, -1),
-     ("edge", 62, 0), ("edge", 56, -1),
-     pytest.param("edge", 58, -1, marks=[pytest.mark.verify, pytest.mark.xfail(reason="see docs/verification.md")])],
+     ("edge", 62, 0), ("edge", 58, -1)],
 )  # fmt: skip
 def test_the_line_leaves_at_gibbss_angle(kind, angle, way):
     contact = pinned_drop(kind, angle, 0.02, end=0.5)[0].contact
