@@ -71,7 +71,7 @@ def _located(staircase: Region, level_set: PointFunction) -> Region:
         bracketed = (level_set(inner) <= 0) & (level_set(outer) > 0)
         polished = np.where(bracketed, estimates + half_width * (1 - 2 * _bisect(level_set, inner, outer)), estimates)
         values = staircase.values * container.wall.diameter
-        values[vertices] = signs * np.maximum(signs * polished, 1e-13 * half_width)
+        values[vertices] = signs * np.maximum(signs * polished, 1e-11 * half_width)  # above the bisection's noise
         region = Region(container, container.halo.copy_from_owners(values), staircase.cut_cells)
         distance = region.distance
     return region
