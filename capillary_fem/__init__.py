@@ -11,6 +11,7 @@ from capillary_fem.errors import CapillaryError, CapillaryWarning, InputError, S
 
 if TYPE_CHECKING:
     from capillary_fem.batch.api import run_case
+    from capillary_fem.continuation.api import run_continuation
     from capillary_fem.flow.flow import Flow
     from capillary_fem.flow.function_flow import FunctionFlow, FunctionState
     from capillary_fem.flow.minimiser import Minimiser, minimise
@@ -33,6 +34,7 @@ _MODULES = {
     "minimise": "flow.minimiser",
     "shape_mesh": "meshes",
     "run_case": "batch.api",
+    "run_continuation": "continuation.api",
     "run_study": "study.api",
     "Results": "results.opened",
     "open_results": "results.opened",
@@ -58,6 +60,7 @@ __all__ = [
     "open_results",
     "plot",
     "run_case",
+    "run_continuation",
     "run_study",
     "shape_mesh",
 ]

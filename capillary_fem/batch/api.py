@@ -7,7 +7,8 @@ from typing import Any
 from mpi4py import MPI
 
 from capillary_fem.arguments import flag
-from capillary_fem.batch.run import Existing, Observer, run_into
+from capillary_fem.batch.claiming import Existing
+from capillary_fem.batch.run import Observer, run_into
 from capillary_fem.batch.stopping import StopRequest
 from capillary_fem.case.loading import load_case
 from capillary_fem.case.schema import Case
@@ -42,6 +43,10 @@ def existing_of(resume: bool, overwrite: bool) -> Existing:
 
 
 def loaded_case(case: str | Path | Mapping[str, Any], overrides: Mapping[str, Any] | None) -> Case:
+    return load_case(case, values=checked_overrides(overrides))
+
+
+def checked_overrides(overrides: Mapping[str, Any] | None) -> Mapping[str, Any]:
     if not isinstance(overrides, Mapping | None):
         raise InputError(f'overrides must be a dict, as in {{"wall.angle": 70}}, not {overrides!r}')
-    return load_case(case, values=overrides)
+    return overrides or {}

@@ -1,24 +1,24 @@
 """One case, from its start or its checkpoint to a folder of results."""
 
 import json
-import math
 import time
 import warnings
-from collections.abc import Callable
-from contextlib import ExitStack, suppress
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
-from typing import Any, Literal, TypeAlias
+from typing import Any, TypeAlias
 
 from mpi4py import MPI
 
 from capillary_fem._version import __version__
+from capillary_fem.batch.claiming import Existing, claimed
 from capillary_fem.batch.failure import noting_failure
-from capillary_fem.batch.finished import finished_summary
 from capillary_fem.batch.simulation import AnyState, Simulation, follow_again, start_simulation
-from capillary_fem.batch.stopping import StopRequest
-from capillary_fem.case.identity import changes, identity
+from capillary_fem.batch.stopping import StoppedError, StopRequest
+from capillary_fem.batch.transfer import carried
+from capillary_fem.case.identity import identity
 from capillary_fem.case.schema import Case
 from capillary_fem.container.parallel import on_root
 from capillary_fem.errors import CapillaryError, CapillaryWarning, InputError, StorageError
@@ -28,11 +28,13 @@ from capillary_fem.results.checkpoint import Checkpoint
 from capillary_fem.results.checkpoint_writer import CheckpointWriter, UnsharedError
 from capillary_fem.results.files import remove_files, replace_file, writing
 from capillary_fem.results.recorder import Recorder, sets_of
+from capillary_fem.solver.newton import NotConvergedError
 
-# What to do with a folder that is not empty.
-Existing: TypeAlias = Literal["refuse", "resume", "overwrite"]
 Observer: TypeAlias = Callable[[AnyState], None]
 
+_OTHER_BASE = (
+    "the container is now meshed otherwise than for the checkpoint, as by another version of Gmsh or this package"
+)
 _LIBRARIES = ("firedrake", "petsc4py", "mpi4py", "numpy", "scipy", "libigl", "gmsh", "meshio")
 
 
@@ -45,71 +47,53 @@ def run_into(
     """
     comm, started = MPI.COMM_WORLD, time.monotonic() if started is None else started
     stop.listen()
-    with ExitStack() as lock:
-
-        def claim() -> tuple[bool, dict[str, Any], Checkpoint | None, dict[str, Any] | None]:
-            problem, was_there = identity(case), folder.exists()
-            if was_there:
-                lock.enter_context(results.locked(folder))
-            results.require_not_a_result(case.domain.mesh, folder)
-            if existing == "refuse":
-                results.require_unused(folder)
-            checkpoint = checkpoint_to_resume(case, folder) if existing == "resume" else None
-            done = finished_summary(case, folder) if existing == "resume" and checkpoint is None else None
-            return was_there, problem, checkpoint, done
-
-        was_there, problem, checkpoint, done = on_root(comm, claim)
-        if done is not None:
-            return done
-        if checkpoint is None:
-            simulation, first = start_simulation(case, comm)
-            if not was_there:  # made only now, so that a wrong case leaves nothing behind
-                on_root(comm, lambda: lock.enter_context(results.locked(folder)))
-                on_root(comm, lambda: None if existing == "overwrite" else results.require_unused(folder))
-            on_root(comm, lambda: results.clear_results(folder))
-            seconds = _Seconds()
+    with claimed(case, folder, existing, lambda: identity(case)) as claim:
+        if claim.finished is not None:
+            return claim.finished
+        if claim.checkpoint is None:
+            (simulation, first), seconds = start_simulation(case, comm), Seconds()
+            claim.clear()
         else:
-            functions, saved = checkpoint.load_functions(comm), checkpoint.record["run"]
-            mesh = functions["level_set_0"].function_space().mesh()
-            rules = {key.removesuffix("_rules"): saved[key] for key in saved if key.endswith("_rules")}
-            follow_again(case, mesh, checkpoint.zone)
-            simulation = Simulation.on(case, mesh, rules, saved.get("patches", {}), saved.get("theorem"))
-            first, seconds = checkpoint.restore(simulation.flow, functions), _Seconds(**saved["seconds"])
+            simulation, first, seconds = resumed(case, claim.checkpoint, comm)
         with noting_failure(folder / results.SUMMARY):
-            return _Run(simulation, folder, problem, seconds, started).go(first, checkpoint is not None, stop, observe)
+            run = Run(simulation, folder, claim.problem, seconds, started)
+            return run.go(first, claim.checkpoint is not None, stop, observe)
 
 
-def checkpoint_to_resume(case: Case, folder: Path) -> Checkpoint | None:
-    """None if there is nothing to go on from. Refuses a folder whose content a resumed run would spoil."""
-    checkpoint, summary = Checkpoint.find(folder), results.read_summary(folder)
-    before = checkpoint.record["run"] if checkpoint else summary
-    obstacle = None
-    if before is None:
-        obstacle = "it holds files with the names of results, but no run" if results.holds_results(folder) else None
-    elif differences := changes(before["identity"], identity(case)):
-        obstacle = f"the problem has changed: {'; '.join(differences)}"
-    elif checkpoint is None and before["status"] in results.COMPLETE and finished_summary(case, folder) is None:
-        obstacle = "it holds a run that is finished, with other [time] keys and no checkpoint"
-    if obstacle:
-        raise InputError(
-            f"cannot resume {folder}, because {obstacle}. Use another --out, or --overwrite to start again."
-        )
-    if checkpoint is not None and (case.time.end or math.inf) < checkpoint.time * (1 - 1e-12):
-        raise InputError(f"time.end: is {case.time.end:g}, but the run in {folder} has reached {checkpoint.time:g}.")
-    return checkpoint
+def resumed(case: Case, checkpoint: Checkpoint, comm: MPI.Comm) -> tuple[Simulation, AnyState, "Seconds"]:
+    functions, saved = checkpoint.load_functions(comm), checkpoint.record["run"]
+    mesh = functions["level_set_0"].function_space().mesh()
+    rules = {key.removesuffix("_rules"): saved[key] for key in saved if key.endswith("_rules")}
+    has_same_base = follow_again(case, mesh, checkpoint.zone)
+    simulation = Simulation.on(case, mesh, rules, saved.get("patches", {}), saved.get("theorem"))
+    state = checkpoint.restore(simulation.flow, functions)
+    if not has_same_base and isinstance(state, State) and state.region.has_interface:
+        try:
+            simulation, front = carried(simulation, state.snapshot, case)
+        except NotConvergedError:
+            raise InputError(
+                f"cannot resume, because {_OTHER_BASE}, and the set has features that do not carry over. Resume with "
+                "that version, or use --overwrite to start again."
+            ) from None
+        message = f"at t = {state.time:.6g} the set was interpolated to a new mesh, because {_OTHER_BASE}."
+        snapshot = replace(state.snapshot, stage=simulation.stage, front=front)
+        state = State(snapshot.cautioned({"remeshed": message}))
+    return simulation, state, Seconds(**saved["seconds"])
 
 
 @dataclass
-class _Seconds:
+class Seconds:
     """Summed over all the jobs of a run. Stepping includes output and checkpoints."""
 
     setup: float = 0.0
     stepping: float = 0.0
 
 
-class _Run:
+class Run:
+    """Records states as they come, with checkpoints, until they end or a stop is requested."""
+
     def __init__(
-        self, simulation: Simulation, folder: Path, problem: dict[str, Any], seconds: _Seconds, started: float
+        self, simulation: Simulation, folder: Path, problem: dict[str, Any], seconds: Seconds, started: float
     ) -> None:
         self._simulation, self._case, self._folder, self._problem = simulation, simulation.case, folder, problem
         self._comm = MPI.COMM_WORLD
@@ -121,19 +105,12 @@ class _Run:
             with suppress(PackageNotFoundError):
                 self._versions[name] = version(name)
 
-    def go(self, first: AnyState, is_resumed: bool, stop: StopRequest, observe: Observer) -> dict[str, Any]:
-        states = self._simulation.states(first)
+    def go(self, first: Any, is_resumed: bool, stop: StopRequest, observe: Observer) -> dict[str, Any]:
+        states = self._states(first)
         state = next(states)
         settings = self._case.checkpoint
         keeps_checkpoints = bool(settings.every or settings.seconds)
-        self._recorder = Recorder(
-            self._folder,
-            state,
-            self._case.output.every,
-            self._case.output.field,
-            self._simulation.patches,
-            self._case.scale,
-        )
+        self._recorder = self._new_recorder(state)
         self._write_summary(state, "interrupted")  # true if the job is killed
         if is_resumed:
             self._recorder.resume(state)
@@ -167,6 +144,8 @@ class _Run:
                 if is_due:
                     self._save(state)
                     self._write_summary(state, "interrupted")
+        except StoppedError as stopped:
+            reason = str(stopped)
         except UnsharedError:
             raise
         except CapillaryError as error:
@@ -182,7 +161,17 @@ class _Run:
         self._seconds.stepping += self._lap()
         if reason:
             return self._finish(state, "interrupted", f"stopped by {reason}")
-        return self._finish(state, state.status if isinstance(state, State) else "finished")
+        return self._finish(state, self._ending(state))
+
+    def _states(self, first: Any) -> Iterator[AnyState]:
+        return self._simulation.states(first)
+
+    def _new_recorder(self, state: AnyState) -> Recorder:
+        output = self._case.output
+        return Recorder(self._folder, state, output.every, output.field, self._simulation.patches, self._case.scale)
+
+    def _ending(self, state: AnyState) -> str:
+        return state.status if isinstance(state, State) else "finished"
 
     def _is_over(self, state: AnyState) -> bool:
         return state.status != "running" if isinstance(state, State) else state.time == self._case.time.end
@@ -204,18 +193,20 @@ class _Run:
             return
         began = time.monotonic()
         self._recorder.flush()
-        run = {
+        if (mesh := sets_of(state)[0].region.container.mesh.ufl_id()) != self._saved_mesh:
+            self._checkpoints, self._saved_mesh = CheckpointWriter(self._folder, self._comm), mesh
+        self._checkpoints.write(state, self._record())
+        self._saved_step, self._saved_at = state.step, time.monotonic()
+        self._saving_seconds = self._saved_at - began
+
+    def _record(self) -> dict[str, Any]:
+        return {
             "identity": self._problem,
             **{f"{name}_rules": rules for name, rules in self._simulation.wall_rules.items()},
             "patches": self._simulation.patches,
             "theorem": self._simulation.theorem,
             "seconds": vars(self._seconds),
         }
-        if (mesh := sets_of(state)[0].region.container.mesh.ufl_id()) != self._saved_mesh:
-            self._checkpoints, self._saved_mesh = CheckpointWriter(self._folder, self._comm), mesh
-        self._checkpoints.write(state, run)
-        self._saved_step, self._saved_at = state.step, time.monotonic()
-        self._saving_seconds = self._saved_at - began
 
     def _finish(self, state: AnyState, status: str, message: str | None = None) -> dict[str, Any]:
         self._recorder.write_final_interface(state)
@@ -234,8 +225,13 @@ class _Run:
             warnings.warn(f"no picture was drawn: {error}", CapillaryWarning, stacklevel=2)
 
     def _write_summary(self, state: AnyState, status: str, message: str | None = None) -> dict[str, Any]:
+        summary = self._summary(state, status, message)
+        on_root(self._comm, lambda: replace_file(self._folder / results.SUMMARY, json.dumps(summary, indent=2) + "\n"))
+        return summary
+
+    def _summary(self, state: AnyState, status: str, message: str | None) -> dict[str, Any]:
         container = sets_of(state)[0].region.container
-        summary = {
+        return {
             "format_version": results.FORMAT_VERSION,
             "status": status,
             "message": message,
@@ -256,5 +252,3 @@ class _Run:
             "identity": self._problem,
             "versions": self._versions,
         }
-        on_root(self._comm, lambda: replace_file(self._folder / results.SUMMARY, json.dumps(summary, indent=2) + "\n"))
-        return summary

@@ -2,14 +2,14 @@
 
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import firedrake
 import numpy as np
 from mpi4py import MPI
 
-from capillary_fem.arrays import Ints
+from capillary_fem.arrays import Bools, Ints
 from capillary_fem.case.angles import WallAngles, wall_angles
 from capillary_fem.case.container import build_mesh
 from capillary_fem.case.expressions import Expression
@@ -19,9 +19,10 @@ from capillary_fem.case.schema import Case
 from capillary_fem.container.distribute import distribute, scatter_field
 from capillary_fem.container.following import Following, Source
 from capillary_fem.container.parallel import shared_errors
-from capillary_fem.errors import CapillaryWarning, InputError
+from capillary_fem.errors import CapillaryWarning
 from capillary_fem.flow.flow import Flow
 from capillary_fem.flow.function_flow import FunctionFlow, FunctionState
+from capillary_fem.flow.stage import Stage
 from capillary_fem.flow.state import State
 from capillary_fem.geometry.fine_zone import Zone
 from capillary_fem.geometry.mesh_data import MeshData
@@ -58,6 +59,16 @@ class Simulation:
             warnings.filterwarnings("ignore", ".*looks like radians")  # the case has said so, with its key
             return cls(case, _flow(case, mesh, wall_rules), wall_rules, patches, theorem)
 
+    @property
+    def stage(self) -> Stage:
+        return self.flow.stage if isinstance(self.flow, Flow) else self.flow.flow.stage
+
+    def changed(self, case: Case, stage: Stage, wall_rules: WallRules) -> "Simulation":
+        """For a case with the same domain, on the mesh of that stage."""
+        return replace(
+            self, case=case, flow=_flow(case, stage.container.mesh, wall_rules, stage), wall_rules=wall_rules
+        )
+
     def states(self, first: Any) -> Iterator[AnyState]:
         """`first`, and the states after it to the case's end."""
         time = self.case.time
@@ -77,7 +88,9 @@ class Simulation:
         return record
 
 
-def _flow(case: Case, mesh: firedrake.MeshGeometry, wall_rules: WallRules) -> Flow | FunctionFlow:
+def _flow(
+    case: Case, mesh: firedrake.MeshGeometry, wall_rules: WallRules, stage: Stage | None = None
+) -> Flow | FunctionFlow:
     mirrors = _mirror_names(case, wall_rules)
     wall: Any = {
         name: {marker: _on_wall(rule) for marker, rule in enumerate(rules, start=1) if marker not in mirrors}
@@ -91,7 +104,7 @@ def _flow(case: Case, mesh: firedrake.MeshGeometry, wall_rules: WallRules) -> Fl
         assert case.time.step is not None
         return FunctionFlow(mesh, wall["angle"], case.time.step, levels=case.initial.levels, **solver)
     return Flow(
-        mesh,
+        stage or mesh,
         step=case.time.step,
         tolerance=case.time.tolerance,
         order=scheme.order,
@@ -122,59 +135,69 @@ def _in_time(expression: Expression) -> Factor:
 
 def start_simulation(case: Case, comm: MPI.Comm) -> tuple[Simulation, AnyState]:
     """The first rank alone makes the whole mesh, and lets go of it before the first step."""
-    problem, inside, shared, source = None, None, None, None
+    problem, inside, shared = None, None, None
     marked: dict[int, Ints] = {}
     with shared_errors(comm):
         if comm.rank == 0:
             problem = Problem.of(case)
             tell(problem.mesh.notes, stacklevel=2)
-            marked, rules, patches = _markers(problem.mesh, problem.angles)
+            marked, rules, patches = wall_markers(problem.mesh, problem.angles)
             inside = problem.initial_values() <= 0
-            source = None if problem.follower is None else _source(case, problem.follower)
             function = problem.initial if callable(problem.initial) else None
             shared = rules, patches, problem.theorem_record(), function, problem.zone
     wall_rules, patches, theorem, initial, zone = comm.bcast(shared)
-    mesh = distribute(problem.mesh if problem else None, comm, marked, inside, overlap=False)
-    if zone is not None:
-        Following(source, float(case.domain.cell_size or 0), False, zone).attach(mesh)
+    arrays, follower = (problem.mesh, problem.follower) if problem else (None, None)
+    mesh = distributed(case, comm, arrays, marked, inside, follower, zone)
     if initial is None:
         initial = scatter_field(mesh, problem.initial_values() if problem else None)
-    del problem
+    del problem, arrays
     simulation = Simulation.on(case, mesh, wall_rules, patches, theorem)
     return simulation, simulation.flow.start(initial)
 
 
-def follow_again(case: Case, mesh: firedrake.MeshGeometry, zone: Zone | None) -> None:
-    """Let a checkpoint's mesh go on following the interface, if it did. Collective."""
+def distributed(
+    case: Case,
+    comm: MPI.Comm,
+    arrays: MeshData | None,
+    marked: dict[int, Ints],
+    inside: Bools | None,
+    follower: Follower | None,
+    zone: Zone | None,
+) -> firedrake.MeshGeometry:
+    """All ranks give the zone of a following mesh, and the first gives the rest."""
+    mesh = distribute(arrays, comm, marked, inside, overlap=False)
     if zone is not None:
-        with shared_errors(mesh.comm):
-            source = _source(case, follower_of(case, build_mesh(case))) if mesh.comm.rank == 0 else None
-        _require_same_base(mesh, source, float(case.domain.cell_size or 0))
+        source = None if follower is None else _source(case, follower)
         Following(source, float(case.domain.cell_size or 0), False, zone).attach(mesh)
+    return mesh
 
 
-def _require_same_base(mesh: firedrake.MeshGeometry, source: Source | None, cell_size: float) -> None:
-    """Values pass from mesh to mesh at their common vertices, so the checkpoint's must be refined from this base."""
-    corners = mesh.comm.bcast(None if source is None else source.base.points)
+def follow_again(case: Case, mesh: firedrake.MeshGeometry, zone: Zone | None) -> bool:
+    """Let a checkpoint's mesh go on following the interface, if it did. Collective.
+
+    Values pass from mesh to mesh at their common vertices. False means that it cannot, as its base was another.
+    """
+    if zone is None:
+        return True
+    with shared_errors(mesh.comm):
+        source = _source(case, follower_of(case, build_mesh(case))) if mesh.comm.rank == 0 else None
+    corners, cell_size = mesh.comm.bcast(None if source is None else source.base.points), case.domain.cell_size or 0.0
     own = mesh.coordinates.dat.data_ro
     gaps = point_tree(own).query(corners)[0] if len(own) else np.full(len(corners), np.inf)
-    if mesh.comm.allreduce(gaps, op=np.minimum).max() > 1e-6 * cell_size:
-        raise InputError(
-            "cannot resume, because the container is now meshed otherwise than for the checkpoint, as by another "
-            "version of Gmsh or of capillary_fem. Resume with that version, or use --overwrite to start again."
-        )
+    Following(source, cell_size, False, zone).attach(mesh)
+    return bool(mesh.comm.allreduce(gaps, op=np.minimum).max() <= 1e-6 * cell_size)
 
 
 def _source(case: Case, follower: Follower) -> Source:
     def markers(mesh: MeshData) -> dict[int, Ints]:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", CapillaryWarning)  # the first mesh has given them
-            return _markers(mesh, wall_angles(case, mesh))[0]
+            return wall_markers(mesh, wall_angles(case, mesh))[0]
 
     return Source(follower.base, follower.around, follower.first, markers)
 
 
-def _markers(mesh: MeshData, angles: WallAngles) -> tuple[dict[int, Ints], WallRules, dict[str, int]]:
+def wall_markers(mesh: MeshData, angles: WallAngles) -> tuple[dict[int, Ints], WallRules, dict[str, int]]:
     """The facets of each marker, the rules of the first markers, and the patches that the others stand for."""
     classes, rules = angles.classes()
     marked, patches = {index + 1: np.flatnonzero(classes == index) for index in range(classes.max() + 1)}, {}

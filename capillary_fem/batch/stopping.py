@@ -10,6 +10,10 @@ STOPPED_STATUS = 75  # EX_TEMPFAIL: run the same command with --resume
 _SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGUSR1)
 
 
+class StoppedError(Exception):
+    """A stop was requested between two states. The message is the reason."""
+
+
 class StopRequest:
     """Make it before the slow imports, so that the clock and the handlers cover them."""
 

@@ -76,7 +76,7 @@ def changes(before: dict[str, Any], now: dict[str, Any]) -> list[str]:
     tables = {name: field.annotation for name, field in Case.model_fields.items()}
     for key in now.keys() - before.keys():
         table, _, name = key.partition(".")
-        field = getattr(tables[table], "model_fields", {}).get(name)
+        field = getattr(tables.get(table), "model_fields", {}).get(name)
         if field is not None and now[key] == _without_spelling(getattr(field.default, "source", field.default)):
             before = before | {key: now[key]}
     return [

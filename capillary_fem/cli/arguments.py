@@ -81,6 +81,11 @@ def parser() -> argparse.ArgumentParser:
     sweep.add_argument("--index", type=_AtLeast(0), metavar="I", help="do only this run, counted from 0")
     sweep.add_argument("--list", action="store_true", help="print the runs with their indices, and do none")
 
+    following = command("continuation", "follow the resting state while one value changes, and find where it is lost")
+    _add_job_options(following)
+    help_text = "a parameter or key, and the values to go through, as in tilt=0,60 or physics.volume=5,20,5"
+    following.add_argument("--vary", action="extend", nargs="+", required=True, metavar="KEY=V1,V2", help=help_text)
+
     mesh = command("mesh", "write a case's mesh")
     mesh.add_argument("--out", type=Path, required=True, metavar="FILE", help="the suffix picks the format, as in .msh")
     _add_overwrite(mesh, "file")

@@ -40,8 +40,14 @@ class Console:
             self.complain("warning", str(message))
 
     @contextmanager
-    def progress(self, end: float | None, label: str = "") -> Iterator[Callable[[Any], None]]:
+    def progress(
+        self, end: float | None, label: str = "", line: Callable[[Any], str] | None = None
+    ) -> Iterator[Callable[[Any], None]]:
         """Gives a function to call with each state: it draws a bar on a terminal, and logs lines elsewhere."""
+
+        def describe(state: Any) -> str:
+            return label + (line or _line)(state)
+
         if not self.is_root:
             yield lambda _: None
         elif sys.stdout.isatty() and sys.stderr.isatty():  # mpiexec makes stdout alone look like a terminal
@@ -55,19 +61,19 @@ class Console:
             )
             with Progress(*columns) as bar:
                 task = bar.add_task(f"{label}setting up", total=None)
-                yield lambda state: bar.update(task, total=end, completed=state.time, description=label + _line(state))
+                yield lambda state: bar.update(task, total=end, completed=state.time, description=describe(state))
         else:
-            yield _Log(self, end, label)
+            yield _Log(self, end, describe)
 
 
 class _Log:
-    def __init__(self, console: Console, end: float | None, label: str) -> None:
-        self._console, self._end, self._label = console, end, label
+    def __init__(self, console: Console, end: float | None, describe: Callable[[Any], str]) -> None:
+        self._console, self._end, self._describe = console, end, describe
         self._next_time, self._next_clock = 0.0, 0.0
 
     def __call__(self, state: Any) -> None:
         if state.time >= self._next_time or time.monotonic() >= self._next_clock:
-            self._console.say(self._label + _line(state))
+            self._console.say(self._describe(state))
             self._next_time = state.time + (_LOG_FRACTION * self._end if self._end else state.time) * (1 - 1e-9)
             self._next_clock = time.monotonic() + _LOG_SECONDS
 

@@ -1,16 +1,18 @@
-"""The commands that solve: run, study and sweep. Each reads its case before the wait for Firedrake."""
+"""The commands that solve: run, continuation, study and sweep. Each reads its case before the wait for Firedrake."""
 
 from argparse import Namespace
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
-from capillary_fem.batch.stopping import STOPPED_STATUS, StopRequest
+from capillary_fem.batch.stopping import STOPPED_STATUS, StoppedError, StopRequest
 from capillary_fem.batch.sweep import Sweep
 from capillary_fem.batch.sweep_processes import run_in_processes
 from capillary_fem.case.loading import load_case
 from capillary_fem.case.schema import Case
 from capillary_fem.cli.console import Console
 from capillary_fem.cli.environment import lasting_imports, launched_ranks
+from capillary_fem.continuation.variation import Variation, parse_vary
 from capillary_fem.errors import CapillaryError, InputError
 from capillary_fem.results.folder import COMPLETE
 
@@ -51,6 +53,35 @@ def _run(case: Case, folder: Path, existing: Any, console: Console, stop: StopRe
         console.say(f"It was {summary['message']}, with a checkpoint in {folder}. Add --resume to go on.")
         return STOPPED_STATUS
     console.say(f"Results: {folder.absolute()}\nPicture: {folder.absolute() / 'flow.png'}")
+    return 0
+
+
+def continuation(arguments: Namespace, console: Console, stop: StopRequest) -> int:
+    plan, folder = Variation.of(arguments.case, arguments.set, {}, parse_vary(arguments.vary)), arguments.out
+    with console.progress(1.0, line=lambda row: row.line) as show:
+        with lasting_imports():
+            from capillary_fem.continuation.job import continue_into
+
+        def observe(state: Any, value: float, done: float) -> None:
+            show(SimpleNamespace(time=done, line=f"state {state.step}  {plan.key} = {value:.6g}"))
+
+        try:
+            summary = continue_into(plan, folder, _existing(arguments), stop, observe)
+        except StoppedError as reason:
+            console.say(f"It was stopped by {reason} before the first resting state, and has saved nothing.")
+            return STOPPED_STATUS
+    for event in summary["events"]:
+        console.say(f"{event['kind']} at {plan.key} = {event['value']:.5g}")
+    reached = summary["continuation"]["reached"]
+    console.say(
+        f"{summary['steps']} resting states, to {plan.key} = {reached:.6g} ({sum(summary['seconds'].values()):.1f} s)."
+    )
+    if summary["status"] == "interrupted":
+        console.say(f"It was {summary['message']}, with a checkpoint in {folder}. Add --resume to go on.")
+        return STOPPED_STATUS
+    if reached != plan.values[-1]:
+        console.say("Beyond the last event the set does not come to rest.")
+    console.say(f"Results: {folder.absolute() / 'continuation.csv'}\nPicture: {folder.absolute() / 'continuation.png'}")
     return 0
 
 

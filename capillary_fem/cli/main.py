@@ -17,7 +17,7 @@ from capillary_fem.cli.environment import lasting_imports, launched_ranks, prepa
 from capillary_fem.errors import CapillaryError, InputError
 from capillary_fem.installation import require_fit_firedrake
 
-_JOBS = ("run", "study", "sweep")
+_JOBS = ("run", "study", "sweep", "continuation")
 _WRONG_PATH = (errno.ENAMETOOLONG, errno.ENOTDIR, errno.EISDIR, errno.EACCES, errno.ELOOP)
 _PATIENCE = 20.0  # seconds that a failed rank waits for the others to fail too
 

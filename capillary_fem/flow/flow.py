@@ -12,6 +12,7 @@ import ufl
 from capillary_fem.arguments import flag, positive, require_not_before
 from capillary_fem.container.container import Container
 from capillary_fem.container.fields import Field, values_at
+from capillary_fem.container.parallel import any_rank
 from capillary_fem.errors import InputError
 from capillary_fem.flow.evolution import Evolution
 from capillary_fem.flow.given_steps import GivenSteps
@@ -22,6 +23,7 @@ from capillary_fem.flow.stage import Stage
 from capillary_fem.flow.state import State
 from capillary_fem.flow.stopping_at_rest import StopAtRest
 from capillary_fem.interface.initial import region_of
+from capillary_fem.interface.region import Region
 from capillary_fem.physics.drops import first_shares
 from capillary_fem.physics.effects import Physics
 from capillary_fem.physics.facet_field import WallField
@@ -106,8 +108,9 @@ class Flow:
         band = flag("band", band)
         axisymmetric = flag("axisymmetric", axisymmetric)
 
-        def build(mesh: firedrake.MeshGeometry) -> Stage:
-            container = Container(mesh, axisymmetric)
+        def build(mesh: firedrake.MeshGeometry | Stage) -> Stage:
+            """A stage lends its container and solver, for a flow that differs from its own only in the physics."""
+            container = mesh.container if isinstance(mesh, Stage) else Container(mesh, axisymmetric)
             forced, factor = Forcing(container, forcing, time), VolumeFactor(volume_factor, time)
             if not (factor.is_one or keeps_volume):
                 raise InputError("volume_factor needs preserve_volume")
@@ -115,7 +118,11 @@ class Flow:
             mirrors = Mirrors(container, mirror, weight.vector)
             wall = WallLaw(container, angle, advancing, receding, friction, time, mirrors)
             physics = Physics(wall, wall.at(0.0), weight, forced, factor)
-            solver = NewtonSolver(container, epsilon, petsc_options or {})
+            solver = (
+                mesh.stepper.solver
+                if isinstance(mesh, Stage)
+                else NewtonSolver(container, epsilon, petsc_options or {})
+            )
             return Stage(container, Stepper(solver, physics, order, band), build)
 
         self.stage = build(mesh)
@@ -133,8 +140,7 @@ class Flow:
             stage = stage.on(following.first(stage.container.comm, sample))
         region = region_of(stage.container, level_set, "level_set")
         if not region.has_interface:
-            side = "at most 0" if region.boundary.volume > 0 else "positive"
-            raise InputError(f"level_set gives no interface: it is {side} at every vertex of the mesh")
+            raise InputError(f"level_set gives no interface: {_why_no_interface(region)}")
         if self._volume is not None:
             stage, region = resized(stage, region, self._volume, self._keeps_each)
         front = Front(region, fixed_volume=(self._volume or region.boundary.volume) if self._keeps_volume else None)
@@ -187,6 +193,16 @@ class Flow:
         if state.snapshot.stage.build is not self.stage.build:
             raise InputError("the state belongs to another flow; start this one from state.signed_distance()")
         return state.snapshot
+
+
+def _why_no_interface(region: Region) -> str:
+    """Collective."""
+    has_inside, has_outside = (
+        any_rank(region.container.comm, side.any()) for side in (region.is_inside, ~region.is_inside)
+    )
+    if has_inside and has_outside:
+        return "it fills some separate pieces of the container, and misses the others"
+    return f"it is {'at most 0' if has_inside else 'positive'} at every vertex of the mesh"
 
 
 def _require_no_mesh(**fields: Any) -> None:

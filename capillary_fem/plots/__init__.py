@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from capillary_fem.errors import InputError
+from capillary_fem.plots.continuation import continuation_figure
 from capillary_fem.plots.flow import animation, flow_figure, view_figure
 from capillary_fem.plots.history import history_figure
 from capillary_fem.plots.options import USUAL, Options
@@ -21,6 +22,8 @@ def draw_flow(folder: Path) -> Path:
     """
     run = Results(Path(folder))
     with house_style():
+        if "continuation" in run.summary:
+            save_figure(continuation_figure(run), run.folder / "continuation.png")
         if run.is_axisymmetric:
             save_figure(view_figure(drawn(run, 3)), run.folder / "view.png")
         return save_figure(flow_figure(drawn(run)), run.folder / "flow.png")
@@ -37,6 +40,9 @@ def draw_all(folder: Path, options: Options = USUAL) -> list[Path]:
         "view": (lambda: view_figure(drawn(run, 3), options), ("png",)),
         "history": (lambda: history_figure(run, options), ("png", "pdf")),
     }
+    if "continuation" in run.summary:  # it has no time
+        del pictures["history"]
+        pictures["continuation"] = (lambda: continuation_figure(run, options), ("png", "pdf"))
     paths = []
     with house_style():
         for name, (draw, usual) in pictures.items():

@@ -47,7 +47,7 @@ def animation(run: Results, options: Options = USUAL) -> bytes:
     pictures = []
     for frame in frames:
         artists = scene.draw_frame(axes, frame)
-        axes.set_title(style.time_label(frame.time), loc="left", y=1)
+        axes.set_title(style.time_label(frame.time, frame.clock), loc="left", y=1)
         canvas.draw()
         pictures.append(np.asarray(canvas.buffer_rgba())[:, :, :3].copy())
         for artist in artists:
@@ -81,7 +81,7 @@ def _panels(run: Results, frames: list[Frame], options: Options, largest: float)
     for axes, frame in zip(panels, frames, strict=True):
         scene.draw_container(axes)
         scene.draw_frame(axes, frame)
-        axes.set_title(style.time_label(frame.time))
+        axes.set_title(style.time_label(frame.time, frame.clock))
         first_column, last_row = axes.get_position().x0 == left, axes.get_position().y0 == bottom
         if not first_column:
             axes.set(ylabel="", yticklabels=[])

@@ -90,7 +90,7 @@ def _plot(subject: Any, ax: Axes | None, options: Options) -> Axes:
         )
         scene.draw_container(axes)
         if isinstance(scene, PlaneScene) and levels is None and len(frames) > 1:
-            colours = style.time_colours(np.array([frame.time for frame in frames]))
+            colours = style.time_colours(np.array([frame.time for frame in frames]), clock=frames[0].clock)
             for frame in frames[:-1]:
                 scene.draw_interface(axes, frame, colours(frame.time), 1.0)
         scene.draw_frame(axes, frames[-1])

@@ -88,7 +88,7 @@ def overlay_figure(run: Results, frames: list[Frame], options: Options) -> Figur
     """All the frames in one panel, coloured by time, with the last set filled."""
     scene = PlaneScene(run.wall, run.levels, frames, symbol=unit_symbol(run, "length"))
     times = np.array([frame.time for frame in frames])
-    colours = style.time_colours(times, unit_symbol(run, "time")) if len(frames) > 1 else None
+    colours = style.time_colours(times, unit_symbol(run, "time"), frames[0].clock) if len(frames) > 1 else None
     figure, (axes,) = style.panel_figure(1, scene.aspect, colours, ticks=True, size=options.size)
     scene.draw_container(axes)
     scene.fill_set(axes, frames[-1])
@@ -98,7 +98,7 @@ def overlay_figure(run: Results, frames: list[Frame], options: Options) -> Figur
     axes.set_title(
         run.remark
         if run.remark and frames[-1].time == run.times[-1]
-        else ("" if colours else style.time_label(frames[0].time))
+        else ("" if colours else style.time_label(frames[0].time, frames[0].clock))
     )
     return figure
 

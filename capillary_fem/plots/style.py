@@ -104,8 +104,8 @@ class ColourScale:
         axes.figure.colorbar(self._mappable, axes, orientation=orientation, ticks=ticks, label=self._label)
 
 
-def time_colours(times: Floats, symbol: str = "") -> ColourScale:
-    return ColourScale("time", times, "viridis", symbol)
+def time_colours(times: Floats, symbol: str = "", clock: str = "t") -> ColourScale:
+    return ColourScale("time", times, "viridis", symbol) if clock == "t" else ColourScale(clock, times, "viridis", "")
 
 
 def level_colours(levels: Floats) -> ColourScale:
@@ -169,8 +169,8 @@ def panel_figure(
     return figure, panels
 
 
-def time_label(time: float) -> str:
-    return f"t = {time:.4g}"
+def time_label(time: float, clock: str = "t") -> str:
+    return f"{clock} = {time:.4g}"
 
 
 def save_figure(

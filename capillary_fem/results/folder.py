@@ -15,11 +15,12 @@ from capillary_fem.results.files import PARTIAL_SUFFIX, remove_files, writing
 FORMAT_VERSION = 1
 
 SUMMARY, HISTORY, CONTACT = "summary.json", "history.csv", "contact.csv"
-DROPS, FORCES = "drops.csv", "forces.csv"
+DROPS, FORCES, CONTINUATION = "drops.csv", "forces.csv", "continuation.csv"
 FINAL_INTERFACE, REVOLVED, CONTAINER = "final_interface.vtu", "revolved_interface.vtu", "container.vtu"
 INTERFACES, FIELDS, FRAMES = "interface.pvd", "field.pvd", "frames"
 CHECKPOINT, PREVIOUS_CHECKPOINT = "checkpoint.h5", "checkpoint.previous.h5"
-PICTURES = ("flow.gif", *(f"{name}.{kind}" for name in ("flow", "history", "view") for kind in ("png", "pdf", "svg")))
+_FIGURES = ("flow", "history", "view", "continuation")
+PICTURES = ("flow.gif", *(f"{name}.{kind}" for name in _FIGURES for kind in ("png", "pdf", "svg")))
 COMPLETE = ("finished", "vanished", "filled", "steady")
 
 # In the order of removal: no checkpoint may outlive its history, and the summary shows that the rest is ours.
@@ -30,6 +31,7 @@ _FILES = (
     CONTACT,
     DROPS,
     FORCES,
+    CONTINUATION,
     FINAL_INTERFACE,
     REVOLVED,
     CONTAINER,

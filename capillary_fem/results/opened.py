@@ -15,6 +15,7 @@ from capillary_fem.errors import InputError
 from capillary_fem.results.folder import (
     CONTACT,
     CONTAINER,
+    CONTINUATION,
     DROPS,
     FINAL_INTERFACE,
     FORCES,
@@ -42,6 +43,7 @@ class Frame:
     interface: Surface
     volume: float | None = None
     is_revolved: bool = False  # whether that is the volume of a body of revolution
+    clock: str = "t"  # what `time` is: in a continuation, the value of this key
 
 
 class Results:
@@ -88,6 +90,11 @@ class Results:
         """The columns of forces.csv. That of the patches holds text."""
         return _read_columns(self.folder / FORCES, ("patch", "force_x"))
 
+    @cached_property
+    def continuation(self) -> dict[str, Any]:
+        """The columns of continuation.csv. That of the verdicts holds text."""
+        return _read_columns(self.folder / CONTINUATION, ("value", "eigenvalue"))
+
     @property
     def times(self) -> Floats:
         """Of the saved frames."""
@@ -106,16 +113,20 @@ class Results:
     @property
     def remark(self) -> str:
         """How the run ended, unless it simply reached its end time."""
+        if "continuation" in self.summary:
+            return ""
         words = _REMARKS.get(str(self.summary.get("status")))
         return f"{words} t = {self._files[-1][0]:.4g}" if words else ""
 
     def _frame(self, time: float, path: Path) -> Frame:
         rows = np.flatnonzero(np.isclose(self.history["time"], time, rtol=1e-6, atol=0))
+        values = self.continuation["value"] if "continuation" in self.summary else ()
         return Frame(
-            time,
+            values[round(time) - 1] if round(time) <= len(values) > 0 else time,
             Surface.read(path, self.dimension),
             self.history["volume"][rows[-1]] if len(rows) else None,
             self.is_axisymmetric,
+            self.summary.get("continuation", {}).get("key", "t"),
         )
 
     def frames(self, most: int, *, end_visibly: bool = False) -> list[Frame]:
@@ -156,7 +167,9 @@ def _read_columns(path: Path, needed: tuple[str, str]) -> dict[str, Floats]:
         names, *rows = csv.reader(path.read_text(encoding="utf-8-sig").split("\n")[:-1])
         cells = np.array([row for row in rows if row], dtype=object).reshape(-1, len(names))
         values = [
-            column.astype(str) if name == "patch" else np.where(column == "", "nan", column).astype(float)
+            column.astype(str)
+            if name in ("patch", "stability")
+            else np.where(column == "", "nan", column).astype(float)
             for name, column in zip(names, cells.T, strict=True)
         ]
     except (OSError, ValueError, csv.Error) as error:

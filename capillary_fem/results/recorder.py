@@ -45,7 +45,9 @@ class Recorder:
         field: str,
         patches: dict[str, int],
         scale: Scale | None,
+        is_continuation: bool = False,
     ) -> None:
+        self._is_continuation = is_continuation
         self._folder, self._every, self._field = folder, every, field
         self._comm = sets_of(first)[0].region.container.comm
         self._levels: list[list[float]] = (
@@ -57,7 +59,7 @@ class Recorder:
         by_patch = tuple(f"contact_angle_{name}" for name in self._patches)
         self._columns = {names.HISTORY: _HISTORY + extra + by_patch, names.CONTACT: (*_CONTACT, *extra, "pinned")}
         front = sets_of(first)[0].snapshot.front
-        if front.fixed_volume is not None:
+        if front.fixed_volume is not None or is_continuation:
             self._columns[names.FORCES] = _FORCES
         if front.drops_seen:
             self._columns[names.DROPS] = _DROPS
@@ -70,6 +72,10 @@ class Recorder:
         is_plane = self._container.dimension == 2 and not self._container.axisymmetric
         self._twins = {name: Twins(columns, scale, is_plane) for name, columns in self._own_columns.items()}
         self._columns = {name: twins.columns for name, twins in self._twins.items()}
+
+    def use_markers(self, patches: dict[str, int]) -> None:
+        """Of the same patches, on the next mesh."""
+        self._markers = patches
 
     def _append(self, name: str, rows: Iterable[list[Any]]) -> None:
         append_rows(self._folder / name, map(self._twins[name].extended, rows))
@@ -173,7 +179,9 @@ class Recorder:
         self._last_frame = state.step
 
     def write_final_interface(self, state: State | FunctionState) -> None:
-        if sets_of(state)[0].snapshot.stage.following:  # the wall that the last interface ends on
+        if (
+            sets_of(state)[0].snapshot.stage.following or self._is_continuation
+        ):  # the wall that the last interface ends on
             on_root(self._comm, self._write_container)
         mode = state.stability().mode if isinstance(state, State) and state.status == "steady" else None
         on_root(self._comm, lambda: self._write_interface(self._folder / names.FINAL_INTERFACE, state, mode=mode))

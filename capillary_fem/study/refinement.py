@@ -10,8 +10,9 @@ from typing import Any
 
 from mpi4py import MPI
 
+from capillary_fem.batch.claiming import Existing, checkpoint_to_resume
 from capillary_fem.batch.finished import finished_summary
-from capillary_fem.batch.run import Existing, Observer, checkpoint_to_resume, run_into
+from capillary_fem.batch.run import Observer, run_into
 from capillary_fem.batch.stopping import StopRequest
 from capillary_fem.case.problem import Problem
 from capillary_fem.container.parallel import any_rank, on_root

@@ -114,3 +114,10 @@ def test_a_function_is_never_called_without_points(square):
     angle = np.vectorize(lambda point: 60, signature="(d)->()")
     flow = cf.Flow(square, {1: 90, 2: 90, 3: angle, 4: 90, "default": angle}, 0.01)
     assert sorted(flow.start(ball_at(0, 0.5)).contact.prescribed_angles) == [60, 90]
+
+
+def test_a_start_that_fills_one_piece_and_misses_another():
+    wall = {"wall": {"box": {"bounds": [[-0.2, 0.2], [-1, 2]]}}}
+    mesh, _ = cf.shape_mesh("rectangle", 0.2, bounds=[[-1, 1], [0, 1]], obstacles=wall)
+    with pytest.raises(cf.InputError, match="fills some separate pieces"):
+        cf.Flow(mesh, 70).start(lambda points: points[:, 0])

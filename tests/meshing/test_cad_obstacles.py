@@ -153,13 +153,19 @@ def test_the_unit_is_one_note_and_no_warning(cli, ring):
     assert outcome.err.count("unit is the millimetre") == outcome.err.count("note: ") == 1
 
 
-def test_a_following_mesh_around_a_part_resumes_only_from_the_same_base(cli, ring, tmp_path, monkeypatch):
+def test_a_following_mesh_around_a_part_resumes_also_from_another_base(cli, ring, tmp_path, monkeypatch):
     job = ("run", ring, "--out", "out", "--resume", "--set", "domain.far_cell_size=0.4")
     assert cli(*job).status == cli(*job, "time.end=0.02").status == 0
     assert summary(tmp_path / "out")["steps"] == 4
     monkeypatch.setattr("capillary_fem.case.container.meshed_cell_size", lambda _: 0.27)  # as another mesher might
     outcome = cli(*job, "time.end=0.03")
-    assert outcome.status == 2 and "is now meshed otherwise" in outcome.err
+    assert outcome.status == 0 and "interpolated to a new mesh" in outcome.err
+    monkeypatch.undo()
+    assert (
+        cli("run", ring, "--out", tmp_path / "whole", "--set", "domain.far_cell_size=0.4", "time.end=0.03").status == 0
+    )
+    resumed, whole = (cf.open_results(tmp_path / name).history["volume"][-1] for name in ("out", "whole"))
+    assert resumed == pytest.approx(whole, rel=0.03)
 
 
 @pytest.mark.filterwarnings("error")

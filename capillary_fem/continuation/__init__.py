@@ -1,0 +1,1 @@
+"""Following a resting state while one value of a case changes."""
