@@ -12,6 +12,7 @@ def main() -> None:
     sys.path.insert(1, str(Path(__file__).parents[1] / "tests"))  # the problems and their reference solutions
     os.environ.setdefault("IGL_NUM_THREADS", "1")
     warnings.filterwarnings("ignore", "the mesh is too coarse")  # the ladders begin there on purpose
+    import continuation
     import error_plot
     import evolver
     import following
@@ -39,6 +40,7 @@ def main() -> None:
         "resting": evolver.against_released,
         "wetting": wetting.costs,
         "stability": wetting.verdict,
+        "continuation": continuation.against_sweep,
         "meshers": meshers.meshers,
         "following": following.against_uniform,
         "fine": following.to_two_millionths,

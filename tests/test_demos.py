@@ -1,5 +1,7 @@
 """Each demo runs as its comment says, draws its result, and gives the number that theory does."""
 
+import re
+
 import meshio
 import nbclient
 import nbformat
@@ -24,6 +26,34 @@ def demo(cli, tmp_path, request):
     assert outcome.err == ""
     assert (tmp_path / "out" / "flow.png").read_bytes().startswith(b"\x89PNG")
     return tmp_path / "out"
+
+
+@pytest.fixture
+def curve(cli, tmp_path, request):
+    """The results of the continuation that the demo's comment gives."""
+    case = DEMOS / f"{request.node.name.removeprefix('test_')}.toml"
+    outcome = cli(
+        "continuation", case, "--out", "out", "--vary", re.findall(r"--vary (\S+)", case.read_text("utf-8"))[0]
+    )
+    assert (outcome.status, outcome.err) == (0, "")
+    return cf.open_results(tmp_path / "out")
+
+
+@pytest.mark.verify
+def test_critical_tilt(curve):
+    assert curve.summary["events"] == [{"value": pytest.approx(39.15, abs=0.1), "kind": "slides"}]
+
+
+@pytest.mark.verify
+def test_force_against_distance(curve):
+    newtons = resting_shapes.sphere_bridge(1, 0.1, 0.1, 20).force * 0.072e-3
+    assert curve.continuation["force_lower_y_N"][0] == pytest.approx(newtons, rel=3e-3)
+    assert curve.summary["events"][0]["kind"] == "splits"
+
+
+@pytest.mark.verify
+def test_cassie_pressure(curve):
+    assert curve.summary["events"] == [{"value": pytest.approx(0.048864, rel=0.01), "kind": "bursts"}]
 
 
 def test_every_demo_has_a_test():

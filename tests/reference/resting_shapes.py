@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.integrate import solve_ivp
-from scipy.optimize import brentq, minimize_scalar
+from scipy.optimize import brentq, fsolve, minimize_scalar
 
 
 class Drop(NamedTuple):
@@ -206,3 +206,29 @@ def sphere_bridge(radius: float, gap: float, volume: float, angle: float, points
     half, p = radius * shoot(x, points // 2 + 1)[:, :2], float(x[1]) / exp(x[2]) / radius
     half, neck = half - (0, half[-1, 1]), float(half[-1, 0])
     return SphereBridge(np.r_[half, half[-2::-1] * (1, -1)], exp(x[0]) * 180 / pi, p, 2 * pi * neck - pi * neck**2 * p)
+
+
+def sphere_on_plate_rupture(radius: float, volume: float, angle: float) -> float:
+    """The largest gap of a weightless bridge between a plate and a sphere, with the same angle on both.
+
+    The bridges of this volume are parametrised by the pressure, which rises through the fold.
+    """
+    theta = radians(angle)
+
+    def state(x: np.ndarray, p: float) -> tuple[np.ndarray, float]:  # x = foot radius, arc length
+        r, z, tangent, swept = _arc([x[0], 0, pi - theta, 0], x[1], p)[-1]
+        fill = np.arcsin(r / radius)
+        cap = radius * (1 - cos(fill))
+        return np.array([tangent - theta - fill, swept - pi * cap**2 * (radius - cap / 3) - volume]), z - cap
+
+    size = volume ** (1 / 3)
+    guess = np.array([size, size / 2])
+
+    def gap(p: float) -> float:
+        guess[:] = fsolve(lambda x: state(x, p)[0], guess, xtol=1e-11)
+        return state(guess, p)[1]
+
+    p, step, last = -1.5 / size, 0.05 / size, -inf
+    while (now := gap(p)) > last:
+        p, last = p + step, now
+    return float(-minimize_scalar(lambda p: -gap(p), bounds=(p - 2 * step, p), options={"xatol": 1e-8}).fun)
