@@ -1,5 +1,6 @@
 """Run the demos, and put their pictures in docs/images."""
 
+import re
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -27,8 +28,12 @@ def draw_loop(folder: Path) -> str:
 
 def draw(case: Path) -> None:
     command, picture = ("study", "study.png") if "study" in case.stem else ("run", "flow.png")
-    folder = ROOT / "out" / case.stem
-    subprocess.run(["capillary-fem", command, case, "--out", folder, "--overwrite"], check=True)
+    folder, varied = ROOT / "out" / case.stem, re.findall(r"--vary \S+", case.read_text(encoding="utf-8"))
+    if varied:
+        command, picture = "continuation", "continuation.png"
+    subprocess.run(
+        ["capillary-fem", command, case, "--out", folder, "--overwrite", *" ".join(varied).split()], check=True
+    )
     if case.stem == "pendant_drop":
         picture = "view.png"
     if case.stem == "evaporation_loop":
