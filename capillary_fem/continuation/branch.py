@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from capillary_fem.arrays import Floats
-from capillary_fem.continuation.events import Passage, flow_to_rest
+from capillary_fem.continuation.events import Passage, flow_to_rest, rest_nearby
 from capillary_fem.continuation.points import Mover, Point
 from capillary_fem.continuation.variation import Variation
 from capillary_fem.equilibrium.rest import smallest_size, solve_rest
@@ -112,14 +112,8 @@ class Branch:
             is_due = abs(progress.failed_at - value) <= resolution or progress.successes >= 3
             return progress.failed_at if is_due else (value + progress.failed_at) / 2
         step = min(progress.step, (_LONGEST if len(progress.measures) > 1 else _LONGEST / 4) * way)
-        left = goal - value
-        return (
-            goal
-            if abs(left) < 1.01 * step
-            else value + left / 2
-            if abs(left) < 2 * step
-            else value + math.copysign(step, left)
-        )
+        left = abs(goal - value) * (1 - 1e-9)
+        return _towards(value, goal, left / 2 if step < left < 2 * step else step)
 
     def _try(self, point: Point, value: float) -> _Trial:
         try:
@@ -160,6 +154,9 @@ class Branch:
             self._note(threshold, "unstable")
             progress.is_unstable, progress.failed_at = True, None
             return trial.point
+        if trial.point is None and (nearby := self._rest_by_flow(point, value)):  # it was Newton's method that failed
+            progress.failed_at, progress.false_alarms = None, progress.false_alarms + 1
+            return nearby
         # The flow leaves only a state that is clearly unstable, and it lingers just beyond a fold.
         beyond, is_unstable = 2 * resolution, trial.point is not None
         while trial.point is not None and _stability(trial.point).verdict == "marginal" and value != goal:
@@ -178,6 +175,12 @@ class Branch:
             progress.measures, progress.step, progress.is_stable = [], math.inf, False
             progress.is_unstable = passage.rest is not None and _stability(passage.rest).verdict == "unstable"
         return passage.rest
+
+    def _rest_by_flow(self, point: Point, value: float) -> Point | None:
+        try:
+            return rest_nearby(self._mover.to(point, value), self._check_stop)
+        except NotConvergedError:
+            return None
 
     def _flow(self, point: Point, value: float) -> Passage:
         try:
@@ -230,7 +233,7 @@ def _stability(point: Point) -> Stability:
 
 
 def _towards(value: float, goal: float, step: float) -> float:
-    return goal if abs(goal - value) <= step else value + math.copysign(step, goal - value)
+    return goal if abs(goal - value) <= step * (1 + 1e-6) else value + math.copysign(step, goal - value)
 
 
 def _measures(point: Point) -> tuple[Floats, Floats]:

@@ -16,6 +16,7 @@ from capillary_fem.scheme.front import Front
 
 _SLIDE = 0.5  # of its size: a drop that has gone so far, and keeps its speed, has no rest ahead
 _EVEN = 0.02  # the change of that speed over a further cell
+_STEPS_TO_GROW = 12  # from the shortest to one in which a set relaxes
 _JUMP, _JUMP_IN_CELLS = 0.1, 2  # of the size: near a fold, a resting state may move nearly so far with the value
 
 
@@ -43,6 +44,21 @@ def flow_to_rest(start: Point, check_stop: Callable[[], None]) -> Passage:
     if last.status != "steady":
         return Passage(None, kind)
     return Passage(replace(start, snapshot=last), kind or _move(first, last.front))
+
+
+def rest_nearby(start: Point, check_stop: Callable[[], None]) -> Point | None:
+    """Where the flow comes to rest, if it does so at once and without a jump. Collective."""
+    time = start.simulation.case.time
+    for snapshot in Evolution(None, time.tolerance).run(start.snapshot, math.inf, StopAtRest(time.steady_tolerance)):
+        check_stop()
+        if _change_of_topology(start.front, snapshot.front) or _move(start.front, snapshot.front):
+            break
+        if snapshot.status == "steady":
+            is_stable = snapshot.stability is not None and snapshot.stability.verdict != "unstable"
+            return replace(start, snapshot=snapshot) if is_stable else None
+        if snapshot.step >= _STEPS_TO_GROW and snapshot.steps_near_rest == 0:
+            break
+    return None
 
 
 def _change_of_topology(first: Front, front: Front) -> str | None:

@@ -15,11 +15,13 @@ from capillary_fem.equilibrium.displacement import displaced, with_exact_volumes
 from capillary_fem.equilibrium.interface_step import balance_at
 from capillary_fem.equilibrium.saddle_point import ConstrainedSystem
 from capillary_fem.equilibrium.symmetries import Antisymmetry, free_motions
+from capillary_fem.errors import SolverError
 from capillary_fem.interface.contour import SKEW_DIRECTION
 from capillary_fem.physics.effects import Physics
 from capillary_fem.physics.mirrors import Mirrors
 from capillary_fem.scheme.front import Front
 from capillary_fem.scheme.kept_volumes import bodies_of
+from capillary_fem.solver.newton import NotConvergedError
 
 # An eigenvalue is a difference of terms of the size S, and its error is about this times S² Δx².
 _ERROR = 0.25
@@ -55,6 +57,14 @@ def stability_of(physics: Physics, front: Front, is_at_rest: bool, only_round: b
             found.append(replace(_lowest(balance, curvatures, number, antisymmetry), antisymmetric_about=markers))
     lowest = min(found, key=lambda each: (each.verdict != "unstable", each.eigenvalue))
     return lowest if region.container.axisymmetric else replace(lowest, azimuthal_mode=None)
+
+
+def checked_stability(physics: Physics, front: Front, is_at_rest: bool) -> Stability:
+    """With an error for the user where it cannot be told. Collective."""
+    try:
+        return stability_of(physics, front, is_at_rest)
+    except NotConvergedError as failure:
+        raise SolverError(f"the stability cannot be told, as {failure}. Refine the mesh.") from None
 
 
 def _antisymmetries(balance: Balance, mirrors: Mirrors, front: Front) -> Iterator[tuple[tuple[int, ...], Antisymmetry]]:

@@ -7,13 +7,12 @@ import firedrake
 import numpy as np
 
 from capillary_fem.arrays import Bools, Floats, Ints
-from capillary_fem.equilibrium.stability import Stability, stability_of
-from capillary_fem.errors import InputError, SolverError
+from capillary_fem.equilibrium.stability import Stability, checked_stability
+from capillary_fem.errors import InputError
 from capillary_fem.flow.snapshot import Snapshot, Status
 from capillary_fem.geometry.simplices import unit
 from capillary_fem.interface.contact import Contact
 from capillary_fem.physics.forces import forces_on
-from capillary_fem.solver.newton import NotConvergedError
 
 
 @dataclass(frozen=True)
@@ -181,10 +180,9 @@ class State:
         """The lowest mode of the second variation, which says whether a resting state is stable. Collective."""
         if not self.region.has_interface:
             raise InputError(f"stability needs an interface, but the set has {self.status}")
-        try:
-            found = self.snapshot.stability or stability_of(self._physics, self.snapshot.front, self.status == "steady")
-        except NotConvergedError as failure:
-            raise SolverError(f"the stability cannot be told, as {failure}") from None
+        found = self.snapshot.stability or checked_stability(
+            self._physics, self.snapshot.front, self.status == "steady"
+        )
         return replace(found, mode=found.mode[self._distinct_points[0]])
 
     @property

@@ -10,7 +10,7 @@ from capillary_fem.equilibrium.rest import (
     smallest_size,
     solve_rest,
 )
-from capillary_fem.equilibrium.stability import Stability, nudged, stability_of
+from capillary_fem.equilibrium.stability import Stability, checked_stability, nudged, stability_of
 from capillary_fem.flow.chosen_steps import Pace
 from capillary_fem.flow.long_steps import has_shifted_rest, long_step_warning
 from capillary_fem.flow.snapshot import Snapshot
@@ -81,7 +81,7 @@ class StopAtRest:
     def judged(self, snapshot: Snapshot) -> Snapshot:
         """A resting state with its verdict, or nudged and running again."""
         physics, front = snapshot.stage.stepper.physics, snapshot.front
-        stability = stability_of(physics, front, is_at_rest=True)
+        stability = checked_stability(physics, front, is_at_rest=True)
         snapshot = replace(snapshot, stability=stability)
         if stability.verdict != "unstable":
             return snapshot

@@ -1,5 +1,7 @@
 """The command: its files, stops, ranks and refusals."""
 
+import shutil
+
 import jobs
 import numpy as np
 import pytest
@@ -72,6 +74,16 @@ def test_a_moving_wall_on_two_ranks_with_a_stop(cli, tmp_path):
     assert_same_table(tmp_path / "two", tmp_path / "one", 1e-5)
     table = cf.open_results(tmp_path / "two").continuation
     assert table["pressure"] == pytest.approx(-np.cos(np.radians(80)) / table["value"], rel=1e-3)
+
+
+def test_a_stored_continuation_plots_and_resumes(cli, tmp_path):
+    shutil.copytree(jobs.ROOT / "tests" / "formats" / "1-continuation", tmp_path / "old")
+    assert cli("plot", "old/result", "--format", "png").status == 0
+    outcome = cli("continuation", "old/case.toml", "--out", "old/result", "--resume", "--vary", "theta=80,70")
+    assert outcome.out.startswith("state 3 ")
+    table = cf.open_results("old/result").continuation
+    assert table["value"][[0, -1]].tolist() == [80, 70]
+    assert table["pressure_Pa"] == pytest.approx(72 / cap_radius(table["value"], 2 * table["volume"]), rel=5e-3)
 
 
 def test_a_value_that_fails_keeps_the_curve(cli, tmp_path):
