@@ -8,6 +8,7 @@ import tomllib
 from dataclasses import replace
 
 import pytest
+from cad_samples import write_cad
 from jobs import ROOT, summary, write_case
 
 import capillary_fem as cf
@@ -55,6 +56,8 @@ def test_toml_examples_run(cli, tmp_path, example):
     if isinstance(tables.get("wall", {}).get("angle"), dict) and "domain" in rest:
         rest["domain"] = 'mesh = "meshes/tank.msh"'
     write_tank(tmp_path / "meshes" / "tank.msh")
+    if "screw.step" in example:
+        write_cad(tmp_path / "screw.step", lambda occ: occ.addCylinder(-0.2, 0, -1, 0, 0, 1.6, 0.2))
     write_case(tmp_path, example + "".join(f"[{name}]\n{text}\n" for name, text in rest.items()))
     coarse = ["domain.cell_size=0.1"] * ("cell_size" in tables.get("domain", {}))
     end = 2 * tables.get("time", {}).get("step", 0.002)
