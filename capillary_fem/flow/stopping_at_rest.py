@@ -89,7 +89,9 @@ class StopAtRest:
             own = stability if stability.can_be_followed else stability_of(physics, front, True, only_round=True)
             try:
                 if own.verdict == "unstable":
-                    moved, pace = nudged(physics, front, own.mode), Pace(size=snapshot.pace.size)
+                    # Near a fold one side leads to a state so close that the solve for rest comes back to this one.
+                    side = (-1) ** snapshot.nudges
+                    moved, pace = nudged(physics, front, side * own.mode), Pace(size=snapshot.pace.size)
                     snapshot = replace(snapshot, front=moved, pace=pace, nudges=snapshot.nudges + 1)
                     return replace(snapshot, status="running", way_left=None, stability=None)
             except NotConvergedError:

@@ -73,33 +73,23 @@ def test_the_critical_tilt_in_3d(follow, first_event):
     first_event(results, "slides", np.degrees(np.arcsin(sine)), 0.05)
 
 
-def rupture(bridge_at, low, high):
-    """The largest gap at which the reference finds a bridge."""
-    while high - low > 1e-4 * high:
-        try:
-            bridge_at(middle := (low + high) / 2)
-            low = middle
-        except ValueError:
-            high = middle
-    return low
-
-
 @verify
-def test_a_bridge_between_spheres(follow, first_event, figure):
-    """At 40° it would lean to one side, and break 3% before the symmetric reference does."""
+@pytest.mark.parametrize("angle", [20, 40])
+def test_a_bridge_between_spheres(follow, first_event, figure, angle):
+    """At 20° it breaks at the fold. At 40° it drains to one sphere, 3% before the symmetric bridges end."""
     grains = {
         name: {"ball": {"center": [0, f"{sign}(1 + gap/2)"], "radius": 1}}
         for name, sign in (("top_grain", ""), ("low_grain", "-"))
     }
-    wall, physics = {"angle": dict.fromkeys(grains, 20)}, KEPT | {"volume": 0.1}
-    results = follow([[0, 0.9], [-0.7, 0.7]], 0.015, wall, "x - 0.45", physics, {"gap": [0.1, 0.6]}, grains, **ROUND)
-    first_event(results, "splits", rupture(lambda gap: resting_shapes.sphere_bridge(1, gap, 0.1, 20), 0.4, 0.6), 5e-3)
+    wall, physics = {"angle": dict.fromkeys(grains, angle)}, KEPT | {"volume": 0.1}
+    results = follow([[0, 0.9], [-0.7, 0.7]], 0.015, wall, "x - 0.45", physics, {"gap": [0.1, 0.7]}, grains, **ROUND)
+    first_event(results, "splits", resting_shapes.sphere_bridge_rupture(1, 0.1, angle), 5e-3)
     assert len(results.summary["events"]) == 1
     table = results.continuation
     gaps, forces = (table[name][table["branch"] == 0] for name in ("value", "force_low_grain_y"))
     rows = gaps < 0.99 * gaps.max()  # at the fold, the force's slope is infinite
-    errors = forces[rows] / [resting_shapes.sphere_bridge(1, gap, 0.1, 20).force for gap in gaps[rows]] - 1
-    figure(f"threshold: bridge between spheres: force within {np.abs(errors).max():.3%}")
+    errors = forces[rows] / [resting_shapes.sphere_bridge(1, gap, 0.1, angle).force for gap in gaps[rows]] - 1
+    figure(f"threshold: bridge between spheres at {angle}°: force within {np.abs(errors).max():.3%}")
     assert np.abs(errors).max() < 3e-3
 
 

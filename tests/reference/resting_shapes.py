@@ -208,6 +208,28 @@ def sphere_bridge(radius: float, gap: float, volume: float, angle: float, points
     return SphereBridge(np.r_[half, half[-2::-1] * (1, -1)], exp(x[0]) * 180 / pi, p, 2 * pi * neck - pi * neck**2 * p)
 
 
+def sphere_bridge_rupture(radius: float, volume: float, angle: float) -> float:
+    """The gap at which that bridge is lost: at the fold, or before it where unsymmetric bridges branch off.
+
+    Both feet carry the same force at the same pressure. So their filling angles can part only where that force is
+    stationary in the filling angle.
+    """
+
+    def is_stable(gap: float) -> bool:
+        try:
+            bridge = sphere_bridge(radius, gap, volume, angle, points=3)
+        except ValueError:
+            return False
+        fill = radians(bridge.filling_angle)
+        return sin(2 * fill + radians(angle)) > bridge.pressure * radius * sin(fill) * cos(fill)
+
+    low, high = 0.0, 2 * volume ** (1 / 3)
+    while high - low > 1e-4 * high:
+        middle = (low + high) / 2
+        low, high = (middle, high) if is_stable(middle) else (low, middle)
+    return low
+
+
 def sphere_on_plate_rupture(radius: float, volume: float, angle: float) -> float:
     """The largest gap of a weightless bridge between a plate and a sphere, with the same angle on both.
 
