@@ -4,6 +4,7 @@ A value at which that fails, or gives an unstable state, is bracketed by bisecti
 """
 
 import math
+import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
@@ -17,7 +18,7 @@ from capillary_fem.continuation.points import Mover, Point
 from capillary_fem.continuation.variation import Variation
 from capillary_fem.equilibrium.rest import smallest_size, solve_rest
 from capillary_fem.equilibrium.stability import Stability, stability_of
-from capillary_fem.errors import SolverError
+from capillary_fem.errors import CapillaryWarning, SolverError
 from capillary_fem.flow.stopping_at_rest import StopAtRest
 from capillary_fem.solver.newton import NotConvergedError
 
@@ -127,7 +128,7 @@ class Branch:
             stage, front = stage.around(front, reach, 0.0)
         physics = stage.stepper.physics
         rest = solve_rest(physics, front, tolerance, reach)
-        if rest is None or rest.error > max(tolerance, _NOISE * cell_size / size):
+        if rest is None or not _is_solved(moved, rest.error):
             return _Trial(None)
         try:
             stability = stability_of(physics, rest.front, is_at_rest=True)
@@ -178,9 +179,16 @@ class Branch:
 
     def _rest_by_flow(self, point: Point, value: float) -> Point | None:
         try:
-            return rest_nearby(self._mover.to(point, value), self._check_stop)
+            start = self._mover.to(point, value)
+            with warnings.catch_warnings():  # only a state that is kept may warn
+                warnings.simplefilter("ignore", CapillaryWarning)
+                found = rest_nearby(start, self._check_stop)
         except NotConvergedError:
             return None
+        if found is None or not _is_solved(found, found.snapshot.way_left or 0.0):
+            return None
+        start.snapshot.cautioned(dict(found.snapshot.cautions))
+        return found
 
     def _flow(self, point: Point, value: float) -> Passage:
         try:
@@ -225,6 +233,11 @@ def warned(point: Point) -> Point:
     if _stability(point).verdict != "unstable":
         return point
     return replace(point, snapshot=StopAtRest(point.simulation.case.time.steady_tolerance).judged(point.snapshot))
+
+
+def _is_solved(point: Point, error: float) -> bool:
+    noise = _NOISE * point.front.region.cell_size / smallest_size(point.front)
+    return error <= max(point.simulation.case.time.steady_tolerance, noise)
 
 
 def _stability(point: Point) -> Stability:

@@ -111,4 +111,9 @@ def solve_rest(physics: Physics, front: Front, tolerance: float, reach: float = 
         return None
     still = Motion(np.zeros(len(moved.region.own_cut_vertices)), None, front.last_step)
     kept = {name: getattr(front, name) for name in ("time", "last_step", "speed", "mean_speed", "iterations")}
-    return Rest(replace(moved, earlier=None, is_from_interface=True, motion=still, **kept), least * tolerance / cells)
+    found = replace(moved, earlier=None, is_from_interface=True, motion=still, **kept)
+    if reach > 0 and best.number > _PATIENCE:
+        # An iteration that wanders, as it does beyond a fold, damps most vertices. Its changes then die away although
+        # the equation does not hold. A true solution stays when it is solved again without that damping.
+        return solve_rest(physics, found, tolerance)
+    return Rest(found, least * tolerance / cells)
