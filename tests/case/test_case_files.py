@@ -154,7 +154,7 @@ def test_bad_overrides(path, override, message):
 
 
 def test_the_starter_gives_a_drop_also_with_its_optional_keys(path):
-    path.write_text(re.sub(r"(?m)^# (\w+ = )", r"\1", starter_text()), encoding="utf-8")
+    path.write_text(re.sub(r"(?m)^# (\w+ = |\[)", r"\1", starter_text()), encoding="utf-8")
     assert load_case(path).physics.preserve_volume
     path.write_text(starter_text(), encoding="utf-8")
     case = load_case(path)
