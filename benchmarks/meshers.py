@@ -14,9 +14,9 @@ from capillary_fem.geometry.mesh_data import MeshData
 from capillary_fem.geometry.point_tree import point_tree
 from capillary_fem.geometry.simplices import in_space, length
 from capillary_fem.geometry.topology import signed_volumes
-from capillary_fem.meshing.following import Follower, base_cell_size
-from capillary_fem.meshing.gmsh_model import generate_simplices, gmsh_model, mesh_options
-from capillary_fem.meshing.shapes import shape_mesh
+from capillary_fem.meshing.refinement.following import Follower, base_cell_size
+from capillary_fem.meshing.shapes.catalogue import shape_mesh
+from capillary_fem.meshing.with_gmsh.model import generate_simplices, gmsh_model, mesh_options
 
 _FAR = 0.1
 _WIDTH, _MOVE = 10, 4  # in cells

@@ -20,10 +20,10 @@ from capillary_fem.errors import InputError
 from capillary_fem.geometry.axis import as_section
 from capillary_fem.geometry.mesh_data import MeshData
 from capillary_fem.meshing import cad, implicit
-from capillary_fem.meshing.following import Follower, base_cell_size
-from capillary_fem.meshing.obstacles import obstructed_mesh
-from capillary_fem.meshing.refine import refine as halved
-from capillary_fem.meshing.round_walls import with_round_walls
+from capillary_fem.meshing.curved.round_walls import with_round_walls
+from capillary_fem.meshing.refinement.following import Follower, base_cell_size
+from capillary_fem.meshing.refinement.uniform import refine as halved
+from capillary_fem.meshing.shapes.obstacles import obstructed_mesh
 from capillary_fem.notes import tell
 
 _LEAST_BYTES_PER_CELL = 200  # on the rank that makes a mesh; a whole run takes over 600

@@ -6,9 +6,9 @@ import igl
 import numpy as np
 
 from capillary_fem.geometry import topology
-from capillary_fem.meshing.fitted import model_facets
-from capillary_fem.meshing.gmsh_model import gmsh_model
-from capillary_fem.meshing.silence import silenced
+from capillary_fem.meshing.with_gmsh.fitted import model_facets
+from capillary_fem.meshing.with_gmsh.model import gmsh_model
+from capillary_fem.meshing.with_gmsh.silence import silenced
 
 
 def write_cad(path, build):

@@ -10,8 +10,8 @@ import numpy as np
 
 from capillary_fem.geometry.mesh_data import MeshData
 from capillary_fem.geometry.topology import boundary_facets, cell_volumes, facet_measures, facet_normals, orient_cells
-from capillary_fem.meshing.gmsh_model import gmsh_model
 from capillary_fem.meshing.reading import read_mesh
+from capillary_fem.meshing.with_gmsh.model import gmsh_model
 
 SQUARE = np.array([[0.0, 0], [1, 0], [1, 1], [0, 1]])
 SQUARE_CELLS = np.array([[0, 1, 2], [0, 2, 3]])

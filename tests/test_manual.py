@@ -12,7 +12,7 @@ from cad_samples import write_cad
 from jobs import ROOT, summary, write_case
 
 import capillary_fem as cf
-from capillary_fem.meshing.shapes import shape_mesh
+from capillary_fem.meshing.shapes.catalogue import shape_mesh
 from capillary_fem.meshing.writing import write_mesh
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")), ROOT / "meshes" / "README.md"]

@@ -27,7 +27,7 @@ from capillary_fem.flow.state import State
 from capillary_fem.geometry.fine_zone import Zone
 from capillary_fem.geometry.mesh_data import MeshData
 from capillary_fem.geometry.point_tree import point_tree
-from capillary_fem.meshing.following import Follower
+from capillary_fem.meshing.refinement.following import Follower
 from capillary_fem.notes import tell
 from capillary_fem.physics.facet_field import WallField
 from capillary_fem.physics.volume import Factor

@@ -20,11 +20,11 @@ from capillary_fem.errors import CapillaryWarning, InputError
 from capillary_fem.geometry.axis import as_section
 from capillary_fem.geometry.mesh_data import MeshData
 from capillary_fem.meshing.cad import Size, geometry_mesh
+from capillary_fem.meshing.curved.round_walls import with_round_walls
 from capillary_fem.meshing.implicit import level_set_mesh
-from capillary_fem.meshing.obstacles import obstructed_mesh
 from capillary_fem.meshing.reading import read_mesh
-from capillary_fem.meshing.refine import refine
-from capillary_fem.meshing.round_walls import with_round_walls
+from capillary_fem.meshing.refinement.uniform import refine
+from capillary_fem.meshing.shapes.obstacles import obstructed_mesh
 
 _CAD_SUFFIXES = (".step", ".stp", ".iges", ".igs", ".brep", ".stl")
 

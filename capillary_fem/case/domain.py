@@ -17,7 +17,7 @@ from capillary_fem.case.values import (
     comma_hint,
     one_of,
 )
-from capillary_fem.meshing.shapes import SHAPE_DEFAULTS, SHAPES
+from capillary_fem.meshing.shapes.catalogue import SHAPE_DEFAULTS, SHAPES
 
 
 class Domain(VariantTable):

@@ -9,11 +9,11 @@ from capillary_fem.case.domain import Domain
 from capillary_fem.case.schema import Case
 from capillary_fem.errors import InputError
 from capillary_fem.meshing.cad import Size
-from capillary_fem.meshing.following import base_cell_size
 from capillary_fem.meshing.implicit import ImplicitWall, survey
-from capillary_fem.meshing.obstacle_kinds import checked_obstacles
-from capillary_fem.meshing.obstacles import extra_cells
-from capillary_fem.meshing.shapes import SHAPES, estimated_cells, shape_volume
+from capillary_fem.meshing.refinement.following import base_cell_size
+from capillary_fem.meshing.shapes.catalogue import SHAPES, estimated_cells, shape_volume
+from capillary_fem.meshing.shapes.obstacle_kinds import checked_obstacles
+from capillary_fem.meshing.shapes.obstacles import extra_cells
 
 
 def domain_cautions(case: Case) -> Iterator[str]:

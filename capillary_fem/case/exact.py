@@ -6,7 +6,7 @@ from capillary_fem.case.schema import Case
 from capillary_fem.errors import InputError
 from capillary_fem.geometry.revolved import PROFILE_POINTS
 from capillary_fem.interface.solutions import Sphere, Translator, bowl, soliton
-from capillary_fem.meshing.shapes import SHAPES
+from capillary_fem.meshing.shapes.catalogue import SHAPES
 
 
 def moving_solution(case: Case) -> Sphere | Translator:

@@ -21,7 +21,7 @@ from capillary_fem.geometry.simplices import part_inside
 from capillary_fem.geometry.topology import cell_volumes, is_cut, label_components
 from capillary_fem.interface.resolution import mesh_cautions, outline_on, start_cautions
 from capillary_fem.interface.room import require_drops_held, require_fit, require_room
-from capillary_fem.meshing.following import Follower
+from capillary_fem.meshing.refinement.following import Follower
 
 
 @dataclass(frozen=True)

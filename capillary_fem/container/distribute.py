@@ -11,8 +11,8 @@ from mpi4py import MPI
 from petsctools import OptionsManager
 
 from capillary_fem.arrays import Bools, Floats, Ints
-from capillary_fem.container.numbering import lean_mesh, offsets
-from capillary_fem.container.plex import plex_of
+from capillary_fem.backend.numbering import lean_mesh, offsets
+from capillary_fem.backend.plex import plex_of
 from capillary_fem.geometry.mesh_data import MeshData
 from capillary_fem.geometry.simplices import pick
 from capillary_fem.geometry.topology import is_cut

@@ -11,7 +11,7 @@ import numpy as np
 from mpi4py import MPI
 from pyop2.compilation import load
 
-from capillary_fem.kernels.compilation import let_caches_differ
+from capillary_fem.backend.compilation import let_caches_differ
 
 # Infinities must survive, which PyOP2's -ffast-math would not let them. The rest is what vectorised loops need.
 _FLAGS = ("-O3", "-fno-fast-math", "-fno-math-errno", "-fno-trapping-math", "-fopenmp-simd")

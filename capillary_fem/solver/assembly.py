@@ -8,9 +8,9 @@ from ufl import CellVolume, dot, grad
 from ufl.core.expr import Expr
 
 from capillary_fem.arrays import Floats, Ints
+from capillary_fem.backend.band_form import BandForm, array_of, band_measure
 from capillary_fem.container.container import Container
 from capillary_fem.solver import energy
-from capillary_fem.solver.band_form import BandForm, array_of, band_measure
 from capillary_fem.solver.band_matrix import BandMatrix
 from capillary_fem.solver.edge_hold import EdgeHold
 from capillary_fem.solver.problem import Band, StepData

@@ -11,9 +11,9 @@ from firedrake.petsc import PETSc
 from ufl.core.expr import Expr
 
 from capillary_fem.arrays import Floats, Ints
+from capillary_fem.backend.band_form import BandForm
 from capillary_fem.container.container import Container
 from capillary_fem.container.parallel import count_before, largest
-from capillary_fem.solver.band_form import BandForm
 
 _SHORT_ROW = 11  # entries; an ordinary mesh of triangles has 7 on average
 

@@ -10,7 +10,7 @@ import numpy as np
 from capillary_fem.arrays import Floats, Ints
 from capillary_fem.errors import InputError
 from capillary_fem.geometry.simplices import area_vectors, dot, length, sum_at, unit
-from capillary_fem.meshing.silence import silenced
+from capillary_fem.meshing.with_gmsh.silence import silenced
 from capillary_fem.results.surface import Surface
 
 _TABLES = (".csv", ".tsv", ".txt", ".dat", "")

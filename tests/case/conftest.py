@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from capillary_fem.case.loading import case_from_dict
-from capillary_fem.meshing.shapes import shape_mesh
+from capillary_fem.meshing.shapes.catalogue import shape_mesh
 
 
 @pytest.fixture(scope="session")

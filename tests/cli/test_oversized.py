@@ -7,8 +7,8 @@ import jobs
 import numpy as np
 import pytest
 
-from capillary_fem.meshing.following import Follower
-from capillary_fem.meshing.shapes import shape_mesh
+from capillary_fem.meshing.refinement.following import Follower
+from capillary_fem.meshing.shapes.catalogue import shape_mesh
 
 FLOOR = 'shape = "rectangle"\nbounds = [[-1, 1], [-1, 0]]'
 

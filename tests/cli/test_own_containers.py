@@ -16,7 +16,7 @@ from capillary_fem.case.identity import changes, identity
 from capillary_fem.case.loading import load_case
 from capillary_fem.errors import InputError
 from capillary_fem.geometry import topology
-from capillary_fem.meshing.shapes import shape_mesh
+from capillary_fem.meshing.shapes.catalogue import shape_mesh
 from capillary_fem.meshing.writing import write_mesh
 from capillary_fem.study.plan import Plan
 

@@ -17,10 +17,10 @@ from firedrake.petsc import PETSc
 from mpi4py import MPI
 
 import capillary_fem as cf
+from capillary_fem.backend.numbering import is_compared
 from capillary_fem.container.distribute import distribute, scatter_field
-from capillary_fem.container.numbering import is_compared
 from capillary_fem.geometry.topology import facet_measures
-from capillary_fem.meshing.shapes import shape_mesh
+from capillary_fem.meshing.shapes.catalogue import shape_mesh
 from capillary_fem.results.checkpoint_writer import CheckpointWriter
 
 SHAPES = {"disk": 0.2, "ball": 0.4}

@@ -11,7 +11,7 @@ from capillary_fem.errors import InputError
 from capillary_fem.geometry.topology import volume
 from capillary_fem.meshing.patches import find_patch
 from capillary_fem.meshing.reading import read_mesh
-from capillary_fem.meshing.shapes import shape_mesh
+from capillary_fem.meshing.shapes.catalogue import shape_mesh
 
 EXAMPLES = Path(__file__).resolve().parents[2] / "meshes"
 

@@ -21,7 +21,7 @@ from cad_samples import (
 from capillary_fem.errors import InputError
 from capillary_fem.geometry import topology
 from capillary_fem.meshing.cad import geometry_mesh
-from capillary_fem.meshing.refine import refine
+from capillary_fem.meshing.refinement.uniform import refine
 
 SQUARE = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
 FORMATS = ["step", "iges", "brep", "stl"]

@@ -15,7 +15,7 @@ from capillary_fem.case.identity import changes, identity
 from capillary_fem.case.loading import load_case
 from capillary_fem.errors import InputError
 from capillary_fem.geometry import topology
-from capillary_fem.meshing.refine import refine
+from capillary_fem.meshing.refinement.uniform import refine
 
 TANK = {"shape": "box", "bounds": [[-2, 2], [-2, 2], [0, 2]], "cell_size": 0.7}
 RING = """[domain]

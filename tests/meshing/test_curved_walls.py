@@ -8,12 +8,12 @@ from mesh_samples import SQUARE, SQUARE_CELLS, assert_valid, mesh_of, qualities,
 
 from capillary_fem.geometry.axis import whole_section
 from capillary_fem.geometry.topology import cell_volumes, volume
-from capillary_fem.meshing.gmsh_model import generated_mesh, gmsh_model, mesh_options
-from capillary_fem.meshing.lagrange import evaluate, flat_nodes, lattice
+from capillary_fem.meshing.curved.lagrange import evaluate, flat_nodes, lattice
+from capillary_fem.meshing.curved.round_walls import with_round_walls
 from capillary_fem.meshing.reading import read_mesh
-from capillary_fem.meshing.refine import HELD_BACK_NOTE, refine
-from capillary_fem.meshing.round_walls import with_round_walls
-from capillary_fem.meshing.shapes import shape_mesh, shape_volume
+from capillary_fem.meshing.refinement.uniform import HELD_BACK_NOTE, refine
+from capillary_fem.meshing.shapes.catalogue import shape_mesh, shape_volume
+from capillary_fem.meshing.with_gmsh.model import generated_mesh, gmsh_model, mesh_options
 
 
 def radii(points):

@@ -8,11 +8,11 @@ from mesh_samples import assert_valid, patch_centres, patch_measures, qualities
 from capillary_fem.errors import InputError
 from capillary_fem.geometry.point_tree import point_tree
 from capillary_fem.geometry.topology import cell_volumes, mean_cell_size, volume
-from capillary_fem.meshing.following import Follower, base_cell_size
-from capillary_fem.meshing.gmsh_model import generated_mesh, gmsh_model, mesh_options
-from capillary_fem.meshing.lagrange import flat_nodes
-from capillary_fem.meshing.refine import HELD_BACK_NOTE, refine
-from capillary_fem.meshing.shapes import shape_mesh
+from capillary_fem.meshing.curved.lagrange import flat_nodes
+from capillary_fem.meshing.refinement.following import Follower, base_cell_size
+from capillary_fem.meshing.refinement.uniform import HELD_BACK_NOTE, refine
+from capillary_fem.meshing.shapes.catalogue import shape_mesh
+from capillary_fem.meshing.with_gmsh.model import generated_mesh, gmsh_model, mesh_options
 
 
 @cache

@@ -4,7 +4,7 @@ import pytest
 from mesh_samples import assert_valid, qualities
 
 from capillary_fem.geometry.topology import volume
-from capillary_fem.meshing.shapes import shape_mesh, shape_volume
+from capillary_fem.meshing.shapes.catalogue import shape_mesh, shape_volume
 
 
 def test_a_long_stadium_is_filled_with_good_cells():

@@ -6,9 +6,9 @@ from mesh_samples import SQUARE, SQUARE_CELLS, mesh_of, patch_centres, patch_mea
 
 from capillary_fem.errors import CapillaryWarning, InputError, StorageError
 from capillary_fem.geometry.mesh_data import Patch
-from capillary_fem.meshing.gmsh_model import gmsh_model
 from capillary_fem.meshing.reading import read_mesh
-from capillary_fem.meshing.shapes import shape_mesh
+from capillary_fem.meshing.shapes.catalogue import shape_mesh
+from capillary_fem.meshing.with_gmsh.model import gmsh_model
 from capillary_fem.meshing.writing import write_mesh
 
 

@@ -8,10 +8,10 @@ import pytest
 from capillary_fem.errors import InputError
 from capillary_fem.geometry import topology
 from capillary_fem.geometry.axis import circumferences
-from capillary_fem.meshing import obstacles as obstacles_module
-from capillary_fem.meshing.obstacles import obstructed_mesh
-from capillary_fem.meshing.refine import refine
-from capillary_fem.meshing.shapes import SHAPES, shape_mesh, shape_volume
+from capillary_fem.meshing.refinement.uniform import refine
+from capillary_fem.meshing.shapes import obstacles as obstacles_module
+from capillary_fem.meshing.shapes.catalogue import SHAPES, shape_mesh, shape_volume
+from capillary_fem.meshing.shapes.obstacles import obstructed_mesh
 
 SQUARE, CUBE = {"bounds": [[-1, 1]] * 2}, {"bounds": [[-1, 1]] * 3}
 KEYS = {

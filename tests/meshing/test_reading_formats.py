@@ -21,7 +21,7 @@ from scipy.io import netcdf_file
 from capillary_fem.errors import InputError
 from capillary_fem.geometry.topology import volume
 from capillary_fem.meshing.reading import read_mesh
-from capillary_fem.meshing.refine import refine
+from capillary_fem.meshing.refinement.uniform import refine
 
 TAGGED_SQUARE = [("triangle", SQUARE_CELLS), ("line", [[0, 1], [2, 1], [3, 0]])]
 TETRAHEDRON = np.array([[0.0, 0, 0], [3, 0, 0], [0, 3, 0], [0, 0, 3]])

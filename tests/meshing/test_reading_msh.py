@@ -5,8 +5,8 @@ from mesh_samples import BRICK, assert_valid, from_text, patch_centres, patch_me
 
 from capillary_fem.errors import InputError
 from capillary_fem.geometry.topology import volume
-from capillary_fem.meshing.gmsh_model import gmsh_model
 from capillary_fem.meshing.reading import read_mesh
+from capillary_fem.meshing.with_gmsh.model import gmsh_model
 
 VARIANTS = [
     {"MshFileVersion": 2.2},

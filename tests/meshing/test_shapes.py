@@ -10,8 +10,8 @@ from mesh_samples import assert_valid, patch_centres, patch_measures, qualities
 
 from capillary_fem.errors import CapillaryError, InputError
 from capillary_fem.geometry.topology import cell_volumes, mean_cell_size, volume
-from capillary_fem.meshing import shapes
-from capillary_fem.meshing.shapes import estimated_cells, shape_mesh, shape_volume
+from capillary_fem.meshing.shapes import catalogue as shapes
+from capillary_fem.meshing.shapes.catalogue import estimated_cells, shape_mesh, shape_volume
 
 # Keys, exact volume, and a function that is 1 on the wall.
 CASES = {
@@ -137,7 +137,7 @@ def test_missing_system_library_says_what_to_install(monkeypatch):
 def test_meshing_leaves_signals_environment_and_home_alone(tmp_path):
     script = """
 import signal, subprocess, sys
-from capillary_fem.meshing.shapes import shape_mesh, shape_volume
+from capillary_fem.meshing.shapes.catalogue import shape_mesh, shape_volume
 shape_volume("disk", radius=1)
 assert not {"gmsh", "meshio", "firedrake"} & set(sys.modules)
 signal.signal(signal.SIGTERM, lambda *_: print("handled"))

@@ -8,8 +8,8 @@ from capillary_fem.errors import InputError
 from capillary_fem.geometry.mesh_data import Patch
 from capillary_fem.geometry.topology import facet_measures, facet_normals, find_rows, mean_cell_size, volume
 from capillary_fem.meshing.patches import find_patch
-from capillary_fem.meshing.refine import refine
-from capillary_fem.meshing.shapes import shape_mesh
+from capillary_fem.meshing.refinement.uniform import refine
+from capillary_fem.meshing.shapes.catalogue import shape_mesh
 
 
 def test_measures_of_a_tetrahedron():

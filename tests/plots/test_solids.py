@@ -5,9 +5,9 @@ import pytest
 from jobs import ROOT
 from matplotlib.colors import to_rgb
 
-from capillary_fem.meshing.obstacles import obstructed_mesh
 from capillary_fem.meshing.reading import read_mesh
-from capillary_fem.meshing.shapes import shape_mesh
+from capillary_fem.meshing.shapes.catalogue import shape_mesh
+from capillary_fem.meshing.shapes.obstacles import obstructed_mesh
 from capillary_fem.plots import style
 from capillary_fem.plots.patches import patches_figure
 from capillary_fem.plots.plane import PlaneScene

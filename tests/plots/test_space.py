@@ -6,7 +6,7 @@ from made_up_runs import sphere
 from matplotlib.colors import to_rgb
 
 from capillary_fem.geometry.simplices import area_vectors, length
-from capillary_fem.meshing.obstacles import obstructed_mesh
+from capillary_fem.meshing.shapes.obstacles import obstructed_mesh
 from capillary_fem.plots import shading, style
 from capillary_fem.plots.space import SpaceScene
 from capillary_fem.plots.wetted import split_wall

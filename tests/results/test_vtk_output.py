@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from mesh_samples import SQUARE, SQUARE_CELLS
 
-from capillary_fem.meshing.shapes import shape_mesh
+from capillary_fem.meshing.shapes.catalogue import shape_mesh
 from capillary_fem.meshing.writing import write_mesh
 from capillary_fem.results.vtk import read_surface, write_pieces, write_surface
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from firedrake import dot, dx, grad
 
+from capillary_fem.backend.band_form import BandForm, band_measure
 from capillary_fem.container.container import Container
-from capillary_fem.solver.band_form import BandForm, band_measure
 from capillary_fem.solver.band_matrix import BandMatrix
 
 

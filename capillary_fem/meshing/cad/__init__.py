@@ -1,7 +1,7 @@
 """CAD files in, meshes out."""
 
 from capillary_fem.meshing.cad.container import geometry_mesh
-from capillary_fem.meshing.cad.obstructed import mesh_around_files
+from capillary_fem.meshing.cad.obstructed import cut_out
 from capillary_fem.meshing.cad.source import Size, SizeCheck
 
-__all__ = ["Size", "SizeCheck", "geometry_mesh", "mesh_around_files"]
+__all__ = ["Size", "SizeCheck", "cut_out", "geometry_mesh"]

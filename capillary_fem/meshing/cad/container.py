@@ -18,8 +18,8 @@ from capillary_fem.meshing.cad.solids import mesh_source
 from capillary_fem.meshing.cad.source import SizeCheck, Source, naming_file, shown_extents
 from capillary_fem.meshing.cad.stl_faces import StlFaces, mesh_triangles
 from capillary_fem.meshing.cad.worker import in_worker
-from capillary_fem.meshing.fitted import CrossingError, pieces_notes
-from capillary_fem.meshing.obstacle_kinds import checked_obstacles, in_unit_frame, narrow_gap, obstacle_patches
+from capillary_fem.meshing.shapes.obstacle_kinds import checked_obstacles, in_unit_frame, narrow_gap, obstacle_patches
+from capillary_fem.meshing.with_gmsh.fitted import CrossingError, pieces_notes
 from capillary_fem.notes import Fact
 
 

@@ -17,9 +17,9 @@ from capillary_fem.meshing.cad.parts import Part
 from capillary_fem.meshing.cad.shells import require_closed
 from capillary_fem.meshing.cad.solids import LEAST_SIZE
 from capillary_fem.meshing.cad.source import Size, SizeCheck
-from capillary_fem.meshing.fitted import CELLS_PER_TURN, Mesher, MeshingError, with_model
-from capillary_fem.meshing.obstacle_kinds import Obstacle
-from capillary_fem.meshing.shape_bodies import ShapeBody
+from capillary_fem.meshing.shapes.bodies import ShapeBody
+from capillary_fem.meshing.shapes.obstacle_kinds import Obstacle
+from capillary_fem.meshing.with_gmsh.fitted import CELLS_PER_TURN, Mesher, MeshingError, with_model
 
 _SAME_VOLUME = 0.01  # OpenCASCADE's integrals over trimmed splines are no better
 

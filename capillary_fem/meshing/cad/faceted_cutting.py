@@ -21,9 +21,9 @@ from capillary_fem.meshing.cad.solids import mesh_source
 from capillary_fem.meshing.cad.source import Size, SizeCheck, Source
 from capillary_fem.meshing.cad.stl import joined
 from capillary_fem.meshing.cad.stl_faces import StlFaces, surface_of
-from capillary_fem.meshing.fitted import CrossingError, MeshingError
-from capillary_fem.meshing.gmsh_model import gmsh_model
-from capillary_fem.meshing.lagrange import ORDER, lattice
+from capillary_fem.meshing.curved.lagrange import ORDER, lattice
+from capillary_fem.meshing.with_gmsh.fitted import CrossingError, MeshingError
+from capillary_fem.meshing.with_gmsh.model import gmsh_model
 
 _SAME_PLANE = 1e-5  # an STL file has six or seven digits, and may stand far from the origin
 _COARSE = 0.25  # of a body's width: the cells whose curved facets give its triangles

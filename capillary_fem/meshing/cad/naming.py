@@ -14,7 +14,7 @@ import numpy as np
 from capillary_fem.geometry.point_tree import point_tree
 from capillary_fem.meshing.cad.loading import Entity, import_text, marks_of
 from capillary_fem.meshing.cad.source import Source
-from capillary_fem.meshing.gmsh_model import gmsh_model
+from capillary_fem.meshing.with_gmsh.model import gmsh_model
 
 _SAME_FACE = 1e-3  # of a face's size; mending its edges in another shell changes it a little
 _TWINS = 1e-7

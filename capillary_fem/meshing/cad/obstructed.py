@@ -7,32 +7,17 @@ from functools import partial
 
 import numpy as np
 
-from capillary_fem.arrays import Floats, Ints
+from capillary_fem.arrays import Floats
 from capillary_fem.errors import InputError, format_point
-from capillary_fem.geometry.mesh_data import MeshData
 from capillary_fem.meshing.cad.cutting import Body, Cut, PlacementError, cut_exactly
 from capillary_fem.meshing.cad.faceted_cutting import cut_faceted, faceted
 from capillary_fem.meshing.cad.parts import Part, read_part
 from capillary_fem.meshing.cad.source import Size, SizeCheck, naming_file, shown_extents
 from capillary_fem.meshing.cad.worker import CrashError, in_worker
-from capillary_fem.meshing.fitted import MeshingError
-from capillary_fem.meshing.obstacle_kinds import SMALLEST, FileObstacle, Obstacle
-from capillary_fem.meshing.shape_bodies import ShapeBody
+from capillary_fem.meshing.shapes.bodies import ShapeBody
+from capillary_fem.meshing.shapes.obstacle_kinds import SMALLEST, FileObstacle, Obstacle
+from capillary_fem.meshing.with_gmsh.fitted import MeshingError
 from capillary_fem.notes import Fact
-
-
-def mesh_around_files(
-    container: ShapeBody,
-    centre: Floats,
-    scale: float,
-    obstacles: Sequence[Obstacle | FileObstacle],
-    cell_size: float,
-    curved: bool,
-    check: SizeCheck,
-) -> tuple[MeshData, Ints]:
-    """In the unit frame, and the obstacle behind each facet of the wall, or -1."""
-    cut = cut_out(container, centre, scale, obstacles, cell_size, curved, check)
-    return cut.mesh, cut.owners
 
 
 def cut_out(

@@ -20,7 +20,7 @@ from capillary_fem.meshing.cad.source import Size, SizeCheck, Source
 from capillary_fem.meshing.cad.stl import Triangles
 from capillary_fem.meshing.cad.stl_faces import StlFaces
 from capillary_fem.meshing.cad.worker import in_worker
-from capillary_fem.meshing.gmsh_model import gmsh_model
+from capillary_fem.meshing.with_gmsh.model import gmsh_model
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,8 +16,15 @@ from capillary_fem.meshing.cad.shells import fill_shells, require_area
 from capillary_fem.meshing.cad.slicing import without_long_edges
 from capillary_fem.meshing.cad.slivers import without_slivers
 from capillary_fem.meshing.cad.source import Size, SizeCheck
-from capillary_fem.meshing.crossings import crossings
-from capillary_fem.meshing.fitted import CrossingError, Mesher, MeshingError, model_facets, set_option, with_model
+from capillary_fem.meshing.with_gmsh.crossings import crossings
+from capillary_fem.meshing.with_gmsh.fitted import (
+    CrossingError,
+    Mesher,
+    MeshingError,
+    model_facets,
+    set_option,
+    with_model,
+)
 from capillary_fem.notes import Fact
 
 SHARP = np.radians(40)

@@ -17,8 +17,8 @@ from capillary_fem.meshing.cad.loading import load
 from capillary_fem.meshing.cad.naming import face_names
 from capillary_fem.meshing.cad.shells import OpenSurfaceError, crossing, fill_shells, require_area, require_closed
 from capillary_fem.meshing.cad.source import SizeCheck, Source
-from capillary_fem.meshing.fitted import CrossingError, Mesher, MeshingError, with_model
-from capillary_fem.meshing.round_walls import with_round_walls
+from capillary_fem.meshing.curved.round_walls import with_round_walls
+from capillary_fem.meshing.with_gmsh.fitted import CrossingError, Mesher, MeshingError, with_model
 from capillary_fem.notes import Fact
 
 LEAST_SIZE = 1e-3  # of the container's size; the tip of a cone would ask for cells of no size

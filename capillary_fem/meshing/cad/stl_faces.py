@@ -16,7 +16,7 @@ from capillary_fem.meshing.cad.remeshing import SHARP, Surface, mesh_surface, un
 from capillary_fem.meshing.cad.shells import crossing, require_closed
 from capillary_fem.meshing.cad.source import Size, SizeCheck
 from capillary_fem.meshing.cad.stl import Triangles
-from capillary_fem.meshing.fitted import CELLS_PER_TURN, CrossingError
+from capillary_fem.meshing.with_gmsh.fitted import CELLS_PER_TURN, CrossingError
 
 _CREASE = np.radians(10)  # is sharp too, where the wall turns much less on both sides
 

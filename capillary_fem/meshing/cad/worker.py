@@ -19,7 +19,7 @@ from typing import Any, TypeVar
 
 from capillary_fem.errors import InputError
 from capillary_fem.meshing.cad.source import SizeCheck
-from capillary_fem.meshing.gmsh_model import gmsh_version
+from capillary_fem.meshing.with_gmsh.model import gmsh_version
 
 _IDLE_SECONDS = 5.0
 _JOB = "job.pickle"

@@ -9,16 +9,16 @@ from capillary_fem.arrays import Ints
 from capillary_fem.errors import InputError, format_point
 from capillary_fem.geometry.axis import as_section
 from capillary_fem.geometry.mesh_data import MeshData, Patch
-from capillary_fem.meshing.fitted import pieces_notes
+from capillary_fem.meshing.curved.lagrange import flat_nodes
 from capillary_fem.meshing.implicit.fit import UnresolvedError
 from capillary_fem.meshing.implicit.mmg import MmgError, cut_grid, grid_points
 from capillary_fem.meshing.implicit.plane import fitted_triangles
 from capillary_fem.meshing.implicit.space import fitted_tetrahedra
 from capillary_fem.meshing.implicit.survey import Survey, grid_axes, sample, survey
 from capillary_fem.meshing.implicit.wall import ImplicitWall
-from capillary_fem.meshing.lagrange import flat_nodes
-from capillary_fem.meshing.refine import refine
-from capillary_fem.meshing.shapes import MOST_GMSH_TRIANGLES, SHAPES, estimated_cells
+from capillary_fem.meshing.refinement.uniform import refine
+from capillary_fem.meshing.shapes.catalogue import MOST_GMSH_TRIANGLES, SHAPES, estimated_cells
+from capillary_fem.meshing.with_gmsh.fitted import pieces_notes
 
 _MOST_CELLS = {2: MOST_GMSH_TRIANGLES, 3: 40_000}  # a few seconds' work. Larger meshes are refined from such a one.
 _CLEARANCE = 0.05  # in cell sizes, of the cut from the grid's points, so that no sliver is quite flat

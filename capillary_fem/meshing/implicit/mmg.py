@@ -13,7 +13,7 @@ from capillary_fem.arrays import Floats, Ints
 from capillary_fem.errors import CapillaryError
 from capillary_fem.geometry.mesh_data import MeshData
 from capillary_fem.geometry.topology import boundary_facets, cell_facets, find_rows, group_rows, orient_cells
-from capillary_fem.meshing.silence import silenced
+from capillary_fem.meshing.with_gmsh.silence import silenced
 
 _NEGATIVE_SIDE = 3  # Mmg's reference for those cells
 _DIGITS = 9  # in a box of unit size. Mmg's mesh depends on the last bit, and so would depend on the unit of length.

@@ -14,9 +14,7 @@ from capillary_fem.errors import CapillaryError
 from capillary_fem.geometry.mesh_data import MeshData
 from capillary_fem.geometry.simplices import length
 from capillary_fem.geometry.topology import boundary_facets, orient_cells
-from capillary_fem.meshing.crossings import crossings
-from capillary_fem.meshing.generation import GRADED
-from capillary_fem.meshing.gmsh_model import generate_simplices, gmsh_model, mesh_options
+from capillary_fem.meshing.curved.lagrange import MOST_TURN
 from capillary_fem.meshing.implicit.fit import (
     LEAST_SIZE,
     UnresolvedError,
@@ -26,7 +24,9 @@ from capillary_fem.meshing.implicit.fit import (
     true_places,
 )
 from capillary_fem.meshing.implicit.wall import ImplicitWall
-from capillary_fem.meshing.lagrange import MOST_TURN
+from capillary_fem.meshing.shapes.generation import GRADED
+from capillary_fem.meshing.with_gmsh.crossings import crossings
+from capillary_fem.meshing.with_gmsh.model import generate_simplices, gmsh_model, mesh_options
 
 _GROWTH = 0.3  # of the sides' length with the distance along the wall
 _MOST_HALVINGS = 20

@@ -9,10 +9,10 @@ from capillary_fem.errors import InputError, format_point
 from capillary_fem.geometry.mesh_data import MeshData
 from capillary_fem.geometry.simplices import length
 from capillary_fem.geometry.topology import cell_edges, signed_volumes
+from capillary_fem.meshing.curved.lagrange import MOST_TURN
 from capillary_fem.meshing.implicit.fit import LEAST_SIZE, UnresolvedError, misfits, require_depth, true_places
 from capillary_fem.meshing.implicit.mmg import remeshed
 from capillary_fem.meshing.implicit.wall import ImplicitWall
-from capillary_fem.meshing.lagrange import MOST_TURN
 
 _MOST_PASSES = 6
 _LEAST_VOLUME = 0.3  # of a cell's, that a move onto the wall must leave

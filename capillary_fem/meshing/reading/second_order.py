@@ -7,7 +7,7 @@ import numpy as np
 from capillary_fem.arrays import Floats, Ints
 from capillary_fem.geometry.simplices import length
 from capillary_fem.geometry.topology import find_rows
-from capillary_fem.meshing.lagrange import lattice
+from capillary_fem.meshing.curved.lagrange import lattice
 from capillary_fem.meshing.reading.raw import KINDS, Block
 
 # The node counts of second order, and whether each has nodes at the centres of its quadrilateral faces.

@@ -11,9 +11,9 @@ from capillary_fem.errors import CapillaryError
 from capillary_fem.geometry.mesh_data import MeshData
 from capillary_fem.geometry.simplices import unit
 from capillary_fem.geometry.topology import boundary_facets, facet_normals, orient_cells
-from capillary_fem.meshing.gmsh_model import generate_simplices, gmsh_model, gmsh_version, mesh_options
-from capillary_fem.meshing.lagrange import MOST_TURN, edge_columns, flat_nodes, spread_inwards
-from capillary_fem.meshing.outlines import (
+from capillary_fem.meshing.curved.lagrange import MOST_TURN, edge_columns, flat_nodes, spread_inwards
+from capillary_fem.meshing.refinement.uniform import refine
+from capillary_fem.meshing.shapes.outlines import (
     Arc,
     count_segments,
     even_cuts,
@@ -21,7 +21,7 @@ from capillary_fem.meshing.outlines import (
     outline_points,
     resolving_cuts,
 )
-from capillary_fem.meshing.refine import refine
+from capillary_fem.meshing.with_gmsh.model import generate_simplices, gmsh_model, gmsh_version, mesh_options
 
 _MESH_ADAPT = 1
 GRADED: dict[str, float] = {"Mesh.MeshSizeMin": 0, "Mesh.MeshSizeExtendFromBoundary": 1}

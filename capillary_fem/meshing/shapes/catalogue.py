@@ -11,8 +11,14 @@ from capillary_fem.errors import InputError
 from capillary_fem.geometry.axis import as_section
 from capillary_fem.geometry.mesh_data import MeshData, Patch
 from capillary_fem.geometry.topology import facet_normals
-from capillary_fem.meshing.generation import mesh_outline, mesh_solid
-from capillary_fem.meshing.outlines import Arc, rectangle_outline, right_half, stadium_outline, superellipse_outline
+from capillary_fem.meshing.shapes.generation import mesh_outline, mesh_solid
+from capillary_fem.meshing.shapes.outlines import (
+    Arc,
+    rectangle_outline,
+    right_half,
+    stadium_outline,
+    superellipse_outline,
+)
 
 
 @dataclass(frozen=True)

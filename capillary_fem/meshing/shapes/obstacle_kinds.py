@@ -12,7 +12,7 @@ from capillary_fem.arguments import numbers
 from capillary_fem.arrays import Floats, Ints
 from capillary_fem.errors import InputError, format_point
 from capillary_fem.geometry.mesh_data import Patch
-from capillary_fem.meshing.crossings import crossings
+from capillary_fem.meshing.with_gmsh.crossings import crossings
 
 KINDS = {
     "ball": ("center", "radius"),

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from capillary_fem.arrays import Floats
-from capillary_fem.meshing.outlines import Arc, right_half
-from capillary_fem.meshing.shapes import shape_outline
+from capillary_fem.meshing.shapes.catalogue import shape_outline
+from capillary_fem.meshing.shapes.outlines import Arc, right_half
 
 _SPLINE_POINTS = 400
 

@@ -17,7 +17,7 @@ from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.errors import CapillaryError
 from capillary_fem.geometry.mesh_data import MeshData
 from capillary_fem.geometry.topology import boundary_facets, find_rows, orient_cells
-from capillary_fem.meshing.lagrange import ORDER, lattice
+from capillary_fem.meshing.curved.lagrange import ORDER, lattice
 
 _SIMPLEX_TYPES = {1: 1, 2: 2, 3: 4}  # Gmsh's numbers for the line, the triangle and the tetrahedron
 _FRONTAL_DELAUNAY = 6

@@ -11,8 +11,8 @@ from capillary_fem.errors import CapillaryError, InputError
 from capillary_fem.geometry.mesh_data import MeshData
 from capillary_fem.geometry.simplices import length
 from capillary_fem.geometry.topology import cell_facets, count_pieces, find_rows, group_rows, label_components
-from capillary_fem.meshing.crossings import crossings
-from capillary_fem.meshing.gmsh_model import generated_mesh, gmsh_model, gmsh_version, mesh_options
+from capillary_fem.meshing.with_gmsh.crossings import crossings
+from capillary_fem.meshing.with_gmsh.model import generated_mesh, gmsh_model, gmsh_version, mesh_options
 from capillary_fem.notes import Fact
 
 CELLS_PER_TURN = 16

@@ -6,7 +6,7 @@ from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.geometry.simplices import dot, length, unit
 from capillary_fem.geometry.topology import group_rows
 from capillary_fem.geometry.wall_geometry import stands_out
-from capillary_fem.meshing.lagrange import ORDER
+from capillary_fem.meshing.curved.lagrange import ORDER
 
 ROUNDING = 3e-7  # of the largest coordinate, as in a file in single precision
 WIDE = 4.0  # a part this many times as wide as its neighbours is flat: an STL file has no vertices on a flat face

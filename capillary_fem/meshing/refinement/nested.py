@@ -13,8 +13,8 @@ import numpy as np
 
 from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.geometry.mesh_data import TrueWall
-from capillary_fem.meshing.refine import Halving, child_wall_nodes, halve
-from capillary_fem.meshing.subdivision import regular_children, transition_children
+from capillary_fem.meshing.refinement.subdivision import regular_children, transition_children
+from capillary_fem.meshing.refinement.uniform import Halving, child_wall_nodes, halve
 
 
 @dataclass(frozen=True)

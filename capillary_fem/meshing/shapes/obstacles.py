@@ -10,20 +10,10 @@ from capillary_fem.arrays import Ints
 from capillary_fem.errors import InputError, format_point
 from capillary_fem.geometry.axis import as_section
 from capillary_fem.geometry.mesh_data import MeshData
-from capillary_fem.meshing.cad import SizeCheck, mesh_around_files
-from capillary_fem.meshing.fitted import CELLS_PER_TURN, CrossingError, Mesher, pieces_notes, with_model
-from capillary_fem.meshing.obstacle_kinds import (
-    SMALLEST,
-    FileObstacle,
-    Obstacle,
-    checked_obstacles,
-    in_unit_frame,
-    narrow_gap,
-    obstacle_patches,
-)
-from capillary_fem.meshing.refine import refine
-from capillary_fem.meshing.shape_bodies import ShapeBody
-from capillary_fem.meshing.shapes import (
+from capillary_fem.meshing.cad import SizeCheck, cut_out
+from capillary_fem.meshing.refinement.uniform import refine
+from capillary_fem.meshing.shapes.bodies import ShapeBody
+from capillary_fem.meshing.shapes.catalogue import (
     MOST_GMSH_TRIANGLES,
     SHAPE_DEFAULTS,
     SHAPES,
@@ -35,7 +25,17 @@ from capillary_fem.meshing.shapes import (
     shape_patches,
     shape_volume,
 )
-from capillary_fem.meshing.silence import silenced
+from capillary_fem.meshing.shapes.obstacle_kinds import (
+    SMALLEST,
+    FileObstacle,
+    Obstacle,
+    checked_obstacles,
+    in_unit_frame,
+    narrow_gap,
+    obstacle_patches,
+)
+from capillary_fem.meshing.with_gmsh.fitted import CELLS_PER_TURN, CrossingError, Mesher, pieces_notes, with_model
+from capillary_fem.meshing.with_gmsh.silence import silenced
 
 _SHAPE = -1  # the owner of the container's own wall
 
@@ -82,9 +82,8 @@ def obstructed_mesh(
 
     try:
         if len(primitives) < len(bodies):
-            mesh, owners = mesh_around_files(
-                container, centre, scale, bodies, unit_size, curved or refinements > 0, check
-            )
+            cut = cut_out(container, centre, scale, bodies, unit_size, curved or refinements > 0, check)
+            mesh, owners = cut.mesh, cut.owners
         else:
             with silenced():
                 mesh, owners = with_model(build, unit_size)

@@ -9,10 +9,10 @@ from capillary_fem.geometry.mesh_data import MeshData
 from capillary_fem.geometry.simplices import length, unit
 from capillary_fem.geometry.topology import facet_measures, find_rows, label_components
 from capillary_fem.geometry.wall_geometry import Ridges, find_ridges
-from capillary_fem.meshing.lagrange import edge_columns, flat_nodes, spread_inwards
-from capillary_fem.meshing.round_curves import ROUNDING, WIDE, curve_bulges
-from capillary_fem.meshing.round_surfaces import onto_surface
-from capillary_fem.meshing.subdivision import edge_corners
+from capillary_fem.meshing.curved.lagrange import edge_columns, flat_nodes, spread_inwards
+from capillary_fem.meshing.curved.round_curves import ROUNDING, WIDE, curve_bulges
+from capillary_fem.meshing.curved.round_surfaces import onto_surface
+from capillary_fem.meshing.refinement.subdivision import edge_corners
 
 
 def with_round_walls(mesh: MeshData) -> MeshData:

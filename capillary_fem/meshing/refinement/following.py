@@ -13,11 +13,11 @@ from capillary_fem.geometry.mesh_data import MeshData
 from capillary_fem.geometry.point_tree import point_tree
 from capillary_fem.geometry.simplices import dot, length, pick
 from capillary_fem.geometry.topology import cell_volumes, facet_measures, facet_normals, is_cut
-from capillary_fem.meshing.depths import halving_depths
-from capillary_fem.meshing.nested import Facets, Level, Split, corners_of, count_marks, least_marks, leaves
-from capillary_fem.meshing.refine import noting_held_back, with_midpoints
-from capillary_fem.meshing.shapes import estimated_cells
-from capillary_fem.meshing.subdivision import edge_corners
+from capillary_fem.meshing.refinement.depths import halving_depths
+from capillary_fem.meshing.refinement.nested import Facets, Level, Split, corners_of, count_marks, least_marks, leaves
+from capillary_fem.meshing.refinement.subdivision import edge_corners
+from capillary_fem.meshing.refinement.uniform import noting_held_back, with_midpoints
+from capillary_fem.meshing.shapes.catalogue import estimated_cells
 
 _FINE_SLACK, _FAR_SLACK = 0.4, 0.25  # halvings by which a cell may stay too large
 _MOST_DEPTH = 30  # below that, rounding takes half the digits of a cell

@@ -1,15 +1,19 @@
 """PETSc's DMPlex from arrays, and its cones as an array. petsc4py lacks both of these functions of PETSc."""
 
+from __future__ import annotations
+
 import ctypes
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from firedrake.petsc import PETSc
 from mpi4py import MPI
 
 from capillary_fem.arrays import Floats, Ints
-from capillary_fem.kernels.library import Kernels
+
+if TYPE_CHECKING:
+    from capillary_fem.kernels.library import Kernels
 
 _PETSC_INT: Any = np.ctypeslib.as_ctypes_type(PETSc.IntType)
 _SHAPES = [getattr(PETSc.DM.PolytopeType, name) for name in ("POINT", "SEGMENT", "TRIANGLE", "TETRAHEDRON")]

@@ -5,7 +5,7 @@ from scipy.sparse import coo_array
 
 from capillary_fem.arrays import Floats, Ints
 from capillary_fem.geometry.simplices import area_vectors, dot, length, sum_at, unit
-from capillary_fem.meshing.lagrange import ORDER, lattice
+from capillary_fem.meshing.curved.lagrange import ORDER, lattice
 
 _FURTHER = 0.1  # the weight of a vertex that is no direct neighbour
 _ENOUGH = 10  # vertices for the eight terms of a quadric

@@ -6,7 +6,7 @@ import numpy as np
 
 from capillary_fem.arrays import Floats
 from capillary_fem.geometry.simplices import length
-from capillary_fem.meshing.lagrange import MOST_TURN, ORDER, evaluate
+from capillary_fem.meshing.curved.lagrange import MOST_TURN, ORDER, evaluate
 
 # Maps parameters in [0, 1] to points. An outline is a closed chain of arcs.
 Arc = Callable[[Floats], Floats]

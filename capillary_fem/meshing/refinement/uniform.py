@@ -7,9 +7,14 @@ import numpy as np
 from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.geometry.mesh_data import MeshData, TrueWall
 from capillary_fem.geometry.simplices import pick
-from capillary_fem.meshing.lagrange import restricted
-from capillary_fem.meshing.subdivision import edge_corners, node_weights, regular_children, shortest_diagonals
-from capillary_fem.meshing.wall_moves import allowed_shares, moves_to_wall
+from capillary_fem.meshing.curved.lagrange import restricted
+from capillary_fem.meshing.refinement.subdivision import (
+    edge_corners,
+    node_weights,
+    regular_children,
+    shortest_diagonals,
+)
+from capillary_fem.meshing.refinement.wall_moves import allowed_shares, moves_to_wall
 
 HELD_BACK_NOTE = "Some new wall vertices stop short of the curved wall, as they would flatten the thin cells there."
 

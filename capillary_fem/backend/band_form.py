@@ -4,6 +4,10 @@ Firedrake compiles each form into a loop over a list of cells. Its own way to ru
 and needs a new assembler for each list. So this is the one module of a step that relies on PyOP2's insides.
 """
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import firedrake
 import numpy as np
 import ufl
@@ -13,7 +17,9 @@ from pyop2 import op2
 from pyop2.global_kernel import compile_global_kernel
 
 from capillary_fem.arrays import Floats, Ints
-from capillary_fem.container.container import Container
+
+if TYPE_CHECKING:
+    from capillary_fem.container.container import Container
 
 
 def band_measure(container: Container) -> ufl.Measure:

@@ -3,11 +3,13 @@
 They rely on Firedrake's insides, so they serve only the versions against which the tests have compared them.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from importlib.metadata import PackageNotFoundError, version
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import firedrake
 import numpy as np
@@ -16,8 +18,10 @@ from firedrake.petsc import PETSc
 from mpi4py import MPI
 
 from capillary_fem.arrays import Bools, Ints
-from capillary_fem.container.plex import cones_of, set_stratum
-from capillary_fem.kernels.library import Kernels
+from capillary_fem.backend.plex import cones_of, set_stratum
+
+if TYPE_CHECKING:
+    from capillary_fem.kernels.library import Kernels
 
 _COMPARED = ("2026.10.",)
 _CLASSES = ("pyop2_core", "pyop2_owned", "pyop2_ghost")

@@ -7,8 +7,8 @@ import numpy as np
 
 from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.geometry.simplices import basis_gradients, dot, length, pick
-from capillary_fem.meshing.lagrange import evaluate
-from capillary_fem.meshing.subdivision import node_weights, regular_children, transition_children
+from capillary_fem.meshing.curved.lagrange import evaluate
+from capillary_fem.meshing.refinement.subdivision import node_weights, regular_children, transition_children
 
 _LEAST_VOLUME = 0.3  # of a child's, had nothing moved. The tip of a cusp between two circles needs less than 0.5.
 _SAFE_MOVE = 0.03  # in barycentric coordinates. No child can lose more than about 16 times this.

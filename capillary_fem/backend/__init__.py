@@ -1,0 +1,1 @@
+"""All that relies on the internals of Firedrake, PyOP2 or PETSc."""

@@ -1,0 +1,1 @@
+"""Curved walls, as polynomial facets through the vertices of a mesh."""

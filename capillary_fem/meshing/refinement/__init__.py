@@ -1,0 +1,1 @@
+"""Halving edges: everywhere, or only around the interface."""

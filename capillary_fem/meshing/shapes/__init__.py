@@ -1,0 +1,1 @@
+"""The built-in containers, and the obstacles in them."""

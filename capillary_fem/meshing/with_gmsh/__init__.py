@@ -1,0 +1,1 @@
+"""Running Gmsh on a model of any form, and checking the wall that it gives."""
