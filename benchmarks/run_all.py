@@ -16,6 +16,7 @@ def main() -> None:
     import error_plot
     import evolver
     import following
+    import internals
     import many_parts
     import meshers
     import profile_step
@@ -31,6 +32,7 @@ def main() -> None:
         "growth": speed.growth,
         "size": speed.size,
         "setup": speed.setup,
+        "internals": internals.savings,
         "many": many_parts.growth,
         "ranks": speed.ranks,
         "serial": serial_share.serial_share,

@@ -1,18 +1,16 @@
 """What the command and the Python API both need of the libraries below them, settled before these are used."""
 
 import os
-import re
+import warnings
 from contextlib import suppress
 from functools import cache
-from importlib.metadata import PackageNotFoundError, version
 from importlib.util import find_spec
 
-from capillary_fem.errors import CapillaryError
+from capillary_fem.backend.version import TESTED, installed, is_tested, release
+from capillary_fem.errors import CapillaryError, CapillaryWarning
 
 # Up to here, UFL's meshes have methods where this package uses properties.
 _LAST_UNFIT = (2025, 10)
-_TESTED = "2026.10.0"
-_TRY_LATER = "CAPILLARY_FEM_UNTESTED_FIREDRAKE"
 
 
 def limit_threads() -> None:
@@ -23,10 +21,10 @@ def limit_threads() -> None:
 @cache
 def require_fit_firedrake() -> None:
     """Without importing it, which is slow, and for an unfit one ends in an error far from the cause."""
-    with suppress(PackageNotFoundError):  # a source tree on the path tells no version
-        check_version(version("firedrake"))
+    if number := installed():
+        check_version(number)
     if find_spec("firedrake") is not None and find_spec("pyop2") is None:
-        raise CapillaryError(f"this Firedrake has no PyOP2, which capillary_fem needs. Install Firedrake {_TESTED}.")
+        raise CapillaryError(f"this Firedrake has no PyOP2, which capillary_fem needs. Install Firedrake {TESTED}.")
     with suppress(ImportError, OSError, KeyError):
         from petsctools import get_petscvariables
 
@@ -34,20 +32,16 @@ def require_fit_firedrake() -> None:
         check_numbers(build["PETSC_SCALAR"], build["PETSC_PRECISION"])
 
 
-def check_version(installed: str) -> None:
-    if _release(installed) <= _LAST_UNFIT:
-        raise CapillaryError(f"Firedrake {installed} is too old for capillary_fem. Install Firedrake {_TESTED}.")
-    if _release(installed) > _release(_TESTED) and os.environ.get(_TRY_LATER) != "1":
-        raise CapillaryError(
-            f"Firedrake {installed} is newer than this capillary_fem, which relies on its internals and might give "
-            f"wrong answers. Install Firedrake {_TESTED}, or a later capillary_fem. To try it all the same, set "
-            f"{_TRY_LATER}=1, and run the tests first."
+def check_version(number: str) -> None:
+    if release(number) <= _LAST_UNFIT:
+        raise CapillaryError(f"Firedrake {number} is too old for capillary_fem. Install Firedrake {TESTED}.")
+    if not is_tested(number):
+        warnings.warn(
+            f"capillary_fem is tested with Firedrake {TESTED}. With Firedrake {number} it uses only the public API, "
+            "and is several times slower.",
+            CapillaryWarning,
+            stacklevel=2,
         )
-
-
-def _release(number: str) -> tuple[int, ...]:
-    """The year and the month. Patch releases keep the internals."""
-    return tuple(map(int, re.findall("[0-9]+", number)[:2]))
 
 
 def check_numbers(scalar: str, precision: str) -> None:

@@ -1,6 +1,6 @@
-"""Stand-ins for the loops and tables over all points, which take most of the time and memory of a Firedrake mesh.
+"""Faster versions of the loops over all points, which take most of the time and memory of a Firedrake mesh.
 
-They rely on Firedrake's insides, so they serve only the versions against which the tests have compared them.
+They replace functions of Firedrake while one mesh is made. The public path is `firedrake.Mesh` as it is.
 """
 
 from __future__ import annotations
@@ -8,31 +8,22 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from importlib.metadata import PackageNotFoundError, version
 from typing import TYPE_CHECKING, Any
 
 import firedrake
 import numpy as np
-from firedrake.cython import dmcommon
 from firedrake.petsc import PETSc
 from mpi4py import MPI
 
 from capillary_fem.arrays import Bools, Ints
 from capillary_fem.backend.plex import cones_of, set_stratum
+from capillary_fem.backend.version import uses_internals
 
 if TYPE_CHECKING:
     from capillary_fem.kernels.library import Kernels
 
-_COMPARED = ("2026.10.",)
 _CLASSES = ("pyop2_core", "pyop2_owned", "pyop2_ghost")
 _REMADE_ON_DEMAND = ("cell_closure", "entity_orientations", "interior_facets")
-
-
-def is_compared() -> bool:
-    try:
-        return version("firedrake").startswith(_COMPARED)
-    except PackageNotFoundError:
-        return False
 
 
 def lean_mesh(kernels: Kernels, plex: PETSc.DMPlex, **options: Any) -> firedrake.MeshGeometry:
@@ -41,7 +32,7 @@ def lean_mesh(kernels: Kernels, plex: PETSc.DMPlex, **options: Any) -> firedrake
     The scheme needs linear and constant elements only. Those are numbered at once, and the tables that served for that
     are dropped. Firedrake makes them again in its own way if a user asks for other elements.
     """
-    if not is_compared():
+    if not uses_internals():
         return firedrake.Mesh(plex, reorder=False, **options)
     with _quick_numbering(kernels):
         mesh = firedrake.Mesh(plex, reorder=False, **options)
@@ -56,7 +47,9 @@ def lean_mesh(kernels: Kernels, plex: PETSc.DMPlex, **options: Any) -> firedrake
 
 @contextmanager
 def _quick_numbering(kernels: Kernels) -> Iterator[None]:
-    stand_ins = {
+    from firedrake.cython import dmcommon
+
+    replacements = {
         "validate_mesh": lambda plex: None,
         "label_facets": lambda plex: None,  # it is called twice, and `complete_facet_labels` right after the second
         "create_section": partial(_shared_section, dmcommon.create_section, {}),
@@ -68,8 +61,8 @@ def _quick_numbering(kernels: Kernels) -> Iterator[None]:
         # They do not matter to elements with at most one node on a point. Untouched zeros take no memory.
         "entity_orientations": lambda _, closures: np.zeros(closures.shape, closures.dtype),
     }
-    originals = {name: getattr(dmcommon, name) for name in stand_ins}
-    vars(dmcommon).update(stand_ins)
+    originals = {name: getattr(dmcommon, name) for name in replacements}
+    vars(dmcommon).update(replacements)
     try:
         yield
     finally:
@@ -111,7 +104,7 @@ def _label_facets(plex: PETSc.DMPlex) -> None:
 def _complete_facet_labels(plex: PETSc.DMPlex) -> None:
     """Label the facets, and give their labels to their edges and vertices too."""
     _label_facets(plex)
-    for name in (dmcommon.FACE_SETS_LABEL, "exterior_facets"):
+    for name in ("Face Sets", "exterior_facets"):
         _complete_wall_label(plex, name)
     is_member = np.zeros(plex.getChart()[1], bool)
     is_member[_members(plex, "interior_facets")] = True

@@ -11,6 +11,7 @@ from firedrake.petsc import PETSc
 from mpi4py import MPI
 
 from capillary_fem.arrays import Floats, Ints
+from capillary_fem.backend.version import uses_internals
 
 if TYPE_CHECKING:
     from capillary_fem.kernels.library import Kernels
@@ -24,8 +25,23 @@ def plex_of(
 ) -> PETSc.DMPlex:
     """With the cells first, and then the vertices. Collective; all ranks but one give empty arrays.
 
-    PETSc would find the edges and faces through hash tables, in several times the time and memory.
+    On the public path, PETSc finds the edges and faces through hash tables, in several times the time and memory.
     """
+    if uses_internals():
+        plex, facets = _from_skeleton(kernels, points, cells, wall, comm)
+    else:
+        plex = PETSc.DMPlex().createFromCellList(points.shape[1], cells.astype(PETSc.IntType), points, comm=comm)
+        facets = np.array([plex.getFullJoin(corners)[0] for corners in (len(cells) + wall).tolist()], int)
+    plex.createLabel("Face Sets")
+    for marker, rows in marked.items():
+        set_stratum(plex, "Face Sets", marker, np.unique(facets[rows]))
+    return plex
+
+
+def _from_skeleton(
+    kernels: Kernels, points: Floats, cells: Ints, wall: Ints, comm: MPI.Comm
+) -> tuple[PETSc.DMPlex, Ints]:
+    """And the points of the wall's facets."""
     dimension = points.shape[1]
     cones, orientations, counts, facets = _skeleton(kernels, len(points), cells, wall)
     order = [dimension, 0, *range(dimension - 1, 0, -1)]
@@ -37,10 +53,7 @@ def plex_of(
     plex.createLabel("celltype")  # PETSc would fill it point by point
     for d in range(dimension + 1):
         set_stratum(plex, "celltype", _SHAPES[d], np.arange(*plex.getDepthStratum(d)))
-    plex.createLabel("Face Sets")
-    for marker, rows in marked.items():
-        set_stratum(plex, "Face Sets", marker, np.unique(facets[rows]))
-    return plex
+    return plex, facets
 
 
 def _skeleton(kernels: Kernels, vertex_count: int, cells: Ints, wall: Ints) -> tuple[Ints, Ints, Ints, Ints]:

@@ -8,6 +8,7 @@ import numpy as np
 from mpi4py import MPI
 
 from capillary_fem.arrays import Bools, Floats, Ints
+from capillary_fem.backend.mesh_tables import ExteriorFacets, cell_nodes, node_numbers
 from capillary_fem.container.parallel import Halo, any_rank, count_before, gather_rows, gather_tables
 from capillary_fem.container.relations import Relation, stars_and_neighbours
 from capillary_fem.container.wall import Wall
@@ -34,9 +35,8 @@ class Container:
         self.space = firedrake.FunctionSpace(mesh, "CG", 1)
         self.points: Floats = mesh.coordinates.dat.data_ro_with_halos.copy()
         self.dimension: int = self.points.shape[1]
-        self.cells: Ints = self.space.cell_node_map().values.astype(np.int64)
-        self.owned: int = self.space.node_set.size
-        self.global_ids: Ints = self.space.dof_dset.lgmap.indices.astype(np.int64)
+        self.cells: Ints = cell_nodes(self.space).astype(np.int64)
+        self.owned, self.global_ids = node_numbers(self.space)
         self.halo = Halo(self.comm, self.owned, self.global_ids)
 
         self.kernels = Kernels(self.dimension, self.comm)
@@ -66,6 +66,7 @@ class Container:
         cell_count = self.comm.allreduce(len(self.cells), MPI.SUM)
         self.cell_size = float(_edge_of_regular_simplex(np.array(self._meshed_volume / cell_count), self.dimension))
         self.inward: Floats = sums[:, 3:] / sums[:, :1] - self.points  # to the middle of the cells around a vertex
+        self.exterior_facets = ExteriorFacets(mesh)
         self.wall = self._gather_wall()
         self.on_axis = self.no_vertices()
         self.on_axis[self.own_wall_vertices[self.wall.is_axis[self.own_wall_facets]]] = True
@@ -147,21 +148,17 @@ class Container:
 
     def marked_facets(self, marker: int) -> Bools:
         """Which facets of the whole wall have the marker. Collective."""
-        is_marked = np.zeros(len(self.own_wall_vertices), bool)
-        if marker in self.mesh.exterior_facets.unique_markers:
-            is_marked = np.isin(np.arange(len(is_marked)), self.mesh.exterior_facets.subset(marker).indices)
-        return gather_rows(self.comm, is_marked)
+        return gather_rows(self.comm, self.exterior_facets.marked(marker))
 
     @cached_property
     def is_convex(self) -> bool:
         return self.wall.is_hull(self._meshed_volume)
 
     def _gather_wall(self) -> Wall:
-        cell_nodes = self.space.exterior_facet_node_map().values
-        opposite = self.mesh.exterior_facets.local_facet_dat.data_ro.reshape(-1, 1)
-        on_facet = np.arange(self.dimension + 1) != opposite
-        facets = cell_nodes[on_facet].reshape(-1, self.dimension)
-        outward = self.points[facets[:, 0]] - self.points[cell_nodes[~on_facet]]
+        corners = self.exterior_facets.cell_nodes(self.space)
+        on_facet = np.arange(self.dimension + 1) != self.exterior_facets.opposite[:, None]
+        facets = corners[on_facet].reshape(-1, self.dimension)
+        outward = self.points[facets[:, 0]] - self.points[corners[~on_facet]]
         flipped = dot(area_vectors(self.points[facets]), outward) < 0
         facets[flipped] = facets[flipped, ::-1]
 
@@ -189,7 +186,7 @@ def _require_straight_simplices(mesh: firedrake.MeshGeometry) -> None:
         raise InputError(f"mesh must consist of triangles or tetrahedra, not cells of type {cell}")
     if mesh.geometric_dimension != mesh.topological_dimension:
         raise InputError("mesh is a surface in 3D; the container must be a 2D or a 3D region")
-    nodes = mesh.coordinates.function_space().cell_node_map().arity  # more on cells that are split, as by Alfeld
+    nodes = cell_nodes(mesh.coordinates.function_space()).shape[1]  # more on cells that are split, as by Alfeld
     if element.family() != "Lagrange" or element.degree() != 1 or nodes != mesh.topological_dimension + 1:
         raise InputError(
             "mesh must have continuous linear coordinates: it can be neither periodic, nor of higher order, "

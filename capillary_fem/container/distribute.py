@@ -11,15 +11,17 @@ from mpi4py import MPI
 from petsctools import OptionsManager
 
 from capillary_fem.arrays import Bools, Floats, Ints
-from capillary_fem.backend.numbering import lean_mesh, offsets
+from capillary_fem.backend.mesh_tables import attach, attached
+from capillary_fem.backend.numbering import lean_mesh
 from capillary_fem.backend.plex import plex_of
+from capillary_fem.backend.vertex_order import VertexOrder
 from capillary_fem.geometry.mesh_data import MeshData
 from capillary_fem.geometry.simplices import pick
 from capillary_fem.geometry.topology import is_cut
 from capillary_fem.kernels.library import Kernels
 
 MESH_NAME = "container"
-_ORDER = "capillary_fem_order"  # an attribute of the DMPlex on the first rank: the given number of each vertex
+_ORIGIN = "capillary_fem_origin"
 _BLOCKS_PER_RANK = 8
 _BAND_LAYERS = 4
 _LEAST_BLOCK = 20_000  # cells; smaller blocks would be mostly halo
@@ -50,6 +52,7 @@ def distribute(
             ranks = _rank_of_cells(mesh, comm.size, None if inside is None else inside[order])
             sizes, cells = np.bincount(ranks, minlength=comm.size), np.argsort(ranks, kind="stable")
             parameters["partition"] = sizes.astype(PETSc.IntType), cells.astype(PETSc.IntType)
+    origin = VertexOrder(mesh, order)
     del mesh
     if not overlap:
         parameters["overlap_type"] = firedrake.DistributedMeshOverlapType.NONE, 0
@@ -58,7 +61,7 @@ def distribute(
         # Firedrake would name the distribution after its parameters, which differ between ranks and upset checkpoints.
         names = {"name": MESH_NAME, "distribution_name": f"{comm.size}_ranks"}
         distributed = lean_mesh(kernels, plex, comm=comm, distribution_parameters=parameters, **names)
-    distributed.topology_dm.setAttr(_ORDER, order)
+    attach(distributed, _ORIGIN, origin)
     return distributed
 
 
@@ -109,20 +112,4 @@ def _bisect(centres: Floats, cells: Ints, count: int) -> list[Ints]:
 
 def scatter_field(mesh: firedrake.MeshGeometry, values: Floats | None) -> firedrake.Function:
     """The first rank's values at the vertices of the arrays from which `distribute` made the mesh. Collective."""
-    plex, function = mesh.topology_dm, firedrake.Function(firedrake.FunctionSpace(mesh, "CG", 1))
-    vertices = np.arange(*plex.getDepthStratum(0))
-    values = None if values is None else np.asarray(values)[plex.getAttr(_ORDER)]
-    if mesh.comm.size == 1:
-        local = np.asarray(values)
-    else:
-        # The forest that moved the mesh moves the values. Before the move, the vertices came right after the cells.
-        cells = mesh.comm.allreduce(mesh.cell_set.size)
-        before, after = np.zeros(mesh.sfBC.getGraph()[0]), np.zeros(plex.getChart()[1])
-        if values is not None:
-            before[cells : cells + len(values)] = values
-        mesh.sfBC.bcastBegin(MPI.DOUBLE, before, after, MPI.REPLACE)
-        mesh.sfBC.bcastEnd(MPI.DOUBLE, before, after, MPI.REPLACE)
-        local = after[vertices]
-    section = function.function_space().dm.getLocalSection()
-    function.dat.data_wo_with_halos[offsets(section, *plex.getDepthStratum(0))] = local
-    return function
+    return attached(mesh, _ORIGIN).scatter(mesh, values)

@@ -10,6 +10,7 @@ from firedrake.petsc import PETSc
 from mpi4py import MPI
 
 from capillary_fem.arrays import Floats, Ints, PointFunction
+from capillary_fem.backend.mesh_tables import attach, attached
 from capillary_fem.container.container import Container
 from capillary_fem.container.distribute import distribute, scatter_field
 from capillary_fem.container.parallel import shared_errors
@@ -42,10 +43,10 @@ class Following:
 
     @staticmethod
     def of(mesh: firedrake.MeshGeometry) -> "Following | None":
-        return mesh.topology_dm.getAttr(_ATTRIBUTE)
+        return attached(mesh, _ATTRIBUTE)
 
     def attach(self, mesh: firedrake.MeshGeometry) -> firedrake.MeshGeometry:
-        mesh.topology_dm.setAttr(_ATTRIBUTE, self)
+        attach(mesh, _ATTRIBUTE, self)
         return mesh
 
     def first(self, comm: MPI.Comm, level_set: PointFunction) -> firedrake.MeshGeometry:

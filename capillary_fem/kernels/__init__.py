@@ -1,1 +1,1 @@
-"""Loops that NumPy is too slow for, in C. PyOP2 compiles them at first use, for each dimension, and caches them."""
+"""Loops that NumPy is too slow for, in C. They are compiled at first use, for each dimension."""

@@ -9,9 +9,8 @@ from typing import Any
 
 import numpy as np
 from mpi4py import MPI
-from pyop2.compilation import load
 
-from capillary_fem.backend.compilation import let_caches_differ
+from capillary_fem.backend.compilation import compiled
 
 # Infinities must survive, which PyOP2's -ffast-math would not let them. The rest is what vectorised loops need.
 _FLAGS = ("-O3", "-fno-fast-math", "-fno-math-errno", "-fno-trapping-math", "-fopenmp-simd")
@@ -26,8 +25,7 @@ class Kernels:
     """Has an attribute for each function that is not static. Making one is collective; no kernel communicates."""
 
     def __init__(self, dimension: int, comm: MPI.Comm) -> None:
-        let_caches_differ()  # these are the first kernels of every run
-        library = load(f"#define D {dimension}\n{_source()}", "c", _FLAGS, ("-lm",), comm=comm)
+        library = compiled(f"#define D {dimension}\n{_source()}", _FLAGS, comm)
         self._functions = {
             name: _checked(library[name], result, parameters)
             for result, name, parameters in _PROTOTYPE.findall(_source())

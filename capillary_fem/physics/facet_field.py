@@ -65,7 +65,7 @@ class FacetField:
 
     def _by_marker(self, entries: Mapping[Any, _Entry], is_wall: Bools) -> list[tuple[str, _Entry, Bools]]:
         container, name = self._container, self.name
-        on_wall = {int(key): container.marked_facets(int(key)) for key in container.mesh.exterior_facets.unique_markers}
+        on_wall = {marker: container.marked_facets(marker) for marker in container.exterior_facets.markers}
         marked = {marker: rows[container.own_wall_facets] & is_wall for marker, rows in on_wall.items() if rows.any()}
         found, rest = [], is_wall.copy()
         for marker in (key for key in entries if key != "default"):
@@ -112,8 +112,8 @@ class FacetField:
 
     def _facet_means(self, expression: ufl.core.expr.Expr) -> Floats:
         container = self._container
-        local_facets = container.mesh.exterior_facets.local_facet_dat.data_ro.reshape(-1, 1).astype(int)
-        nodes = np.take_along_axis(self._traces.exterior_facet_node_map().values, local_facets, axis=1).ravel()
+        facets = container.exterior_facets
+        nodes = np.take_along_axis(facets.cell_nodes(self._traces), facets.opposite[:, None], axis=1).ravel()
         form = expression * firedrake.TestFunction(self._traces) * ufl.ds(container.mesh, degree=1)
         return firedrake.assemble(form).dat.data_ro[nodes] / container.wall.measures[container.own_wall_facets]
 

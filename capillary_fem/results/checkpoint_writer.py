@@ -8,12 +8,12 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import firedrake
 import h5py
 import numpy as np
 from firedrake.petsc import PETSc
 from mpi4py import MPI
 
+from capillary_fem.backend.checkpoint_file import open_checkpoint
 from capillary_fem.container.parallel import on_root
 from capillary_fem.errors import StorageError
 from capillary_fem.flow.function_flow import FunctionState
@@ -25,31 +25,11 @@ from capillary_fem.results.folder import CHECKPOINT, FORMAT_VERSION, PREVIOUS_CH
 from capillary_fem.results.recorder import sets_of
 
 _BYTES_PER_CELL = {2: 200, 3: 400}  # of the mesh in a checkpoint, generously
-_REMADE_LABELS = ("interior_facets", "pyop2_core", "pyop2_owned", "pyop2_ghost")  # large, and made anew on loading
 _BLOCK = 2**20  # bytes
 
 
 class UnsharedError(StorageError):
     """Other ranks may still be waiting inside HDF5, so nothing collective may follow."""
-
-
-class _FileOfOneMesh(firedrake.CheckpointFile):
-    has_mesh = False
-
-    def _save_mesh_topology(self, tmesh: Any) -> None:
-        """Firedrake would compare the mesh with the saved one thrice a function, which costs twenty time steps."""
-        if self.has_mesh:
-            return
-        plex = tmesh.topology_dm
-        labels = [name for name in _REMADE_LABELS if plex.hasLabel(name) and plex.getLabelOutput(name)]
-        try:
-            for name in labels:
-                plex.setLabelOutput(name, False)
-            super()._save_mesh_topology(tmesh)
-        finally:
-            for name in labels:
-                plex.setLabelOutput(name, True)
-        self.has_mesh = True
 
 
 class CheckpointWriter:
@@ -66,8 +46,7 @@ class CheckpointWriter:
             has_mesh = on_root(self._comm, lambda: self._prepare(partial, size))
             try:
                 # No `with`: closing is collective, and would hang if one rank failed alone.
-                file = _FileOfOneMesh(str(partial), "a" if has_mesh else "w", comm=self._comm)
-                file.has_mesh = has_mesh
+                file = open_checkpoint(partial, has_mesh, self._comm)
                 for name, region in named_regions(state).items():
                     file.save_function(container.function(region.values, name))
                 file.close()

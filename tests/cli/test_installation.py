@@ -8,7 +8,7 @@ import sys
 import jobs
 import pytest
 
-from capillary_fem import CapillaryError
+from capillary_fem import CapillaryError, CapillaryWarning
 from capillary_fem.cli.environment import processor_kind
 from capillary_fem.installation import check_numbers, check_version
 
@@ -45,7 +45,6 @@ def test_the_api_limits_libigl_s_threads_unless_told_otherwise(variables, thread
 
 @pytest.mark.parametrize("old", ["0.13.0+6118.g149f8fda6", "2025.4.2", "2025.10.2"])
 def test_an_old_firedrake_is_named(old):
-    check_version("2026.4.0.dev0")
     with pytest.raises(CapillaryError, match="too old"):
         check_version(old)
 
@@ -56,13 +55,12 @@ def test_a_firedrake_with_other_numbers_is_named(scalar, precision):
         check_numbers(scalar, precision)
 
 
-@pytest.mark.parametrize("later", ["2026.11.0.dev0", "2027.4.1"])
-def test_a_later_firedrake_is_refused_unless_the_user_insists(later, monkeypatch):
+@pytest.mark.parametrize("other", ["2026.4.0", "2026.10.1.dev0", "2026.11.0.dev0", "2027.4.1"])
+def test_another_firedrake_is_accepted_with_a_warning(other, recwarn):
     check_version("2026.10.7")
-    with pytest.raises(CapillaryError, match=f"Firedrake {later} is newer.*CAPILLARY_FEM_UNTESTED_FIREDRAKE=1"):
-        check_version(later)
-    monkeypatch.setenv("CAPILLARY_FEM_UNTESTED_FIREDRAKE", "1")
-    check_version(later)
+    assert not recwarn
+    with pytest.warns(CapillaryWarning, match=f"With Firedrake {other} it uses only the public API"):
+        check_version(other)
 
 
 @pytest.mark.parametrize(

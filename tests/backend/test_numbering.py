@@ -17,11 +17,13 @@ from firedrake.petsc import PETSc
 from mpi4py import MPI
 
 import capillary_fem as cf
-from capillary_fem.backend.numbering import is_compared
+from capillary_fem.backend.version import uses_internals
 from capillary_fem.container.distribute import distribute, scatter_field
 from capillary_fem.geometry.topology import facet_measures
 from capillary_fem.meshing.shapes.catalogue import shape_mesh
 from capillary_fem.results.checkpoint_writer import CheckpointWriter
+
+pytestmark = pytest.mark.skipif(not uses_internals(), reason="Firedrake numbers the mesh itself")
 
 SHAPES = {"disk": 0.2, "ball": 0.4}
 
@@ -89,11 +91,6 @@ def test_on_three_ranks():
     command = ["mpiexec", "-n", "3", sys.executable, "-m", "mpi4py", __file__]
     done = subprocess.run(command, env=dict(os.environ), capture_output=True, text=True, timeout=300)
     assert done.returncode == 0, done.stderr
-
-
-def test_the_stand_ins_serve_this_firedrake():
-    """If only this fails, Firedrake is newer: add its version to `_COMPARED`, and see that the others still pass."""
-    assert is_compared()
 
 
 def test_a_run_does_not_bring_back_the_tables_of_other_elements(tmp_path):
