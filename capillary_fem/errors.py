@@ -31,7 +31,7 @@ def format_point(point: Iterable[float]) -> str:
     return "(" + ", ".join("0" if abs(value) <= noise < math.inf else f"{value:.6g}" for value in coordinates) + ")"
 
 
-def radians_caution(key: str, largest_angle: float) -> Iterator[str]:
+def radians_warning(key: str, largest_angle: float) -> Iterator[str]:
     if largest_angle <= math.pi:
         yield (
             f"{key}: {largest_angle:.4g} looks like radians, but angles are in degrees. "

@@ -142,7 +142,7 @@ def judge(case):
         error = depths[0 if gone else 1][(ours <= 0) != (theirs <= 0)].max(initial=0)
         if len({state.region.boundary.topology for state in (*states, *reference)}) > 1:
             allowed += 2.4 * root
-    return Verdict(float(error), allowed, frozenset(kind for kind, _ in final.snapshot.cautions), final.retaken_steps)
+    return Verdict(float(error), allowed, frozenset(kind for kind, _ in final.snapshot.warnings), final.retaken_steps)
 
 
 # An edge that breaks the condition of Concus and Finn is resolved by no step and no mesh.

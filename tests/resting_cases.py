@@ -390,4 +390,4 @@ def judge(case, most_steps=1500):
             errors["verdict"] = 2.0 * (state.stability().verdict == "unstable")
             errors["resumed"] = interface_distance(state, resumed) / (2 * TOLERANCE * state.region.size)
             errors["resumed status"] = 2.0 * (resumed.status != "steady")
-    return Verdict(errors, tuple(kind for kind, _ in state.snapshot.cautions), state.step)
+    return Verdict(errors, tuple(kind for kind, _ in state.snapshot.warnings), state.step)

@@ -77,7 +77,7 @@ def resumed(case: Case, checkpoint: Checkpoint, comm: MPI.Comm) -> tuple[Simulat
             ) from None
         message = f"at t = {state.time:.6g} the set was interpolated to a new mesh, because {_OTHER_BASE}."
         snapshot = replace(state.snapshot, stage=simulation.stage, front=front)
-        state = State(snapshot.cautioned({"remeshed": message}))
+        state = State(snapshot.warned({"remeshed": message}))
     return simulation, state, Seconds(**saved["seconds"])
 
 

@@ -17,6 +17,7 @@ from capillary_fem.case.petsc_options import passed_on
 from capillary_fem.case.problem import Problem, follower_of
 from capillary_fem.case.schema import Case
 from capillary_fem.container.distribute import distribute, scatter_field
+from capillary_fem.container.facet_field import WallField
 from capillary_fem.container.following import Following, Source
 from capillary_fem.container.parallel import shared_errors
 from capillary_fem.errors import CapillaryWarning
@@ -29,8 +30,7 @@ from capillary_fem.geometry.mesh_data import MeshData
 from capillary_fem.geometry.point_tree import point_tree
 from capillary_fem.meshing.refinement.following import Follower
 from capillary_fem.notes import tell
-from capillary_fem.physics.facet_field import WallField
-from capillary_fem.physics.volume import Factor
+from capillary_fem.terms.volume import Factor
 
 AnyState: TypeAlias = State | FunctionState
 # For each key of [wall], its value on the facets with marker 1, 2, ...

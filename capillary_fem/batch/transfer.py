@@ -15,11 +15,11 @@ from capillary_fem.container.parallel import shared_errors
 from capillary_fem.flow.snapshot import Snapshot
 from capillary_fem.interface.initial import region_of_values
 from capillary_fem.interface.region import Region
-from capillary_fem.physics.drops import Share
-from capillary_fem.physics.volume import Bodies
 from capillary_fem.results.surface import Surface
 from capillary_fem.scheme.front import Front
 from capillary_fem.solver.newton import NotConvergedError
+from capillary_fem.terms.drops import Share
+from capillary_fem.terms.volume import Bodies
 
 
 def carried(

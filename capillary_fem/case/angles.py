@@ -9,7 +9,7 @@ import numpy as np
 from capillary_fem.arrays import AngleFunction, Floats, Ints
 from capillary_fem.case.expressions import Expression
 from capillary_fem.case.schema import Case
-from capillary_fem.errors import CapillaryWarning, InputError, format_point, radians_caution
+from capillary_fem.errors import CapillaryWarning, InputError, format_point, radians_warning
 from capillary_fem.geometry.axis import axis_facets, whole_section
 from capillary_fem.geometry.mesh_data import MeshData
 from capillary_fem.geometry.mirrors import mirror_planes
@@ -167,7 +167,7 @@ def _check_range(key: str, rule: Expression, points: Floats) -> None:
             "but must lie strictly between 0 and 180 degrees."
         )
     if rule.variables:  # constants had their warning when the case was read
-        for caution in radians_caution(key, degrees.max()):
+        for caution in radians_warning(key, degrees.max()):
             warnings.warn(caution, CapillaryWarning, stacklevel=4)
 
 

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from capillary_fem.case.domain_checks import check_cell_size, domain_cautions, shown_count
+from capillary_fem.case.domain_checks import check_cell_size, domain_warnings, shown_count
 from capillary_fem.case.petsc_options import passed_on
 from capillary_fem.case.schema import Case, Time
 from capillary_fem.case.values import comma_hint
 from capillary_fem.case.wording import doubtful_comma_caution
-from capillary_fem.errors import InputError, radians_caution
+from capillary_fem.errors import InputError, radians_warning
 
 _SOLUTION_DIMENSIONS = {"soliton": 2, "bowl": 3}
 _LARGE_EPSILON = 0.1
@@ -61,7 +61,7 @@ def cautions(case: Case) -> Iterator[str]:
     """What is legal, but probably not what was meant."""
     for key, angle in case.wall.angles_by_key().items():
         if angle.constant is not None:
-            yield from radians_caution(key, angle.constant)
+            yield from radians_warning(key, angle.constant)
     for key, expression in case.expressions():
         if comma := expression.doubtful_comma:
             yield doubtful_comma_caution(key, comma)
@@ -75,7 +75,7 @@ def cautions(case: Case) -> Iterator[str]:
         yield "time.steady_tolerance: has no effect without time.stop_when_steady = true."
     if (factor := case.physics.volume_factor) is not None and abs((first := factor(np.zeros((1, 0)))[0]) - 1) > 1e-6:
         yield f"physics.volume_factor: is {first:g} at t = 0, not 1, so the volume jumps in the first step."
-    yield from domain_cautions(case)
+    yield from domain_warnings(case)
     if case.units is not None:
         yield from case.units.cautions()
 

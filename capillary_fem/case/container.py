@@ -35,7 +35,7 @@ def build_mesh(case: Case) -> MeshData:
     With `far_cell_size` this is the coarse mesh, with the true wall's nodes, that is refined around the interface.
     """
     mesh = _any_mesh(case)
-    _warn(case.units.width_cautions(float(np.ptp(mesh.points, axis=0).max())) if case.units else ())
+    _warn(case.units.width_warnings(float(np.ptp(mesh.points, axis=0).max())) if case.units else ())
     return mesh
 
 
@@ -72,7 +72,7 @@ def _cut_mesh(case: Case, cell_size: float, curved: bool) -> MeshData:
             raise
         if case.units is not None and size.unit not in units_seen:
             units_seen.add(size.unit)
-            _warn(case.units.file_cautions(size.unit))
+            _warn(case.units.file_warnings(size.unit))
 
     try:
         if domain.geometry is not None:

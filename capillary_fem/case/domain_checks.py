@@ -16,7 +16,7 @@ from capillary_fem.meshing.shapes.obstacle_kinds import checked_obstacles
 from capillary_fem.meshing.shapes.obstacles import extra_cells
 
 
-def domain_cautions(case: Case) -> Iterator[str]:
+def domain_warnings(case: Case) -> Iterator[str]:
     domain = case.domain
     if domain.shape and domain.cell_size and domain.cell_size > (width := min(_extents(domain))):
         yield f"domain.cell_size: {domain.cell_size:g} exceeds the container's least width, {width:g}."

@@ -19,7 +19,7 @@ from capillary_fem.geometry.fine_zone import Zone
 from capillary_fem.geometry.mesh_data import MeshData
 from capillary_fem.geometry.simplices import part_inside
 from capillary_fem.geometry.topology import cell_volumes, is_cut, label_components
-from capillary_fem.interface.resolution import mesh_cautions, outline_on, start_cautions
+from capillary_fem.interface.resolution import mesh_warnings, outline_on, start_warnings
 from capillary_fem.interface.room import require_drops_held, require_fit, require_room
 from capillary_fem.meshing.refinement.following import Follower
 
@@ -85,8 +85,8 @@ class Problem:
         outline = outline_on(self.mesh, self.initial_values(), self.angles)
         gravity = np.array(self.case.physics.gravity(self.mesh.dimension) or [0.0])
         if self.case.physics.volume is not None:  # only the run knows the gaps of the start at that volume
-            return list(mesh_cautions(replace(outline, volume=self.case.physics.volume), gravity).values())
-        return list(start_cautions(outline, gravity, self.case.time.step).values())
+            return list(mesh_warnings(replace(outline, volume=self.case.physics.volume), gravity).values())
+        return list(start_warnings(outline, gravity, self.case.time.step).values())
 
     def theorem_record(self) -> dict[str, Any]:
         """What `check --json` and a run's summary say of the convergence theorem."""

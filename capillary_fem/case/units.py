@@ -77,7 +77,7 @@ class Units(VariantTable):
             if self.gravity and math.isclose(self.gravity * size, _STANDARD_GRAVITY, rel_tol=0.01):
                 yield f"units.gravity: {self.gravity:g} is read as m/s², but looks like {name}. Earth's is 9.81."
 
-    def width_cautions(self, width: float) -> Iterator[str]:
+    def width_warnings(self, width: float) -> Iterator[str]:
         """Of the container's largest extent."""
         stated = f"units.length: the container is {width:.3g} {self.scale.symbol} across"
         if width * METRES[self.length] >= _WIDEST:
@@ -85,7 +85,7 @@ class Units(VariantTable):
         elif width < _NARROWEST and self.length != "m":
             yield f"{stated}, so its lengths seem to be in a larger unit, such as metres."
 
-    def file_cautions(self, stated: str | None) -> Iterator[str]:
+    def file_warnings(self, stated: str | None) -> Iterator[str]:
         """Of the unit that a CAD file states."""
         if stated is not None and _symbol(stated.lower()) != self.length:
             yield (

@@ -185,9 +185,9 @@ class Branch:
                 found = rest_nearby(start, self._check_stop)
         except NotConvergedError:
             return None
-        if found is None or not _is_solved(found, found.snapshot.way_left or 0.0):
+        if found is None or not _is_solved(found, found.snapshot.rest_distance or 0.0):
             return None
-        start.snapshot.cautioned(dict(found.snapshot.cautions))
+        start.snapshot.warned(dict(found.snapshot.warnings))
         return found
 
     def _flow(self, point: Point, value: float) -> Passage:

@@ -14,7 +14,7 @@ from capillary_fem.case.schema import Case
 from capillary_fem.container.parallel import on_root
 from capillary_fem.continuation.variation import Variation
 from capillary_fem.errors import CapillaryWarning, InputError
-from capillary_fem.flow.chosen_steps import Pace, shortest_step
+from capillary_fem.flow.adaptive_steps import StepControl, shortest_step
 from capillary_fem.flow.snapshot import Snapshot
 from capillary_fem.geometry.mesh_data import MeshData
 from capillary_fem.scheme.front import Front
@@ -35,7 +35,9 @@ class Point:
         region, snapshot = self.front.region, self.snapshot
         step = shortest_step(region)
         front = replace(self.front, time=step, last_step=step, speed=0.0, mean_speed=0.0, earlier=None, miss=None)
-        fresh = replace(snapshot, front=front, step=1, status="running", pace=Pace(), way_left=None, stability=None)
+        fresh = replace(
+            snapshot, front=front, step=1, status="running", control=StepControl(), rest_distance=None, stability=None
+        )
         return replace(self, snapshot=replace(fresh, nudges=0))
 
 

@@ -20,10 +20,10 @@ from capillary_fem.geometry.simplices import dot, unit
 from capillary_fem.interface.quadrics import normal_curvatures
 from capillary_fem.interface.recovery import STENCIL_LAYERS, recover_gradients
 from capillary_fem.interface.region import Region
-from capillary_fem.physics.effects import Physics
-from capillary_fem.physics.volume import Bodies
-from capillary_fem.physics.wetting import Wetting
 from capillary_fem.solver.newton import NotConvergedError
+from capillary_fem.terms.physics import Physics
+from capillary_fem.terms.volume import Bodies
+from capillary_fem.terms.wetting import Wetting
 
 
 @dataclass(frozen=True)

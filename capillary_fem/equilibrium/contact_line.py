@@ -15,10 +15,10 @@ from capillary_fem.geometry.axis import circumferences
 from capillary_fem.geometry.point_tree import point_tree
 from capillary_fem.geometry.simplices import dot, sum_at, unit
 from capillary_fem.interface.region import Region
-from capillary_fem.physics.friction import LEAST_SINE
-from capillary_fem.physics.hysteresis import anchored_points, is_anchored
-from capillary_fem.physics.pinning import ON_THE_EDGE
-from capillary_fem.physics.wetting import Wetting
+from capillary_fem.terms.friction import LEAST_SINE
+from capillary_fem.terms.hysteresis import anchored_points, is_anchored
+from capillary_fem.terms.pinning import ON_THE_EDGE
+from capillary_fem.terms.wetting import Wetting
 
 LONGEST_MOVE = 4  # cells in one solve; no edge is sought beyond it
 _SHORT_OF_EDGE = 2e-4  # cells; round-off must not decide on which side of an edge a pinned line lies

@@ -8,12 +8,12 @@ from capillary_fem.arrays import Bools, Floats
 from capillary_fem.interface.recovery import STENCIL_LAYERS
 from capillary_fem.interface.region import Region
 from capillary_fem.interface.surroundings import vertices_within
-from capillary_fem.physics.drops import territories
-from capillary_fem.physics.volume import Bodies
 from capillary_fem.scheme.kept_volumes import with_volumes
 from capillary_fem.scheme.level import SublevelSets
 from capillary_fem.solver.newton import NotConvergedError
 from capillary_fem.solver.problem import Band
+from capillary_fem.terms.drops import territories
+from capillary_fem.terms.volume import Bodies
 
 
 class Relaxation:

@@ -21,14 +21,14 @@ from capillary_fem.equilibrium.saddle_point import Sticking, solve_with_jumps
 from capillary_fem.geometry.simplices import length
 from capillary_fem.interface.distance import Distances
 from capillary_fem.interface.region import Region
-from capillary_fem.physics.effects import Physics
-from capillary_fem.physics.hysteresis import anchored_points
-from capillary_fem.physics.volume import Bodies
+from capillary_fem.scheme.energy_inequality import energy_excess
 from capillary_fem.scheme.front import Front
 from capillary_fem.scheme.kept_volumes import bodies_of
-from capillary_fem.scheme.law import energy_excess
 from capillary_fem.solver.newton import NotConvergedError
 from capillary_fem.solver.problem import Band
+from capillary_fem.terms.hysteresis import anchored_points
+from capillary_fem.terms.physics import Physics
+from capillary_fem.terms.volume import Bodies
 
 # In cells, for Newton's last update; the error that it leaves is a tenth of that. Later updates are mostly noise.
 _TOLERANCES = 0.003, 0.01

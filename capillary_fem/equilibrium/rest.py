@@ -11,9 +11,9 @@ from capillary_fem.equilibrium.balance import Balance
 from capillary_fem.equilibrium.interface_step import Iterate, StepEquation, balance_at, endless_step
 from capillary_fem.equilibrium.saddle_point import ConstrainedSystem
 from capillary_fem.geometry.simplices import ball_radius
-from capillary_fem.physics.effects import Physics
 from capillary_fem.scheme.front import Front, Motion
 from capillary_fem.solver.newton import NotConvergedError
+from capillary_fem.terms.physics import Physics
 
 # In cells. Newton's method takes over from the flow at the first distance, and must find rest within the second.
 _NEAR, _FARTHEST = 0.01, 0.5

@@ -17,11 +17,11 @@ from capillary_fem.equilibrium.saddle_point import ConstrainedSystem
 from capillary_fem.equilibrium.symmetries import Antisymmetry, free_motions
 from capillary_fem.errors import SolverError
 from capillary_fem.interface.contour import SKEW_DIRECTION
-from capillary_fem.physics.effects import Physics
-from capillary_fem.physics.mirrors import Mirrors
 from capillary_fem.scheme.front import Front
 from capillary_fem.scheme.kept_volumes import bodies_of
 from capillary_fem.solver.newton import NotConvergedError
+from capillary_fem.terms.mirrors import Mirrors
+from capillary_fem.terms.physics import Physics
 
 # An eigenvalue is a difference of terms of the size S, and its error is about this times S² Δx².
 _ERROR = 0.25

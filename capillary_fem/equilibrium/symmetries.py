@@ -15,7 +15,7 @@ from capillary_fem.equilibrium.contact_line import ContactLine
 from capillary_fem.equilibrium.surface_elements import SurfaceElements
 from capillary_fem.geometry.simplices import length
 from capillary_fem.interface.region import Region
-from capillary_fem.physics.wetting import Wetting
+from capillary_fem.terms.wetting import Wetting
 
 _SYMMETRY = 1e-4  # the part of a free motion that may go through the wall, whose normals are exact on quadrics
 _NOISE = 0.01  # a unit motion with a smaller normal speed, such as a circle's about its centre, moves nothing

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
 
-from capillary_fem.flow.chosen_steps import ChosenSteps, Pace, longest_step
-from capillary_fem.flow.given_steps import GivenSteps
+from capillary_fem.flow.adaptive_steps import AdaptiveSteps, StepControl, longest_step
+from capillary_fem.flow.fixed_steps import FixedSteps
 from capillary_fem.flow.long_steps import has_shifted_rest, is_too_long, long_step_warning
-from capillary_fem.flow.resolution import cautions_of_step
-from capillary_fem.flow.retries import Taken
+from capillary_fem.flow.resolution import warnings_of_step
+from capillary_fem.flow.retries import StepResult
 from capillary_fem.flow.snapshot import Snapshot, status_of
 from capillary_fem.flow.stage import Stage
 from capillary_fem.flow.stopping_at_rest import StopAtRest
@@ -22,7 +22,7 @@ _MOST_SETTLING_STEPS = 200
 class Evolution:
     """All methods are collective."""
 
-    steps: GivenSteps | None  # None if they are chosen
+    steps: FixedSteps | None  # None if they are chosen
     tolerance: float | None = None
 
     def run(self, snapshot: Snapshot, end: float, stop: StopAtRest | None = None) -> Iterator[Snapshot]:
@@ -46,11 +46,11 @@ class Evolution:
     def _settled(self, stalled: Snapshot, end: float, stop: StopAtRest) -> Snapshot:
         """Where fixed steps have stalled short of rest, the last is continued in chosen parts."""
         assert self.steps is not None
-        snapshot = replace(stalled, pace=Pace(self.steps.step), way_left=None, steps_near_rest=0)
+        snapshot = replace(stalled, control=StepControl(self.steps.step), rest_distance=None, steps_near_rest=0)
         for snapshot in islice(Evolution(None).run(snapshot, end, stop), _MOST_SETTLING_STEPS):  # noqa: B007, B020
             pass
         if has_shifted_rest(stalled.front, snapshot.front, self.steps.step) and snapshot.nudges == stalled.nudges:
-            snapshot = snapshot.cautioned(long_step_warning(stalled.front, self.steps.step))
+            snapshot = snapshot.warned(long_step_warning(stalled.front, self.steps.step))
         return replace(snapshot, step=stalled.step)
 
     def restarted(self, snapshot: Snapshot, end: float, stop: StopAtRest | None) -> Snapshot:
@@ -73,39 +73,41 @@ class Evolution:
         while True:
             if not stage.holds(front.region, move, step):
                 stage, front = stage.around(front, move, step)
-            taken, pace = self._take(stage, front, snapshot.pace, end, seeks_rest)
+            taken, control = self._take(stage, front, snapshot.control, end, seeks_rest)
             if stage.holds(taken.front.region):
                 break
             move = max(2 * move, taken.front.speed * taken.front.last_step, front.region.cell_size)
             stage, front = stage.around(front, move, step)  # it went farther than expected
         is_unlawful = front.region.has_interface and taken.front.energy_excess > 0
-        known = dict(snapshot.cautions)
-        cautions = cautions_of_step(stage.stepper, front, taken, known)
+        known = dict(snapshot.warnings)
+        messages = warnings_of_step(stage.stepper, front, taken, known)
         is_due = taken.front.time == end or (snapshot.step > 2 and (snapshot.step + 1).bit_count() == 1)
         if self.steps and "long step" not in known and is_too_long(stage.stepper, front, taken.front, is_due):
-            cautions |= long_step_warning(taken.front, self.steps.step)
+            messages |= long_step_warning(taken.front, self.steps.step)
         return replace(
             snapshot,
             stage=stage,
             front=taken.front,
             step=snapshot.step + 1,
             status=status_of(taken.front),
-            pace=pace,
-            way_left=None,
+            control=control,
+            rest_distance=None,
             stability=None,
             retaken_steps=snapshot.retaken_steps + taken.is_retaken,
             energy_rises=snapshot.energy_rises + bool(is_unlawful),
-        ).cautioned(cautions)
+        ).warned(messages)
 
     def _expected_step(self, snapshot: Snapshot) -> float:
         if self.steps or not snapshot.front.region.has_interface:
             return self.steps.step if self.steps else 0.0
-        return min(snapshot.pace.step, longest_step(snapshot.stage.stepper, snapshot.front))
+        return min(snapshot.control.step, longest_step(snapshot.stage.stepper, snapshot.front))
 
-    def _take(self, stage: Stage, front: Front, pace: Pace, end: float | None, seeks_rest: bool) -> tuple[Taken, Pace]:
+    def _take(
+        self, stage: Stage, front: Front, control: StepControl, end: float | None, seeks_rest: bool
+    ) -> tuple[StepResult, StepControl]:
         if self.steps:
             time = front.time + self.steps.step if end is None else self.steps.next_time(front.time, end)
-            return self.steps.take(stage.stepper, front, time), pace
+            return self.steps.take(stage.stepper, front, time), control
         if front.region.has_interface:
-            return ChosenSteps(stage.stepper, self.tolerance, seeks_rest).take(front, pace, end or math.inf)
-        return Taken(replace(front, time=front.time + front.last_step)), pace
+            return AdaptiveSteps(stage.stepper, self.tolerance, seeks_rest).take(front, control, end or math.inf)
+        return StepResult(replace(front, time=front.time + front.last_step)), control

@@ -11,30 +11,30 @@ import ufl
 
 from capillary_fem.arguments import flag, positive, require_not_before
 from capillary_fem.container.container import Container
+from capillary_fem.container.facet_field import WallField
 from capillary_fem.container.fields import Field, values_at
 from capillary_fem.container.parallel import any_rank
 from capillary_fem.errors import InputError
 from capillary_fem.flow.evolution import Evolution
-from capillary_fem.flow.given_steps import GivenSteps
+from capillary_fem.flow.fixed_steps import FixedSteps
 from capillary_fem.flow.resizing import resized
-from capillary_fem.flow.resolution import cautions_of_start
+from capillary_fem.flow.resolution import warnings_of_start
 from capillary_fem.flow.snapshot import Snapshot
 from capillary_fem.flow.stage import Stage
 from capillary_fem.flow.state import State
 from capillary_fem.flow.stopping_at_rest import StopAtRest
 from capillary_fem.interface.initial import region_of
 from capillary_fem.interface.region import Region
-from capillary_fem.physics.drops import first_shares
-from capillary_fem.physics.effects import Physics
-from capillary_fem.physics.facet_field import WallField
-from capillary_fem.physics.forcing import Forcing, ForcingTerm
-from capillary_fem.physics.gravity import Gravity
-from capillary_fem.physics.mirrors import Mirrors
-from capillary_fem.physics.volume import Factor, VolumeFactor
-from capillary_fem.physics.wall_law import WallLaw
 from capillary_fem.scheme.front import Front
 from capillary_fem.scheme.step import Stepper
 from capillary_fem.solver.newton import DEFAULT_EPSILON, NewtonSolver, PetscOptions
+from capillary_fem.terms.drops import first_shares
+from capillary_fem.terms.forcing import Forcing, ForcingTerm
+from capillary_fem.terms.gravity import Gravity
+from capillary_fem.terms.mirrors import Mirrors
+from capillary_fem.terms.physics import Physics
+from capillary_fem.terms.volume import Factor, VolumeFactor
+from capillary_fem.terms.wall_conditions import WallConditions
 
 
 class Flow:
@@ -116,7 +116,7 @@ class Flow:
                 raise InputError("volume_factor needs preserve_volume")
             weight = Gravity(container, gravity)
             mirrors = Mirrors(container, mirror, weight.vector)
-            wall = WallLaw(container, angle, advancing, receding, friction, time, mirrors)
+            wall = WallConditions(container, angle, advancing, receding, friction, time, mirrors)
             physics = Physics(wall, wall.at(0.0), weight, forced, factor)
             solver = (
                 mesh.stepper.solver
@@ -128,7 +128,7 @@ class Flow:
         self.stage = build(mesh)
         if self.stage.following:
             _require_no_mesh(angle=angle, advancing=advancing, receding=receding, friction=friction, forcing=forcing)
-        self.evolution = Evolution(None if self._step is None else GivenSteps(self._step), tolerance)
+        self.evolution = Evolution(None if self._step is None else FixedSteps(self._step), tolerance)
 
     def start(self, level_set: Field) -> State:
         """The state at t = 0 of the set {level_set ≤ 0}. The level set need not be a distance."""
@@ -148,7 +148,7 @@ class Flow:
             front = replace(front, shares=first_shares(region), drops_seen=len(region.pieces))
         if hysteresis := stage.stepper.physics.wetting.hysteresis:
             front = replace(front, anchors=hysteresis.first_anchors(region))
-        return self.state_of(Snapshot(stage, front).cautioned(cautions_of_start(stage.stepper, front, self._step)))
+        return self.state_of(Snapshot(stage, front).warned(warnings_of_start(stage.stepper, front, self._step)))
 
     def advance(self, state: State) -> State:
         """The state one step later. With order 1 this is T_h."""

@@ -8,15 +8,15 @@ import numpy as np
 
 from capillary_fem.arguments import numbers, positive, require_not_before
 from capillary_fem.arrays import Floats, PointFunction
+from capillary_fem.container.facet_field import WallField
 from capillary_fem.container.fields import Field, is_point_function, nodal_values
 from capillary_fem.container.parallel import largest
 from capillary_fem.errors import InputError
+from capillary_fem.flow.fixed_steps import FixedSteps
 from capillary_fem.flow.flow import Flow
-from capillary_fem.flow.given_steps import GivenSteps
 from capillary_fem.flow.snapshot import Snapshot, status_of
 from capillary_fem.flow.state import State
 from capillary_fem.interface.initial import region_of, region_of_values
-from capillary_fem.physics.facet_field import WallField
 from capillary_fem.scheme.front import Front
 from capillary_fem.solver.newton import DEFAULT_EPSILON, PetscOptions
 
@@ -96,7 +96,7 @@ class FunctionFlow:
             raise InputError(f"levels must be a count of at least 2, or at least 2 increasing numbers, not {levels!r}")
         if step is None:
             raise InputError("step must be given: S_h moves all levels by the same step")
-        self._levels, self._steps = listed, GivenSteps(positive("step", step))
+        self._levels, self._steps = listed, FixedSteps(positive("step", step))
         self.flow = Flow(
             mesh, angle, step, axisymmetric=axisymmetric, epsilon=epsilon, band=band, petsc_options=petsc_options
         )

@@ -9,7 +9,7 @@ import numpy as np
 from capillary_fem.container.parallel import root_mean_square
 from capillary_fem.equilibrium.interface_step import step_on_interface
 from capillary_fem.equilibrium.rest import is_near_balance
-from capillary_fem.flow.chosen_steps import is_short
+from capillary_fem.flow.adaptive_steps import is_short
 from capillary_fem.scheme.front import Front
 from capillary_fem.scheme.step import Stepper
 from capillary_fem.solver.newton import NotConvergedError

@@ -10,14 +10,14 @@ from ufl import dot, dx, grad, sqrt
 from capillary_fem.arguments import positive
 from capillary_fem.arrays import Floats
 from capillary_fem.container.container import Container
+from capillary_fem.container.facet_field import WallField
 from capillary_fem.container.fields import Field, nodal_values
 from capillary_fem.container.following import Following
 from capillary_fem.errors import InputError, SolverError
-from capillary_fem.physics.facet_field import WallField
-from capillary_fem.physics.wall_law import WallLaw
 from capillary_fem.solver import energy
 from capillary_fem.solver.newton import DEFAULT_EPSILON, NewtonSolver, NotConvergedError, PetscOptions
 from capillary_fem.solver.problem import Band, StepData
+from capillary_fem.terms.wall_conditions import WallConditions
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ def minimise(
     container = Container(mesh)
     if Following.of(mesh):
         raise InputError("the mesh cannot have a far_cell_size, as there is no interface for it to follow")
-    wall_load = WallLaw(container, angle).at(0.0).load[: container.owned]
+    wall_load = WallConditions(container, angle).at(0.0).load[: container.owned]
     values = nodal_values(container, data, "data")
     solver = NewtonSolver(container, epsilon, petsc_options or {})
     try:

@@ -11,9 +11,9 @@ from capillary_fem.flow.stage import Stage
 from capillary_fem.geometry.simplices import dot, unit
 from capillary_fem.interface.region import Region
 from capillary_fem.interface.room import require_drops_held, require_room
-from capillary_fem.physics.drops import territories
-from capillary_fem.physics.volume import Bodies
 from capillary_fem.scheme.front import Front
+from capillary_fem.terms.drops import territories
+from capillary_fem.terms.volume import Bodies
 
 _SAME_VOLUME = 1e-11  # relative
 _FOLLOWED_MOVE = {2: 24, 3: 6}  # cells: a following mesh must be fine all along one move

@@ -8,16 +8,16 @@ import numpy as np
 from capillary_fem.arrays import Floats
 from capillary_fem.container.concus_finn import breaks_concus_finn
 from capillary_fem.errors import SolverError, format_point
-from capillary_fem.flow.chosen_steps import ChosenSteps, Pace, has_jumped
-from capillary_fem.flow.retries import Taken
+from capillary_fem.flow.adaptive_steps import AdaptiveSteps, StepControl, has_jumped
+from capillary_fem.flow.retries import StepResult
 from capillary_fem.geometry.point_tree import point_tree
 from capillary_fem.geometry.simplices import unit
 from capillary_fem.interface.region import Region
-from capillary_fem.interface.resolution import Outline, mesh_cautions, start_cautions
-from capillary_fem.physics.volume import least_volume
+from capillary_fem.interface.resolution import Outline, mesh_warnings, start_warnings
 from capillary_fem.scheme.front import Front
 from capillary_fem.scheme.kept_volumes import bodies_of
 from capillary_fem.scheme.step import Stepper
+from capillary_fem.terms.volume import least_volume
 
 _LARGE_PHASE = 0.2  # of the container; a step that removes so much is too long
 _LONG_MOVE = 0.25  # of the set's size
@@ -26,20 +26,20 @@ _ROUGH_TOLERANCE = 0.01
 _THIN_FILM, _WIDE_FILM = 0.5, 6  # cells; a narrower one is a drop about to vanish
 
 
-def cautions_of_start(stepper: Stepper, front: Front, step: float | None) -> dict[str, str]:
-    return start_cautions(_outline(stepper, front), stepper.physics.gravity.vector, step)
+def warnings_of_start(stepper: Stepper, front: Front, step: float | None) -> dict[str, str]:
+    return start_warnings(_outline(stepper, front), stepper.physics.gravity.vector, step)
 
 
-def cautions_of_step(stepper: Stepper, front: Front, taken: Taken, known: Container[str]) -> dict[str, str]:
+def warnings_of_step(stepper: Stepper, front: Front, taken: StepResult, known: Container[str]) -> dict[str, str]:
     """Messages by kind. The costly ones are not sought again once they are `known`. Collective."""
-    moved, cautions = taken.front, {}
+    moved, messages = taken.front, {}
     old, new, step = front.region, moved.region, moved.time - front.time
     if not old.has_interface:
         return {}
-    if taken.caution:
-        cautions["retry"] = taken.caution
+    if taken.warning:
+        messages["retry"] = taken.warning
     if moved.energy_excess > 0:
-        cautions["energy"] = (
+        messages["energy"] = (
             f"the step to t = {moved.time:.6g} raised the energy by {moved.energy_excess:.2g} more than the mesh "
             "explains, also when taken plain and shorter. The result may be wrong from here on; refine the mesh."
         )
@@ -47,53 +47,53 @@ def cautions_of_step(stepper: Stepper, front: Front, taken: Taken, known: Contai
     if bodies is not None and not bodies.targets.all():
         has_volume = np.array([share.volume > 0 for share in front.shares] or [True])  # not a splinter of a split
         if (has_volume & (bodies.targets == 0)).any():
-            cautions["lost"] = (
+            messages["lost"] = (
                 f"the step to t = {moved.time:.6g} removed a drop, as its volume is to be below "
                 f"{least_volume(old):.2g}, which the mesh cannot hold."
             )
-        return cautions
+        return messages
     wetting = stepper.physics.at(moved.time).wetting
     if (wetting.friction or wetting.hysteresis) and "film" not in known and _is_thin_film(new):
-        cautions["film"] = (
+        messages["film"] = (
             f"at t = {moved.time:.6g} the contact line has held on to a film that is less than half a cell thick. It "
             "may break up or vanish too early; refine the mesh."
         )
     if new.container.dimension == 2 and "edge" not in known:
-        cautions |= _corner_cautions(old, new, wetting.angles)
+        messages |= _corner_warnings(old, new, wetting.angles)
     wicking = wetting.edges.wicking
     if len(wicking) and len(new.contact.points) and "edge" not in known:
         gaps, _ = point_tree(new.contact.points).query(wicking)
         if gaps.min() < new.contour.sizes.max():
-            cautions["edge"] = (
+            messages["edge"] = (
                 f"the interface meets the edge at {format_point(wicking[gaps.argmin()])}, which breaks the Concus-Finn "
                 "condition. It runs along it at a speed that the mesh and the step set, however fine they are."
             )
     move, cell_size = moved.speed * moved.last_step, old.cell_size
     if move > max(_LONG_MOVE * old.size, 3 * cell_size) and new.boundary.topology == old.boundary.topology:
-        cautions["move"] = (
+        messages["move"] = (
             f"the step is too long: the one to t = {moved.time:.6g} moved the interface by {move:.2g}, which is "
             f"{move / old.size:.0%} of the set's size. Leave the step out, so that it is chosen, or make it at most "
             f"{step * (_LONG_MOVE * old.size / move) ** 2 / 2:.2g}."
         )
     if new.has_interface and new.boundary.topology == old.boundary.topology:
-        return cautions
+        return messages
     if not new.has_interface and abs(new.boundary.volume - old.boundary.volume) > _LARGE_PHASE * old.container.volume:
-        cautions["jump"] = (
+        messages["jump"] = (
             f"the interface went all at once, in the step to t = {moved.time:.6g}. A step removes whatever is narrower "
             f"than about 3 √step = {3 * math.sqrt(step):.3g}, so a smaller step may have another outcome."
         )
     elif "jump" not in known and _has_jumped_early(stepper, front, moved):
-        cautions["jump"] = (
+        messages["jump"] = (
             f"the step to t = {moved.time:.6g} changed the topology by closing a gap or a film, as it does below about "
             f"3 √step = {3 * math.sqrt(step):.3g}. With shorter steps that is still there {_EARLY} steps later. Leave "
             f"the step out, so that it is chosen, or make it at most {cell_size**2 / 2:.2g}."
         )
     if new.has_interface and new.boundary.is_on_axis.all() != old.boundary.is_on_axis.all():
-        cautions |= mesh_cautions(_outline(stepper, front if new.boundary.is_on_axis.all() else moved), np.zeros(1))
-    return cautions
+        messages |= mesh_warnings(_outline(stepper, front if new.boundary.is_on_axis.all() else moved), np.zeros(1))
+    return messages
 
 
-def _corner_cautions(old: Region, new: Region, angles: Floats) -> dict[str, str]:
+def _corner_warnings(old: Region, new: Region, angles: Floats) -> dict[str, str]:
     """In the plane, a contact point that comes near such a corner jumps into it, or past it."""
     wall, contacts = new.container.wall, new.contact.points if new.has_interface else old.contact.points
     ridges = wall.ridges
@@ -129,10 +129,10 @@ def _has_jumped_early(stepper: Stepper, front: Front, moved: Front) -> bool:
     step, topology = moved.time - front.time, front.region.boundary.topology
     if step <= front.region.cell_size**2 or not has_jumped(front, moved):
         return False
-    steps, pace, end = ChosenSteps(stepper, _ROUGH_TOLERANCE), Pace(step / 4), moved.time + _EARLY * step
+    steps, control, end = AdaptiveSteps(stepper, _ROUGH_TOLERANCE), StepControl(step / 4), moved.time + _EARLY * step
     while front.time < end:
         try:
-            taken, pace = steps.take(front, pace, end)
+            taken, control = steps.take(front, control, end)
         except SolverError:
             return True
         front = taken.front

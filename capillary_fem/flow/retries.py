@@ -11,20 +11,20 @@ _MOST_HALVINGS = 3
 
 
 @dataclass(frozen=True)
-class Taken:
+class StepResult:
     front: Front
     is_retaken: bool = False
-    caution: str | None = None  # for the user
+    warning: str | None = None  # for the user
 
-    def joined(self, later: "Taken") -> "Taken":
+    def joined(self, later: "StepResult") -> "StepResult":
         """This and the next step, as parts of one."""
         iterations = max(self.front.iterations, later.front.iterations)
         excess = max(self.front.energy_excess, later.front.energy_excess)
         front = replace(later.front, iterations=iterations, energy_excess=excess)
-        return Taken(front, self.is_retaken or later.is_retaken, self.caution or later.caution)
+        return StepResult(front, self.is_retaken or later.is_retaken, self.warning or later.warning)
 
 
-def take_step(stepper: Stepper, front: Front, time: float, halvings: int = _MOST_HALVINGS) -> Taken:
+def take_step(stepper: Stepper, front: Front, time: float, halvings: int = _MOST_HALVINGS) -> StepResult:
     """The step with all its corrections; or else the plain step; or else two halves. Collective."""
     failure, unlawful = None, None
     plain = replace(stepper, is_corrected=False), replace(front, earlier=None)
@@ -38,18 +38,18 @@ def take_step(stepper: Stepper, front: Front, time: float, halvings: int = _MOST
             continue
         if moved.energy_excess <= 0:
             has_fallen_back = failure is not None and stepper.order == 2
-            return Taken(moved, is_plain, _taken(time, "with order 1", failure) if has_fallen_back else None)
+            return StepResult(moved, is_plain, _taken(time, "with order 1", failure) if has_fallen_back else None)
         unlawful = moved
     if halvings == 0:
         if unlawful is None:
             raise SolverError(_explain(stepper, front, failure))
-        return Taken(unlawful, True)
+        return StepResult(unlawful, True)
 
     halves = take_step(stepper, front, (front.time + time) / 2, halvings - 1)
     if halves.front.region.has_interface:
         halves = halves.joined(take_step(stepper, halves.front, time, halvings - 1))
-    return Taken(
-        replace(halves.front, time=time), True, halves.caution if unlawful else _taken(time, "in two halves", failure)
+    return StepResult(
+        replace(halves.front, time=time), True, halves.warning if unlawful else _taken(time, "in two halves", failure)
     )
 
 

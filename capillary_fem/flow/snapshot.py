@@ -1,12 +1,12 @@
 """A run at one time."""
 
-import warnings
 from dataclasses import dataclass, field, replace
 from typing import Literal, TypeAlias
+from warnings import warn
 
 from capillary_fem.equilibrium.stability import Stability
 from capillary_fem.errors import CapillaryWarning
-from capillary_fem.flow.chosen_steps import Pace
+from capillary_fem.flow.adaptive_steps import StepControl
 from capillary_fem.flow.stage import Stage
 from capillary_fem.scheme.front import Front
 
@@ -21,21 +21,21 @@ class Snapshot:
     front: Front
     step: int = 0
     status: Status = "running"
-    pace: Pace = field(default_factory=Pace)
-    way_left: float | None = None  # the estimated distance to rest, relative to the set's size
+    control: StepControl = field(default_factory=StepControl)
+    rest_distance: float | None = None  # the estimated distance to rest, relative to the set's size
     stability: Stability | None = None  # if it is known already
     steps_near_rest: int = 0  # in a row
     nudges: int = 0  # how many unstable states the run has left
     retaken_steps: int = 0
     energy_rises: int = 0
-    cautions: tuple[tuple[str, str], ...] = ()  # the first message of each kind
+    warnings: tuple[tuple[str, str], ...] = ()  # the first message of each kind
 
-    def cautioned(self, cautions: dict[str, str]) -> "Snapshot":
+    def warned(self, messages: dict[str, str]) -> "Snapshot":
         """Warn of each kind once in a run."""
-        new = tuple((kind, message) for kind, message in cautions.items() if kind not in dict(self.cautions))
+        new = tuple((kind, message) for kind, message in messages.items() if kind not in dict(self.warnings))
         for _, message in new:
-            warnings.warn(message, CapillaryWarning, stacklevel=2)
-        return replace(self, cautions=self.cautions + new)
+            warn(message, CapillaryWarning, stacklevel=2)
+        return replace(self, warnings=self.warnings + new)
 
 
 def status_of(front: Front) -> Status:

@@ -7,12 +7,12 @@ import firedrake
 import numpy as np
 
 from capillary_fem.arrays import Bools, Floats, Ints
+from capillary_fem.equilibrium.forces import forces_on
 from capillary_fem.equilibrium.stability import Stability, checked_stability
 from capillary_fem.errors import InputError
 from capillary_fem.flow.snapshot import Snapshot, Status
 from capillary_fem.geometry.simplices import unit
 from capillary_fem.interface.contact import Contact
-from capillary_fem.physics.forces import forces_on
 
 
 @dataclass(frozen=True)
@@ -142,7 +142,7 @@ class State:
     @property
     def warnings(self) -> tuple[str, ...]:
         """What the run has warned of so far: the first message of each kind."""
-        return tuple(message for _, message in self.snapshot.cautions)
+        return tuple(message for _, message in self.snapshot.warnings)
 
     @property
     def contact(self) -> Contact:

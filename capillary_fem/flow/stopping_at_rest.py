@@ -11,7 +11,7 @@ from capillary_fem.equilibrium.rest import (
     solve_rest,
 )
 from capillary_fem.equilibrium.stability import Stability, checked_stability, nudged, stability_of
-from capillary_fem.flow.chosen_steps import Pace
+from capillary_fem.flow.adaptive_steps import StepControl
 from capillary_fem.flow.long_steps import has_shifted_rest, long_step_warning
 from capillary_fem.flow.snapshot import Snapshot
 from capillary_fem.solver.newton import NotConvergedError
@@ -29,7 +29,11 @@ class StopAtRest:
     leave_unstable: bool = False
 
     def is_met(self, snapshot: Snapshot) -> bool:
-        return snapshot.status == "steady" and snapshot.way_left is not None and snapshot.way_left < self.tolerance
+        return (
+            snapshot.status == "steady"
+            and snapshot.rest_distance is not None
+            and snapshot.rest_distance < self.tolerance
+        )
 
     def tested(self, snapshot: Snapshot, before: Snapshot, fixed_step: float | None) -> tuple[Snapshot, bool]:
         """The resting state if one is at hand, and whether fixed steps have stalled short of it.
@@ -39,7 +43,7 @@ class StopAtRest:
         physics, front = snapshot.stage.stepper.physics, snapshot.front
         near = capture_distance(front, self.tolerance)
         distance = distance_to_rest(physics, front, near)
-        snapshot = replace(snapshot, way_left=distance)
+        snapshot = replace(snapshot, rest_distance=distance)
         cell = front.region.cell_size / smallest_size(front)
         if distance is None or distance >= max(near, _STALLED * cell):
             return replace(snapshot, steps_near_rest=0), False
@@ -47,21 +51,21 @@ class StopAtRest:
         snapshot = replace(snapshot, steps_near_rest=snapshot.steps_near_rest + 1)
         trembles = fixed_step is None and snapshot.steps_near_rest > _MOST_STEPS_NEAR_REST
         if distance >= near and not trembles:
-            is_no_nearer = distance >= (before.way_left or math.inf) and front.speed >= before.front.speed
+            is_no_nearer = distance >= (before.rest_distance or math.inf) and front.speed >= before.front.speed
             return snapshot, fixed_step is not None and not front.is_from_interface and is_no_nearer
         rest = solve_rest(physics, front, self.tolerance)
         if rest is None and trembles:
-            rest = Rest(front, max(distance, before.way_left or 0, near))
+            rest = Rest(front, max(distance, before.rest_distance or 0, near))
         if rest is None:
             return snapshot, fixed_step is not None
         if fixed_step is not None and has_shifted_rest(front, rest.front, fixed_step):
-            snapshot = snapshot.cautioned(long_step_warning(front, fixed_step))
+            snapshot = snapshot.warned(long_step_warning(front, fixed_step))
         return self._at(snapshot, rest), False
 
     def refined(self, snapshot: Snapshot, end: float) -> Snapshot | None:
         """A state that was at rest to a wider tolerance, one step later and solved to this one."""
         front = snapshot.front
-        if snapshot.way_left is None or snapshot.way_left >= capture_distance(front, self.tolerance):
+        if snapshot.rest_distance is None or snapshot.rest_distance >= capture_distance(front, self.tolerance):
             return None
         if (rest := solve_rest(snapshot.stage.stepper.physics, front, self.tolerance)) is None:
             return None
@@ -69,9 +73,9 @@ class StopAtRest:
         return self._at(replace(snapshot, step=snapshot.step + 1), replace(rest, front=later))
 
     def _at(self, snapshot: Snapshot, rest: Rest) -> Snapshot:
-        snapshot = replace(snapshot, front=rest.front, status="steady", way_left=rest.error, steps_near_rest=0)
+        snapshot = replace(snapshot, front=rest.front, status="steady", rest_distance=rest.error, steps_near_rest=0)
         if rest.error >= self.tolerance:
-            snapshot = snapshot.cautioned({
+            snapshot = snapshot.warned({
                 "rest": f"the resting state is found only to {rest.error:.1e} of the set's size, not to the "
                 f"steady_tolerance of {self.tolerance:g}. Round-off or a feature that the mesh does not resolve "
                 "keeps it from more."
@@ -91,12 +95,12 @@ class StopAtRest:
                 if own.verdict == "unstable":
                     # Near a fold one side leads to a state so close that the solve for rest comes back to this one.
                     side = (-1) ** snapshot.nudges
-                    moved, pace = nudged(physics, front, side * own.mode), Pace(size=snapshot.pace.size)
-                    snapshot = replace(snapshot, front=moved, pace=pace, nudges=snapshot.nudges + 1)
-                    return replace(snapshot, status="running", way_left=None, stability=None)
+                    moved, control = nudged(physics, front, side * own.mode), StepControl(size=snapshot.control.size)
+                    snapshot = replace(snapshot, front=moved, control=control, nudges=snapshot.nudges + 1)
+                    return replace(snapshot, status="running", rest_distance=None, stability=None)
             except NotConvergedError:
                 pass
-        return snapshot.cautioned({"unstable": self._warning(stability)})
+        return snapshot.warned({"unstable": self._warning(stability)})
 
     def _warning(self, stability: Stability) -> str:
         if stability.azimuthal_mode:

@@ -25,7 +25,7 @@ class Contour:
     curved_fractions: Floats  # and where the curved interface does
     gradients: Floats
     slopes: Floats
-    trust: Floats
+    smoothness: Floats
     sizes: Floats  # the local cell size
     bulges: Floats  # at barycentric coordinates μ of an element, the curved interpolant is μᵀ bulge μ
     cell_centres: Floats  # of the cell that holds each element
@@ -51,7 +51,7 @@ def extract_contour(container: Container, values: Floats, cut_cells: Ints, recov
     elements = elements + np.repeat(np.cumsum(counts[:, 0]) - counts[:, 0], counts[:, -1])[:, None]
     keys, first, merged = np.unique(keys, return_index=True, return_inverse=True)  # ranks share some edges
     order = np.argsort(positions)
-    fractions, curved_fractions, *gradient, slopes, trust, sizes = pick(crossings, first).T.copy()
+    fractions, curved_fractions, *gradient, slopes, smoothness, sizes = pick(crossings, first).T.copy()
     return Contour(
         merged[pick(elements, order)],
         keys,
@@ -60,7 +60,7 @@ def extract_contour(container: Container, values: Floats, cut_cells: Ints, recov
         _kept_at_edges(container, keys, fractions, curved_fractions),
         np.column_stack(gradient),
         slopes,
-        trust,
+        smoothness,
         sizes,
         pick(bulges, order),
         pick(centres, order),
@@ -87,7 +87,7 @@ def _cut(
     dimension, vertices, most = container.dimension, recovery.vertices, (container.dimension - 1) * len(cells)
     points = pick(container.points, vertices)
     order = [values[vertices], dot(points, SKEW_DIRECTION[:dimension])]
-    smooth = [recovery.trust_around, recovery.gradient, recovery.slope, recovery.trust]
+    smooth = [recovery.least_smoothness, recovery.gradient, recovery.slope, recovery.smoothness]
     table = np.column_stack([points, *order, *smooth, container.vertex_sizes[vertices]])  # of the kernel's `Vertex`
 
     heads, links = np.full(len(vertices), -1), np.empty(dimension * most, np.int64)

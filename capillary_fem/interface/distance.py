@@ -23,7 +23,7 @@ class Nearest:
     weights: Floats  # barycentric, in the element
     offsets: Floats  # from the nearest point to the given one
     normals: Floats  # of the curved interface there
-    properties: Floats  # columns: the slope, the trust, 1 on the contact line, and the curvature across that
+    properties: Floats  # columns: the slope, the smoothness, 1 on the contact line, and the curvature across that
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ class SignedDistance:
     ) -> None:
         self._container, self._contour = container, contour
         self._values, self._recovery = values, recovery
-        self._nodal = np.column_stack([contour.slopes, contour.trust, on_wall, end_curvatures, contour.gradients])
+        self._nodal = np.column_stack([contour.slopes, contour.smoothness, on_wall, end_curvatures, contour.gradients])
         self._points = contour.points_at(contour.fractions)
         # On a symmetric mesh two feet may be equally near. Round-off, and so the number of ranks, must not choose.
         self._nudge = 1e-8 * container.cell_size * SKEW_DIRECTION[: container.dimension]

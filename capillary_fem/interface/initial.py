@@ -24,7 +24,7 @@ def region_of(container: Container, level_set: Field, name: str) -> Region:
     values = nodal_values(container, level_set, name)
     if not is_point_function(level_set):
         region = region_of_values(container, values)
-        if region.has_interface and np.mean(region.contour.trust < 0.5) > 0.3:
+        if region.has_interface and np.mean(region.contour.smoothness < 0.5) > 0.3:
             message = f"the mesh does not resolve {name} near its zero set, so the start may be off by a cell"
             warnings.warn(message, CapillaryWarning, stacklevel=4)
         return region
@@ -54,7 +54,7 @@ def _located(staircase: Region, level_set: PointFunction) -> Region:
     normals = unit(sum_at(contour.elements, area_vectors(corners), len(fractions)))
     ones = np.ones(len(fractions))
     chords = replace(
-        contour, fractions=fractions, gradients=normals, slopes=ones, trust=ones, bulges=0 * contour.bulges
+        contour, fractions=fractions, gradients=normals, slopes=ones, smoothness=ones, bulges=0 * contour.bulges
     )
     distance = SignedDistance(
         container, chords, staircase.boundary.on_wall, 0 * ones, staircase.values, staircase.recovery

@@ -22,8 +22,8 @@ class Recovery:
     vertices: Floats
     gradient: Floats
     slope: Floats  # the root mean square of the cell gradients, which unlike |gradient| is not small at a ridge
-    trust: Floats  # 1 where the function is smooth, 0 at a kink
-    trust_around: Floats  # the least at the vertex and its neighbours
+    smoothness: Floats  # 1 where the function is smooth, 0 at a kink
+    least_smoothness: Floats  # the least at the vertex and its neighbours
 
 
 def recover_gradients(container: Container, values: Floats, wanted: Bools) -> Recovery:
@@ -46,17 +46,20 @@ def recover_gradients(container: Container, values: Floats, wanted: Bools) -> Re
     moments = average(sums)
     plain, mean_square = moments[:, :-1], np.maximum(moments[:, -1], np.finfo(float).tiny)
     scatter = np.sqrt(np.maximum(1 - dot(plain, plain) / mean_square, 0))
-    trust = np.clip((_KINK_SCATTER - scatter) / (_KINK_SCATTER - _SMOOTH_SCATTER), 0, 1)
+    smoothness = np.clip((_KINK_SCATTER - scatter) / (_KINK_SCATTER - _SMOOTH_SCATTER), 0, 1)
 
     cells, sums = container.cells_around(wanted), np.zeros((len(vertices) + 1, container.dimension))
-    smoothness, around = trust * ~_bare_wall(container, values, region)[vertices], np.ones(len(vertices))
+    interior_smoothness, around = (
+        smoothness * ~_contact_free_wall(container, values, region)[vertices],
+        np.ones(len(vertices)),
+    )
     mesh = container.points, container.cells, container.regularity
-    kernels.sum_curvatures(*mesh, cells, len(cells), rows, plain, trust, smoothness, sums, around)
+    kernels.sum_curvatures(*mesh, cells, len(cells), rows, plain, smoothness, interior_smoothness, sums, around)
     gradient = plain + average(sums) * (1 + container.on_wall[vertices, None])
     gradient[container.on_axis[vertices], 0] = 0
     kept = np.flatnonzero(wanted[vertices])
     around = container.halo.min_rows(vertices, around)[kept]
-    return Recovery(vertices[kept], gradient[kept], np.sqrt(mean_square[kept]), trust[kept], around)
+    return Recovery(vertices[kept], gradient[kept], np.sqrt(mean_square[kept]), smoothness[kept], around)
 
 
 def rows_of(container: Container, vertices: Ints) -> Ints:
@@ -66,7 +69,7 @@ def rows_of(container: Container, vertices: Ints) -> Ints:
     return rows
 
 
-def _bare_wall(container: Container, values: Floats, vertices: Bools) -> Bools:
+def _contact_free_wall(container: Container, values: Floats, vertices: Bools) -> Bools:
     """Those of the vertices on the wall away from any contact line, where a step may leave a kink. Collective."""
     on_wall = vertices & container.on_wall
     if not any_rank(container.comm, on_wall.any()):

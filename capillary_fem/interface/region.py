@@ -96,9 +96,9 @@ class Region:
             # Beside a sharp edge, the recovered gradient mixes in values from beyond it.
             is_beside, _ = self.container.wall.beside_edges(boundary.points[boundary.on_wall])
             if is_beside.any():
-                contour = replace(contour, gradients=contour.gradients.copy(), trust=contour.trust.copy())
+                contour = replace(contour, gradients=contour.gradients.copy(), smoothness=contour.smoothness.copy())
                 rows = np.flatnonzero(boundary.on_wall)[is_beside]
-                contour.gradients[rows], contour.trust[rows] = contact.normals[nearest[is_beside]].mean(axis=1), 1
+                contour.gradients[rows], contour.smoothness[rows] = contact.normals[nearest[is_beside]].mean(axis=1), 1
         return SignedDistance(self.container, contour, boundary.on_wall, curvatures, self.values, self.recovery)
 
     def distance_everywhere(self) -> Floats:

@@ -62,12 +62,12 @@ def outline_on(mesh: MeshData, values: Floats, angles: AngleFunction) -> Outline
     )
 
 
-def start_cautions(outline: Outline, gravity: Floats, step: float | None) -> dict[str, str]:
+def start_warnings(outline: Outline, gravity: Floats, step: float | None) -> dict[str, str]:
     """Messages by kind."""
-    return mesh_cautions(outline, gravity) | _gap_cautions(outline, step)
+    return mesh_warnings(outline, gravity) | _gap_warnings(outline, step)
 
 
-def mesh_cautions(outline: Outline, gravity: Floats) -> dict[str, str]:
+def mesh_warnings(outline: Outline, gravity: Floats) -> dict[str, str]:
     is_drop = 2 * outline.volume <= outline.container_volume
     volume = min(outline.volume, outline.container_volume - outline.volume)
     radius, name = ball_radius(volume, outline.dimension), "set" if is_drop else "set's complement"
@@ -94,25 +94,25 @@ def _finer(outline: Outline, edge: float) -> str:
     return f"Use cells of at most {edge / _MOST_EDGE_PER_SIZE[outline.points.shape[1]]:.2g}."
 
 
-def _gap_cautions(outline: Outline, step: float | None) -> dict[str, str]:
+def _gap_warnings(outline: Outline, step: float | None) -> dict[str, str]:
     gaps, gains, places = _gaps(outline, max(math.sqrt(8 * (step or 0)), _CELLS_PER_GAP * outline.cell_size))
     if len(gaps) == 0:
         return {}
-    cautions = {}
+    messages = {}
     if gaps.min() < _CELLS_PER_GAP * outline.cell_size:
-        cautions["narrow gap"] = (
+        messages["narrow gap"] = (
             f"the mesh is too coarse: the gap or film at {format_point(places[gaps.argmin()])} is {gaps.min():.3g} "
             f"wide, and may close at once. {_finer(outline, gaps.min() / _CELLS_PER_GAP)}"
         )
     closing_steps = gaps**2 / gains
     worst = closing_steps.argmin()
     if step is not None and step > closing_steps[worst]:
-        cautions["gap"] = (
+        messages["gap"] = (
             f"the step is too long: one step may close the gap or film at {format_point(places[worst])}, which is "
             f"{gaps[worst]:.3g} wide. Leave the step out, so that it is chosen, or make it at most "
             f"{closing_steps[worst] / 2:.2g}."
         )
-    return cautions
+    return messages
 
 
 def _gaps(outline: Outline, widest: float) -> tuple[Floats, Floats, Floats]:

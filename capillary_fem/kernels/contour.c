@@ -9,7 +9,7 @@ static const double UNEVEN[] = {1, 1.4142135623731, 1.7320508075689, 2.236067977
 
 /* A row of the table of the cut cells' corners. `position` orders them; the fields from `gradient` to `size` are
    interpolated to the crossings. */
-typedef struct { double point[D], value, position, trust_around, gradient[D], slope, trust, size; } Vertex;
+typedef struct { double point[D], value, position, least_smoothness, gradient[D], slope, smoothness, size; } Vertex;
 
 /* For a cell whose first k corners are inside: the inside and outside corners of the edges that make up each element. */
 #if D == 2
@@ -24,19 +24,19 @@ static const struct { int inside, edges[D][2]; } PATTERNS[] = {
    A step flattens the distance's ridge in a gap. Taken for a smooth change of slope, that would bend the interface away
    from the gap in every step, and could keep it open for good. So beside a kink only the normal's turn counts. */
 static double interface_bulge(const Vertex *a, const Vertex *b) {
-    double trust = least(a->trust, b->trust), around = least(a->trust_around, b->trust_around);
-    double bulge = trust * plain_bulge(a->point, b->point, a->gradient, b->gradient);
+    double smoothness = least(a->smoothness, b->smoothness), around = least(a->least_smoothness, b->least_smoothness);
+    double bulge = smoothness * plain_bulge(a->point, b->point, a->gradient, b->gradient);
     if (around >= 1) return bulge;
     double first[D], second[D], edge[D];
     EACH(d, D) first[d] = a->gradient[d], second[d] = b->gradient[d];
     double slope = (length(first) + length(second)) / 2;
     normalise(first), normalise(second);
-    double turning = trust * slope * plain_bulge(a->point, b->point, first, second);
+    double turning = smoothness * slope * plain_bulge(a->point, b->point, first, second);
     /* An edge that ends on the kink follows the slope at its other end. */
-    const Vertex *smooth = a->trust > b->trust ? a : b, *rough = smooth == a ? b : a;
+    const Vertex *smooth = a->smoothness > b->smoothness ? a : b, *rough = smooth == a ? b : a;
     subtract(rough->point, smooth->point, edge);
     double beyond_secant = dot(smooth->gradient, edge) - (rough->value - smooth->value);
-    return turning + (bulge - turning) * around + ONE_SIDED * beyond_secant * (smooth->trust - rough->trust);
+    return turning + (bulge - turning) * around + ONE_SIDED * beyond_secant * (smooth->smoothness - rough->smoothness);
 }
 
 /* The zero in [0, 1] of low + t (high − low) + bulge t (1 − t), where low ≤ 0 < high. */
@@ -107,7 +107,7 @@ void cut_cells(const Index *cells, const Index *chosen, Index count, const Small
     }
 }
 
-/* A row for each point: the straight and the curved fraction, the gradient, the slope, the trust and the cell size. */
+/* A row for each point: the straight and the curved fraction, the gradient, the slope, the smoothness and the cell size. */
 void cross_edges(const double *table, const Index *ends, Index count, double *crossings) {
     EACH(p, count) {
         const Vertex *a = (const Vertex *)table + ends[2 * p], *b = (const Vertex *)table + ends[2 * p + 1];
@@ -115,7 +115,7 @@ void cross_edges(const double *table, const Index *ends, Index count, double *cr
         row[1] = curved_root(a->value, b->value, interface_bulge(a, b));
         EACH(d, D) row[2 + d] = a->gradient[d] + t * (b->gradient[d] - a->gradient[d]);
         row[D + 2] = a->slope + t * (b->slope - a->slope);
-        row[D + 3] = a->trust + t * (b->trust - a->trust);
+        row[D + 3] = a->smoothness + t * (b->smoothness - a->smoothness);
         row[D + 4] = a->size + t * (b->size - a->size);
     }
 }

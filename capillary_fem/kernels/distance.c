@@ -9,7 +9,7 @@ static const double LARGEST_TURN = 0.3, SMOOTH_TURN = 0.25;
 static const double LARGEST_TURN_AT_EDGES = 1.5; /* short of the half turn that would lead back to the drop */
 static const double CLEAR_SLOPE = 0.15;          /* keeps the sign beyond an edge clear of a step's error */
 
-enum { SLOPE, TRUST, ON_WALL, CURVATURE, PROPERTIES }; /* the columns of `Nearest.properties` */
+enum { SLOPE, SMOOTHNESS, ON_WALL, CURVATURE, PROPERTIES }; /* the columns of `Nearest.properties` */
 enum { HIDDEN, GEODESIC, CONTINUED, OVERHANG, NORMAL, BEND = NORMAL + D, COLUMNS = BEND + 1 + D };
 
 /* The rest of `Nearest`, from its elements and weights. A row of `nodal` holds the properties, then the gradient. */
@@ -39,7 +39,7 @@ void measure_distances(const Index *vertices, Index count, const Index *nearest,
     EACH(q, count) {
         const double *offset = offsets + D * q, *normal = normals + D * q, *at_foot = properties + PROPERTIES * q;
         double *row = table + COLUMNS * vertices[q];
-        double sign = values[vertices[q]] <= 0 ? -1 : 1, trust = clip(at_foot[TRUST], 0, 1), bulge = 0;
+        double sign = values[vertices[q]] <= 0 ? -1 : 1, smoothness = clip(at_foot[SMOOTHNESS], 0, 1), bulge = 0;
         EACH(k, D) EACH(l, D) bulge += weights[D * q + k] * bulges[D * (D * nearest[q] + k) + l] * weights[D * q + l];
         bulge /= at_foot[SLOPE];
 
@@ -47,9 +47,9 @@ void measure_distances(const Index *vertices, Index count, const Index *nearest,
         double radius = length(offset), height = dot(offset, normal);
         EACH(c, COLUMNS) row[c] = 0;
         if (!at_contact[q]) {
-            double shortfall = least(radius - sign * height, INTERIOR_SHORTFALL * trust * radius);
+            double shortfall = least(radius - sign * height, INTERIOR_SHORTFALL * smoothness * radius);
             row[GEODESIC] = row[CONTINUED] = sign * (radius - shortfall) + bulge;
-            EACH(d, D) row[NORMAL + d] = trust * normal[d];
+            EACH(d, D) row[NORMAL + d] = smoothness * normal[d];
             continue;
         }
         /* Beyond the wall it bends on with its curvature, but that fades to the tangent plane before it could curl back.
@@ -58,14 +58,14 @@ void measure_distances(const Index *vertices, Index count, const Index *nearest,
         curvature /= 1 + fourth_power(curvature * radius / turn) + fourth_power(curvature * sizes[vertices[q]] / SMOOTH_TURN);
         double power = height + 0.5 * curvature * radius * radius;
         double bent = 2 * power / (1 + sqrt(most(1 + 2 * curvature * power, 0)));
-        double shortfall = least(radius - sign * bent, WALL_SHORTFALL * trust * radius);
+        double shortfall = least(radius - sign * bent, WALL_SHORTFALL * smoothness * radius);
         row[GEODESIC] = sign * radius + bulge, row[CONTINUED] = sign * (radius - shortfall) + bulge;
         EACH(d, D) turned[d] = normal[d] + curvature * offset[d];
         normalise(turned);
-        EACH(d, D) row[NORMAL + d] = trust * turned[d];
+        EACH(d, D) row[NORMAL + d] = smoothness * turned[d];
         if (!in_fan[q]) {
-            row[BEND] = sign * (least(radius - sign * height, WALL_SHORTFALL * trust * radius) - shortfall);
-            EACH(d, D) row[BEND + 1 + d] = trust * (turned[d] - normal[d]);
+            row[BEND] = sign * (least(radius - sign * height, WALL_SHORTFALL * smoothness * radius) - shortfall);
+            EACH(d, D) row[BEND + 1 + d] = smoothness * (turned[d] - normal[d]);
         } else if (!is_convex) {
             double clear = sign * most(sign * bent, CLEAR_SLOPE * radius);
             row[CONTINUED] = clear + bulge, row[OVERHANG] = bent - clear;

@@ -15,9 +15,9 @@ void sum_gradients(const double *points, const Index *cells, const Index *chosen
 }
 
 /* Each corner's row sums the cell's volume times what the curved interpolant adds to the gradient at that corner.
-   `around` is lowered to the least `smoothness` in the cell. */
+   `around` is lowered to the least `interior_smoothness` in the cell. */
 void sum_curvatures(const double *points, const Index *cells, const double *regularity, const Index *chosen, Index count,
-                    const Small *rows, const double *gradients, const double *trust, const double *smoothness,
+                    const Small *rows, const double *gradients, const double *smoothness, const double *interior_smoothness,
                     double *sums, double *around) {
     EACH(c, count) {
         const Index *cell = cells + CORNERS * chosen[c];
@@ -25,11 +25,11 @@ void sum_curvatures(const double *points, const Index *cells, const double *regu
         Index row[CORNERS];
         gather(points, cell, CORNERS, corners);
         double weight = basis_gradients(corners, basis) * regularity[chosen[c]];
-        EACH(i, CORNERS) row[i] = rows[cell[i]], roughest = least(roughest, smoothness[row[i]]);
+        EACH(i, CORNERS) row[i] = rows[cell[i]], roughest = least(roughest, interior_smoothness[row[i]]);
 #pragma GCC unroll 4
         EACH(i, CORNERS) EACH(j, i) {
             double bulge = plain_bulge(corners[i], corners[j], gradients + D * row[i], gradients + D * row[j]);
-            bulge *= weight * least(trust[row[i]], trust[row[j]]);
+            bulge *= weight * least(smoothness[row[i]], smoothness[row[j]]);
             EACH(d, D) terms[i][d] += bulge * basis[j][d], terms[j][d] += bulge * basis[i][d];
         }
         EACH(i, CORNERS) EACH(d, D) sums[D * row[i] + d] += terms[i][d];

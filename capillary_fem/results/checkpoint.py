@@ -13,22 +13,22 @@ from mpi4py import MPI
 
 from capillary_fem.container.distribute import MESH_NAME
 from capillary_fem.errors import CapillaryWarning, InputError
-from capillary_fem.flow.chosen_steps import Pace
+from capillary_fem.flow.adaptive_steps import StepControl
 from capillary_fem.flow.flow import Flow
 from capillary_fem.flow.function_flow import FunctionFlow, FunctionState
 from capillary_fem.flow.snapshot import Snapshot
 from capillary_fem.flow.state import State
 from capillary_fem.geometry.fine_zone import Zone
 from capillary_fem.interface.region import Region
-from capillary_fem.physics.drops import Share
 from capillary_fem.results import seal
 from capillary_fem.results.folder import CHECKPOINT, PREVIOUS_CHECKPOINT, require_known_format
 from capillary_fem.results.recorder import sets_of
 from capillary_fem.scheme.front import Front
+from capillary_fem.terms.drops import Share
 
 RECORD = "capillary_fem"
 _FRONT_NUMBERS = ("time", "last_step", "speed", "mean_speed", "miss", "pressure", "fixed_volume", "iterations")
-_SNAPSHOT_NUMBERS = ("step", "status", "way_left", "steps_near_rest", "nudges", "retaken_steps", "energy_rises")
+_SNAPSHOT_NUMBERS = ("step", "status", "steps_near_rest", "nudges", "retaken_steps", "energy_rises")
 
 
 def named_regions(state: State | FunctionState) -> dict[str, Region]:
@@ -49,8 +49,9 @@ def describe(state: State | FunctionState) -> dict[str, Any]:
             "shares": [vars(share) for share in front.shares],
             "drops_seen": front.drops_seen,
             "anchors": front.anchors.tolist(),
-            "pace": vars(snapshot.pace),
-            "cautions": dict(snapshot.cautions),
+            "way_left": snapshot.rest_distance,
+            "pace": vars(snapshot.control),
+            "cautions": dict(snapshot.warnings),
         }
         sets.append(entry)
     levels = {"levels": state.levels, "range": state.limits} if isinstance(state, FunctionState) else {}
@@ -116,8 +117,12 @@ class Checkpoint:
             }
             front = Front(regions[f"level_set_{index}"], earlier=regions.get(f"earlier_level_set_{index}"), **numbers)
             numbers = {name: entry[name] for name in _SNAPSHOT_NUMBERS if name in entry}
-            pace, cautions = Pace(**entry.get("pace", {})), tuple(entry.get("cautions", {}).items())
-            sets.append(owner.state_of(Snapshot(owner.stage, front, pace=pace, cautions=cautions, **numbers)))
+            numbers |= {
+                "rest_distance": entry.get("way_left"),
+                "control": StepControl(**entry.get("pace", {})),
+                "warnings": tuple(entry.get("cautions", {}).items()),
+            }
+            sets.append(owner.state_of(Snapshot(owner.stage, front, **numbers)))
         if isinstance(flow, FunctionFlow):
             return FunctionState(tuple(self.record["levels"]), tuple(sets), tuple(self.record["range"]))
         return sets[0]

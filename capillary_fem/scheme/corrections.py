@@ -6,9 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from capillary_fem.interface.distance import Distances
-from capillary_fem.physics.effects import Physics
-from capillary_fem.physics.forcing import Speeds
-from capillary_fem.physics.volume import Bodies
 from capillary_fem.scheme.band import margin_layers
 from capillary_fem.scheme.bare_wall import BareWall, bareness
 from capillary_fem.scheme.data import paper_data, smooth_data
@@ -18,6 +15,9 @@ from capillary_fem.scheme.level import SublevelSets
 from capillary_fem.scheme.paper import Outcome, t_h
 from capillary_fem.solver.newton import NewtonSolver
 from capillary_fem.solver.problem import Band, Drag, StepData
+from capillary_fem.terms.forcing import Speeds
+from capillary_fem.terms.physics import Physics
+from capillary_fem.terms.volume import Bodies
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ from capillary_fem.arrays import Bools, Floats
 from capillary_fem.container.parallel import largest, root_mean_square
 from capillary_fem.interface.distance import Distances
 from capillary_fem.interface.region import Region
-from capillary_fem.physics.drops import Share, next_shares
-from capillary_fem.physics.volume import least_volume
+from capillary_fem.terms.drops import Share, next_shares
+from capillary_fem.terms.volume import least_volume
 
 _LONGEST_STEP_RATIO = 4  # beyond it, the step before says too little about the next
 

@@ -11,7 +11,7 @@ from capillary_fem.arrays import Floats, Ints
 from capillary_fem.container.parallel import any_rank
 from capillary_fem.geometry.simplices import unit
 from capillary_fem.interface.region import Region
-from capillary_fem.physics.wetting import Wetting
+from capillary_fem.terms.wetting import Wetting
 
 # In units of √h, the largest ball that vanishes in one step has the radius 2.31 in 2D and 3 in 3D.
 _COLLAPSE_RADIUS = {2: 2.4, 3: 3.1}

@@ -8,12 +8,12 @@ import numpy as np
 from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.errors import InputError
 from capillary_fem.interface.region import Region
-from capillary_fem.physics.volume import Bodies, VolumeFactor, least_volume
 from capillary_fem.scheme.front import Front
 from capillary_fem.scheme.level import SublevelSets
 from capillary_fem.scheme.paper import Outcome
 from capillary_fem.solver.newton import NewtonSolver, NotConvergedError, Solution
 from capillary_fem.solver.problem import Band, StepData
+from capillary_fem.terms.volume import Bodies, VolumeFactor, least_volume
 
 # In √h. A change δ of the level turns a held line by about δ/√h radians, which may be enough to free it.
 _LEVEL_TOLERANCE = 2e-3

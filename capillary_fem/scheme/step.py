@@ -8,19 +8,19 @@ from capillary_fem.arrays import Floats, Ints
 from capillary_fem.container.fields import require_finite
 from capillary_fem.container.parallel import largest
 from capillary_fem.interface.region import Region
-from capillary_fem.physics.drops import territories
-from capillary_fem.physics.effects import Physics
-from capillary_fem.physics.forcing import Speeds
 from capillary_fem.scheme.apart import cut_apart
 from capillary_fem.scheme.band import band_around
 from capillary_fem.scheme.corrections import CorrectedStep
+from capillary_fem.scheme.energy_inequality import energy_excess
 from capillary_fem.scheme.front import Front
 from capillary_fem.scheme.jumps import collapse_radius, collapse_reach, jump_reach
 from capillary_fem.scheme.kept_volumes import bodies_of
-from capillary_fem.scheme.law import energy_excess
 from capillary_fem.scheme.paper import Outcome
 from capillary_fem.solver.newton import NewtonSolver, NotConvergedError
 from capillary_fem.solver.problem import Band
+from capillary_fem.terms.drops import territories
+from capillary_fem.terms.forcing import Speeds
+from capillary_fem.terms.physics import Physics
 
 
 @dataclass(frozen=True)

@@ -223,4 +223,4 @@ def test_a_stripe_that_the_mesh_does_not_follow_ends_and_says_how_near_rest():
     flow = flow_in([[0, 1.6], [0, 1.3], [0, 1.2]], 0.1, angle=angles, preserve_volume=True)
     state = last(islice(flow.run(ball_at(0, 0.75), steady_tolerance=1e-4), 80))
     assert state.status == "steady"
-    assert (state.snapshot.way_left < 1e-4) != any("found only to" in message for message in state.warnings)
+    assert (state.snapshot.rest_distance < 1e-4) != any("found only to" in message for message in state.warnings)

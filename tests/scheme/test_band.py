@@ -5,8 +5,8 @@ import pytest
 from cases import PROBLEMS, ball_at, interface_distance, last, mesh_of
 
 import capillary_fem as cf
-from capillary_fem.physics.forcing import Forcing
 from capillary_fem.scheme import step
+from capillary_fem.terms.forcing import Forcing
 
 
 @pytest.mark.parametrize("order", [1, 2])

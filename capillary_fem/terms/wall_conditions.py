@@ -7,16 +7,16 @@ import firedrake
 import numpy as np
 
 from capillary_fem.container.container import Container
-from capillary_fem.errors import CapillaryWarning, InputError, format_point, radians_caution
+from capillary_fem.container.facet_field import ANGLE, LENGTH, FacetField, WallField
+from capillary_fem.errors import CapillaryWarning, InputError, format_point, radians_warning
 from capillary_fem.interface.region import Region
-from capillary_fem.physics.facet_field import ANGLE, LENGTH, FacetField, WallField
-from capillary_fem.physics.friction import Friction
-from capillary_fem.physics.hysteresis import Hysteresis
-from capillary_fem.physics.mirrors import Mirrors
-from capillary_fem.physics.wetting import Wetting
+from capillary_fem.terms.friction import Friction
+from capillary_fem.terms.hysteresis import Hysteresis
+from capillary_fem.terms.mirrors import Mirrors
+from capillary_fem.terms.wetting import Wetting
 
 
-class WallLaw:
+class WallConditions:
     """All methods are collective."""
 
     def __init__(
@@ -50,8 +50,8 @@ class WallLaw:
         self._first = [field.at(0.0) for field in self._angles]
         for field, values in zip(self._angles, self._first, strict=True):
             for name, greatest in field.greatest(values).items():
-                for caution in radians_caution(name, greatest) if greatest else ():
-                    warnings.warn(caution, CapillaryWarning, stacklevel=4)
+                for message in radians_warning(name, greatest) if greatest else ():
+                    warnings.warn(message, CapillaryWarning, stacklevel=4)
         self._at = lru_cache(maxsize=3)(self._wetting)  # a step's start, its end, and one that was rejected
 
     def at(self, time: float) -> Wetting:

@@ -9,7 +9,7 @@ from capillary_fem.arrays import Floats
 from capillary_fem.geometry.axis import circumferences
 from capillary_fem.geometry.simplices import unit
 from capillary_fem.interface.region import Region
-from capillary_fem.physics.effects import Physics
+from capillary_fem.terms.physics import Physics
 
 # An element whose normal turns by the angle α has its area wrong by about α²/24. Both allowances are a few
 # times the error that they stand for; a step that goes wrong exceeds them by far.

@@ -9,12 +9,12 @@ import numpy as np
 
 from capillary_fem.arrays import Bools, Floats
 from capillary_fem.container.container import Container
+from capillary_fem.container.facet_field import WallField
 from capillary_fem.errors import InputError
 from capillary_fem.geometry.mirrors import mirror_planes
 from capillary_fem.geometry.topology import label_components
 from capillary_fem.interface.region import Region
-from capillary_fem.physics.facet_field import WallField
-from capillary_fem.physics.pinning import Edges
+from capillary_fem.terms.pinning import Edges
 
 
 class Mirrors:

@@ -21,7 +21,7 @@ from capillary_fem.errors import InputError
 from capillary_fem.geometry.topology import label_components
 from capillary_fem.interface.region import Region
 from capillary_fem.interface.room import least_held_volume
-from capillary_fem.physics.drops import families
+from capillary_fem.terms.drops import families
 
 # A number, a function of the time, or a UFL expression of the time's Constant.
 Factor: TypeAlias = float | ufl.core.expr.Expr | Callable[[float], float]

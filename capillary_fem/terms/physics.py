@@ -6,16 +6,16 @@ import numpy as np
 
 from capillary_fem.arrays import Floats
 from capillary_fem.interface.region import Region
-from capillary_fem.physics.forcing import Forcing, Speeds
-from capillary_fem.physics.gravity import Gravity
-from capillary_fem.physics.volume import VolumeFactor
-from capillary_fem.physics.wall_law import WallLaw
-from capillary_fem.physics.wetting import Wetting
+from capillary_fem.terms.forcing import Forcing, Speeds
+from capillary_fem.terms.gravity import Gravity
+from capillary_fem.terms.volume import VolumeFactor
+from capillary_fem.terms.wall_conditions import WallConditions
+from capillary_fem.terms.wetting import Wetting
 
 
 @dataclass(frozen=True)
 class Physics:
-    wall: WallLaw
+    wall: WallConditions
     wetting: Wetting  # at one time
     gravity: Gravity
     forcing: Forcing

@@ -8,7 +8,7 @@ import numpy as np
 from capillary_fem.container.parallel import largest, root_mean_square
 from capillary_fem.equilibrium.interface_step import endless_step, step_on_interface
 from capillary_fem.equilibrium.rest import is_near_balance
-from capillary_fem.flow.retries import Taken, take_step
+from capillary_fem.flow.retries import StepResult, take_step
 from capillary_fem.interface.region import Region
 from capillary_fem.scheme.front import Front
 from capillary_fem.scheme.step import Stepper
@@ -31,7 +31,7 @@ _RUNGS = 8  # for each doubling
 
 
 @dataclass(frozen=True)
-class Pace:
+class StepControl:
     """What the last step says about the next."""
 
     step: float = 0.0  # the shortest, at first
@@ -40,38 +40,38 @@ class Pace:
 
 
 @dataclass(frozen=True)
-class ChosenSteps:
+class AdaptiveSteps:
     stepper: Stepper
     tolerance: float | None  # relative to the set's size; None follows the mesh
     seeks_rest: bool = False
 
-    def take(self, front: Front, pace: Pace, end: float) -> tuple[Taken, Pace]:
+    def take(self, front: Front, control: StepControl, end: float) -> tuple[StepResult, StepControl]:
         """One step towards the end, which may be infinite. Collective."""
         region, physics, is_retaken = front.region, self.stepper.physics, False
-        pace = replace(pace, size=max(pace.size, region.size))
-        shortest, allowed = shortest_step(region), self._allowed_error(region, pace.size)
+        control = replace(control, size=max(control.size, region.size))
+        shortest, allowed = shortest_step(region), self._allowed_error(region, control.size)
         on_interface, collapse = is_near_balance(physics, front), longest_step(self.stepper, front)
         longest = collapse
         if on_interface:
             longest = _MOST_SAMPLES / _SAMPLES * collapse if physics.may_depend_on_time else endless_step(region)
         while True:
-            step = _on_rung(region, max(min(pace.step, pace.ceiling or math.inf, longest), shortest))
+            step = _on_rung(region, max(min(control.step, control.ceiling or math.inf, longest), shortest))
             time = _landing(front.time, step, end)
             is_shortest, step = min(step, time - front.time) <= shortest * (1 + 1e-9), time - front.time
             try:
                 taken = self._attempt(front, time, on_interface, is_shortest)
             except NotConvergedError:
-                pace, is_retaken = replace(pace, ceiling=step / 4), is_retaken or not on_interface
+                control, is_retaken = replace(control, ceiling=step / 4), is_retaken or not on_interface
                 continue
             moved, taken = taken.front, replace(taken, is_retaken=taken.is_retaken or is_retaken)
             if not is_shortest and has_jumped(front, moved):
-                pace = replace(pace, ceiling=step / 4)
+                control = replace(control, ceiling=step / 4)
                 continue
             if not is_shortest and moved.energy_excess > 0:
-                pace, is_retaken = replace(pace, step=step / 2), True
+                control, is_retaken = replace(control, step=step / 2), True
                 continue
             if not moved.region.has_interface:
-                return taken, pace
+                return taken, control
             error, times = (
                 _estimated_error(moved),
                 np.linspace(front.time, time, 1 + _SAMPLES * math.ceil(step / collapse)),
@@ -84,23 +84,25 @@ class ChosenSteps:
             growth = min(growth, max(_FLATTENING / max(flattening, 1e-9), 1))
             if is_shortest or growth >= 1 / math.sqrt(_REJECTED):
                 # What a longer step jumped over has happened, or is tried again in time.
-                ceiling = pace.ceiling and _RECOVERY * pace.ceiling if moved.earlier is not None else None
-                return taken, Pace(float(step * growth), ceiling if ceiling and ceiling < longest else None, pace.size)
-            pace = replace(pace, step=step * max(growth, 0.25))
+                ceiling = control.ceiling and _RECOVERY * control.ceiling if moved.earlier is not None else None
+                return taken, StepControl(
+                    float(step * growth), ceiling if ceiling and ceiling < longest else None, control.size
+                )
+            control = replace(control, step=step * max(growth, 0.25))
 
-    def _attempt(self, front: Front, time: float, on_interface: bool, is_shortest: bool) -> Taken:
+    def _attempt(self, front: Front, time: float, on_interface: bool, is_shortest: bool) -> StepResult:
         """Near balance, only a short step may be solved for all level sets. The shortest never fails here."""
         if on_interface:
             try:
                 moved = step_on_interface(self.stepper.physics, self.stepper.order, front, time)
                 if moved.energy_excess <= 0 or not is_shortest:
-                    return Taken(moved)
+                    return StepResult(moved)
             except NotConvergedError:
                 if not (is_shortest or is_short(front.region, time - front.time)):
                     raise
         if is_shortest:
             return take_step(self.stepper, front, time)
-        return Taken(replace(self.stepper, seeks_jumps=False).step(front, time))  # a jump would be rejected
+        return StepResult(replace(self.stepper, seeks_jumps=False).step(front, time))  # a jump would be rejected
 
     def _allowed_error(self, region: Region, size: float) -> float:
         cell_size = region.cell_size

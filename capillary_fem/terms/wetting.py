@@ -12,9 +12,9 @@ from capillary_fem.geometry.point_tree import point_tree
 from capillary_fem.geometry.simplices import dot, length, unit
 from capillary_fem.interface.contact import Contact
 from capillary_fem.interface.region import Region
-from capillary_fem.physics.friction import Friction
-from capillary_fem.physics.hysteresis import Hysteresis, is_anchored
-from capillary_fem.physics.pinning import Edges
+from capillary_fem.terms.friction import Friction
+from capillary_fem.terms.hysteresis import Hysteresis, is_anchored
+from capillary_fem.terms.pinning import Edges
 
 
 class Wetting:

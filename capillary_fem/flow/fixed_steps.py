@@ -8,8 +8,8 @@ import numpy as np
 
 from capillary_fem.equilibrium.interface_step import step_on_interface
 from capillary_fem.equilibrium.rest import is_near_balance
-from capillary_fem.flow.chosen_steps import ChosenSteps, Pace, is_short, longest_step
-from capillary_fem.flow.retries import Taken, take_step
+from capillary_fem.flow.adaptive_steps import AdaptiveSteps, StepControl, is_short, longest_step
+from capillary_fem.flow.retries import StepResult, take_step
 from capillary_fem.scheme.front import Front
 from capillary_fem.scheme.step import Stepper
 from capillary_fem.solver.newton import NotConvergedError
@@ -20,7 +20,7 @@ _ROUNDOFF = 1e-7  # in steps
 
 
 @dataclass(frozen=True)
-class GivenSteps:
+class FixedSteps:
     """Times are multiples of the step, but for the last, which is the end."""
 
     step: float
@@ -29,7 +29,7 @@ class GivenSteps:
         multiple = self.step * (math.floor(time / self.step + _SHORTEST) + 1)
         return end if multiple > end - _SHORTEST * self.step else multiple
 
-    def take(self, stepper: Stepper, front: Front, time: float) -> Taken:
+    def take(self, stepper: Stepper, front: Front, time: float) -> StepResult:
         """The step to that time. Collective.
 
         A start that misses the angle moves like √t, which BDF2 must not extrapolate from one long jump. So with order 2
@@ -37,18 +37,18 @@ class GivenSteps:
         shrunk. Near balance, a long step of order 2 is solved on the interface alone, if it can be.
         """
         if not front.region.has_interface:
-            return Taken(replace(front, time=time))
+            return StepResult(replace(front, time=time))
         is_rough = self._is_rough(stepper, front)
         is_long = not is_short(front.region, time - front.time)
         if stepper.order == 2 and is_long and not is_rough and is_near_balance(stepper.physics, front):
             with suppress(NotConvergedError):
                 if (moved := step_on_interface(stepper.physics, 2, front, time)).energy_excess <= 0:
-                    return Taken(moved)
+                    return StepResult(moved)
         if not (is_rough or self._would_collapse(stepper, front)):
             return take_step(stepper, front, time)
-        taken, pace = Taken(front), Pace(front.last_step)
+        taken, control = StepResult(front), StepControl(front.last_step)
         while taken.front.time < time and taken.front.region.has_interface:
-            later, pace = ChosenSteps(stepper, None).take(taken.front, pace, time)
+            later, control = AdaptiveSteps(stepper, None).take(taken.front, control, time)
             taken = taken.joined(later)
         return replace(taken, front=replace(taken.front, time=time))
 
