@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from capillary_fem.flow.function_flow import FunctionFlow, FunctionState
     from capillary_fem.flow.minimiser import Minimiser, minimise
     from capillary_fem.flow.state import State
-    from capillary_fem.meshes import file_mesh, geometry_mesh, level_set_mesh, shape_mesh
+    from capillary_fem.meshes import file_mesh, geometry_mesh, image_mesh, level_set_mesh, shape_mesh
     from capillary_fem.plots.on_axes import plot
     from capillary_fem.results.opened import Results, open_results
     from capillary_fem.study.api import run_study
@@ -30,6 +30,7 @@ _MODULES = {
     "State": "flow.state",
     "file_mesh": "meshes",
     "geometry_mesh": "meshes",
+    "image_mesh": "meshes",
     "level_set_mesh": "meshes",
     "minimise": "flow.minimiser",
     "shape_mesh": "meshes",
@@ -55,6 +56,7 @@ __all__ = [
     "__version__",
     "file_mesh",
     "geometry_mesh",
+    "image_mesh",
     "level_set_mesh",
     "minimise",
     "open_results",

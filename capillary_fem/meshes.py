@@ -1,13 +1,14 @@
-"""Firedrake meshes of the built-in shapes, of formulas, of CAD files and of mesh files, for the Python API."""
+"""Firedrake meshes of the built-in shapes, formulas, images, CAD files and mesh files, for the Python API."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from numbers import Integral
 from pathlib import Path
 from typing import Any
 
 import firedrake
+import numpy as np
 from mpi4py import MPI
 from numpy.typing import ArrayLike
 
@@ -19,7 +20,7 @@ from capillary_fem.container.parallel import shared_errors
 from capillary_fem.errors import InputError
 from capillary_fem.geometry.axis import as_section
 from capillary_fem.geometry.mesh_data import MeshData
-from capillary_fem.meshing import cad, implicit
+from capillary_fem.meshing import cad, images, implicit
 from capillary_fem.meshing.curved.round_walls import with_round_walls
 from capillary_fem.meshing.refinement.following import Follower, base_cell_size
 from capillary_fem.meshing.refinement.uniform import refine as halved
@@ -75,6 +76,51 @@ def geometry_mesh(
     """A mesh of the solid or plane face in a STEP, IGES, BREP or STL file, and the facet marker of each patch."""
     size, is_round = _base_size(positive("cell_size", cell_size), far_cell_size), flag("axisymmetric", axisymmetric)
     build = partial(cad.geometry_mesh, Path(path), size, is_round, far_cell_size is not None, obstacles=obstacles)
+    return _with_markers(build, comm, cell_size, far_cell_size)
+
+
+def image_mesh(
+    image: str | Path | ArrayLike,
+    cell_size: float,
+    *,
+    pixel_size: float,
+    pore: Any,
+    image_shape: Sequence[int] | None = None,
+    image_dtype: str | None = None,
+    image_key: str | None = None,
+    crop: Sequence[Sequence[int]] | None = None,
+    threshold: float | None = None,
+    inlet: str | Sequence[str] = (),
+    outlet: str | Sequence[str] = (),
+    most_pixels: int = images.MOST_PIXELS,
+    far_cell_size: float | None = None,
+    axisymmetric: bool = False,
+    comm: MPI.Comm = MPI.COMM_WORLD,
+) -> tuple[firedrake.MeshGeometry, dict[str, int]]:
+    """A mesh of the pore space in an image file or an array, and the facet marker of each patch.
+
+    `inlet` and `outlet` name sides of the image. Pores that reach none of them are dropped.
+    """
+    pixels = Path(image) if isinstance(image, str | os.PathLike) else np.asarray(image)
+    source = images.ImageSource(pixels, pore, image_shape, image_dtype, image_key, crop, threshold, most_pixels)
+
+    def check(shape: Sequence[int], cells: float, faces: int) -> None:
+        if cell_size > max(shape) * pixel_size:
+            raise InputError("cell_size is larger than the image. It is in the unit of pixel_size, not in pixels")
+        if cells > _cells_that_fill_the_memory():
+            raise InputError(f"cell_size = {cell_size:g} would make about {cells:.2g} cells, more than memory holds")
+
+    build = partial(
+        images.image_mesh,
+        source,
+        positive("pixel_size", pixel_size),
+        positive("cell_size", cell_size),
+        base_size=_base_size(cell_size, far_cell_size),
+        axisymmetric=flag("axisymmetric", axisymmetric),
+        inlet=np.atleast_1d(inlet).astype(str).tolist(),
+        outlet=np.atleast_1d(outlet).astype(str).tolist(),
+        check=check,
+    )
     return _with_markers(build, comm, cell_size, far_cell_size)
 
 

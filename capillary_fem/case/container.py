@@ -1,7 +1,7 @@
 """The mesh that a case asks for."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,6 +12,7 @@ from capillary_fem.case.domain_checks import (
     check_cell_count,
     check_fits,
     check_geometry_size,
+    check_image_size,
     implicit_wall,
     meshed_cell_size,
 )
@@ -21,16 +22,18 @@ from capillary_fem.geometry.axis import as_section
 from capillary_fem.geometry.mesh_data import MeshData
 from capillary_fem.meshing.cad import Size, geometry_mesh
 from capillary_fem.meshing.curved.round_walls import with_round_walls
+from capillary_fem.meshing.images import ImageSource, image_mesh
 from capillary_fem.meshing.implicit import level_set_mesh
 from capillary_fem.meshing.reading import read_mesh
 from capillary_fem.meshing.refinement.uniform import refine
 from capillary_fem.meshing.shapes.obstacles import obstructed_mesh
 
 _CAD_SUFFIXES = (".step", ".stp", ".iges", ".igs", ".brep", ".stl")
+_IMAGE_SUFFIXES = (".png", ".tif", ".tiff", ".bmp", ".npy", ".npz", ".raw")
 
 
 def build_mesh(case: Case) -> MeshData:
-    """Mesh the case's shape, formula or geometry, or read its mesh file and refine it.
+    """Mesh the case's shape, formula, image or geometry, or read its mesh file and refine it.
 
     With `far_cell_size` this is the coarse mesh, with the true wall's nodes, that is refined around the interface.
     """
@@ -49,12 +52,39 @@ def _any_mesh(case: Case) -> MeshData:
     if domain.mesh is not None:
         return _file_mesh(case, Path(domain.mesh))
     size, curved = meshed_cell_size(domain), domain.far_cell_size is not None
+    if domain.image is not None:
+        return _image_mesh(case, Path(domain.image), size)
     if domain.level_set is not None:
         try:
             return level_set_mesh(implicit_wall(domain), domain.axisymmetric, size if curved else None)
         except InputError as error:
             raise InputError(f"domain.{error}") from None
     return _cut_mesh(case, size, curved)
+
+
+def _image_mesh(case: Case, path: Path, base_size: float) -> MeshData:
+    domain = case.domain
+    assert domain.pixel_size is not None and domain.cell_size is not None
+
+    def check(shape: Sequence[int], cells: float, faces: int) -> None:
+        check_dimension(case, len(shape))
+        check_image_size(case, shape, cells, faces)
+
+    source = ImageSource(path, **domain.image_options, most_pixels=case.limits.pixels)
+    try:
+        return image_mesh(
+            source,
+            domain.pixel_size,
+            domain.cell_size,
+            base_size=base_size,
+            axisymmetric=domain.axisymmetric,
+            inlet=getattr(case.wall, "inlet", None) or (),
+            outlet=getattr(case.wall, "outlet", None) or (),
+            check=check,
+        )
+    except InputError as error:
+        is_own_key = str(error).partition(":")[0] in type(domain).model_fields
+        raise InputError(f"{'domain.' * is_own_key}{error}") from None
 
 
 def _cut_mesh(case: Case, cell_size: float, curved: bool) -> MeshData:
@@ -95,7 +125,9 @@ def _file_mesh(case: Case, path: Path) -> MeshData:
         mesh = as_section(mesh) if domain.axisymmetric else replace(mesh, axisymmetric=False)
     except InputError as error:
         hint = " To have it meshed here, give it as domain.geometry, with a cell_size."
-        raise InputError(f"domain.mesh: {error}{hint * (path.suffix.lower() in _CAD_SUFFIXES)}") from None
+        hint *= path.suffix.lower() in _CAD_SUFFIXES
+        hint += " If it is a segmented image, give it as domain.image." * (path.suffix.lower() in _IMAGE_SUFFIXES)
+        raise InputError(f"domain.mesh: {error}{hint}") from None
     check_dimension(case, mesh.dimension)
     check_fits(domain, float(np.ptp(mesh.points, axis=0).max()))
     check_cell_count(case, len(mesh.cells), "domain.mesh: the file has", "Use a coarser mesh")

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, PlainValidator, model_validator
 
 from capillary_fem.case.set_tables import ObstacleTable
 from capillary_fem.case.values import (
@@ -17,7 +17,19 @@ from capillary_fem.case.values import (
     comma_hint,
     one_of,
 )
+from capillary_fem.case.wording import shown
 from capillary_fem.meshing.shapes.catalogue import SHAPE_DEFAULTS, SHAPES
+
+_IMAGE_OPTIONS = ("image_shape", "image_dtype", "image_key", "crop", "threshold")
+
+
+def _pore(value: object) -> object:
+    entries = value if isinstance(value, tuple) else (value,)
+    if not entries or not all(isinstance(entry, int | float | str) for entry in entries):
+        raise ValueError(
+            f'must be a value of the image, a colour like "white", or a list of those, not {shown(value)}.'
+        )
+    return value
 
 
 class Domain(VariantTable):
@@ -34,6 +46,14 @@ class Domain(VariantTable):
     obstacles: dict[str, ObstacleTable] | None = None
     geometry: str | None = None  # an absolute path, once loaded
     mesh: str | None = None  # likewise
+    image: str | None = None  # likewise
+    pixel_size: Positive | None = None
+    pore: Annotated[Any, PlainValidator(_pore)] | None = None
+    image_shape: tuple[Annotated[int, Field(ge=1)], ...] | None = None
+    image_dtype: str | None = None
+    image_key: str | None = None
+    crop: tuple[tuple[Count, ...], ...] | None = None
+    threshold: Number | None = None
     refine: Count | None = None
     round_walls: bool | None = None
     axisymmetric: bool = False
@@ -44,16 +64,17 @@ class Domain(VariantTable):
 
     @model_validator(mode="after")
     def _is_one_container(self) -> Self:
-        if len(kinds := self.given("shape", "mesh", "geometry", "level_set")) > 1:
+        if len(kinds := self.given("shape", "mesh", "geometry", "level_set", "image")) > 1:
             raise ValueError(f"needs either {kinds[0]} or {kinds[1]}, and not both.")
         if not kinds:
             raise ValueError(
-                f"needs shape ({', '.join(SHAPES)}), level_set (a formula), mesh (a file) or geometry (a CAD file)."
+                f"needs shape ({', '.join(SHAPES)}), level_set (a formula), image, mesh (a file) or geometry "
+                "(a CAD file)."
             )
         if self.obstacles is not None and self.shape is None and self.geometry is None:
-            source = "formula" if kinds == ["level_set"] else f"{kinds[0]} file"
+            source = {"level_set": "a formula", "image": "an image"}.get(kinds[0], "a mesh file")
             raise EntryError(
-                "obstacles", f"can only be cut out of a built-in shape or a geometry, not out of a {source}."
+                "obstacles", f"can only be cut out of a built-in shape or a geometry, not out of {source}."
             )
         if self.far_cell_size is not None:
             if self.cell_size is None:
@@ -68,6 +89,10 @@ class Domain(VariantTable):
         if self.mesh is not None:
             sizes = ["cell_size"] if self.far_cell_size else []
             self._require_only(["mesh", "refine", *self.given("round_walls"), *sizes, *common], "a mesh file")
+            return self
+        if self.image is not None:
+            keys = ["image", "pixel_size", "pore", "cell_size", *self.given(*_IMAGE_OPTIONS), *common]
+            self._require_only(keys, "an image")
             return self
         if self.level_set is not None:
             self._require_only(["level_set", "bounds", "cell_size", *common], "a domain by formula")
@@ -108,6 +133,11 @@ class Domain(VariantTable):
         """The paths, by their dotted keys."""
         paths = {f"domain.obstacles.{name}.geometry": table.geometry for name, table in (self.obstacles or {}).items()}
         return {key: path for key, path in ({"domain.geometry": self.geometry} | paths).items() if path is not None}
+
+    @property
+    def image_options(self) -> dict[str, Any]:
+        """The keys that say how to read the image."""
+        return {key: getattr(self, key) for key in ("pore", *_IMAGE_OPTIONS)}
 
     @property
     def parameters(self) -> dict[str, Any]:

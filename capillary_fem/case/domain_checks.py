@@ -1,7 +1,7 @@
 """Whether a case's container can be meshed within its limits."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -88,6 +88,14 @@ def check_geometry_size(case: Case, size: Size) -> None:
     except InputError as error:
         raise InputError(f"domain.{error}") from None
     _check_thin_obstacles(case, cells + extra_cells(obstacles, cell_size, math.hypot(*size.extents)))
+
+
+def check_image_size(case: Case, shape: Sequence[int], cells: float, faces: int) -> None:
+    """`faces` counts those between a pore pixel and a solid one."""
+    assert case.domain.pixel_size is not None
+    check_fits(case.domain, max(shape) * case.domain.pixel_size, "It is in the unit of pixel_size, not in pixels.")
+    _check_estimate(case, cells, " or crop the image")
+    check_cell_count(case, faces, "domain.image: smoothing its wall would take", "Crop it, or remove its noise")
 
 
 def check_fits(domain: Domain, width: float, units: str = "Both are in the same unit of length.") -> None:

@@ -29,7 +29,9 @@ def identity(case: Case) -> dict[str, Any]:
     if case.initial is not None:
         tables.pop("exact", None)
     keys = {key: value for key, value in flattened(tables, "") if not key.startswith(_FREE_KEYS)}
-    files = case.domain.cad_files | ({} if case.domain.mesh is None else {"domain.mesh": case.domain.mesh})
+    files = case.domain.cad_files | {
+        f"domain.{key}": getattr(case.domain, key) for key in case.domain.given("mesh", "image")
+    }
     keys |= {key: _digest(key, Path(path)) for key, path in files.items()}
     if case.domain.obstacles:  # their order numbers the patches
         keys["domain.obstacles"] = list(case.domain.obstacles)

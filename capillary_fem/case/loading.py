@@ -41,7 +41,7 @@ def load_case(
 
 
 def case_from_dict(data: Mapping[str, Any], folder: Path, changed: Sequence[str] = ()) -> Case:
-    """Validate data laid out like a case file. A relative path of a mesh or geometry is taken from `folder`.
+    """Validate data laid out like a case file. A relative path of a file is taken from `folder`.
 
     `changed` has the keys that were overridden.
     """
@@ -51,7 +51,7 @@ def case_from_dict(data: Mapping[str, Any], folder: Path, changed: Sequence[str]
     tables = substitution.tables
     domain = tables.get("domain")
     if isinstance(domain, dict) and "shape" not in domain:
-        for key in ("mesh", "geometry"):
+        for key in ("mesh", "geometry", "image"):
             if isinstance(domain.get(key), str):
                 domain[key] = _file_path(key, domain[key], Path(folder))
         is_uniform_mesh = "mesh" in domain and not domain.keys() & {"geometry", "far_cell_size"}

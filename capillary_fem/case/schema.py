@@ -30,6 +30,7 @@ from capillary_fem.case.values import (
     VariantTable,
     one_of,
 )
+from capillary_fem.meshing.images import MOST_PIXELS
 from capillary_fem.results.units import Scale
 
 _SOLUTION_KEYS: dict[str, Keys] = {
@@ -220,6 +221,7 @@ class Limits(Table):
 
     cells: Annotated[int, Field(ge=1)] = 10_000_000
     steps: Annotated[int, Field(ge=1)] = 1_000_000
+    pixels: Annotated[int, Field(ge=1)] = MOST_PIXELS
     expression_length: Annotated[int, Field(ge=1)] = 100_000
 
 

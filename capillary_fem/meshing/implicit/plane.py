@@ -51,7 +51,7 @@ def fitted_triangles(wall: ImplicitWall, cut: MeshData, labels: Ints, wall_point
     crossed, _ = crossings(points, outline.wall, np.arange(len(points)))
     if len(faults := np.concatenate([misfits(wall, outline, labels, wall_points), crossed])):
         raise UnresolvedError(faults[0])
-    mesh = _filled(outline, rings, np.array(owners), wall.cell_size)
+    mesh = filled(outline, rings, np.array(owners), wall.cell_size)
     require_depth(mesh, wall.cell_size)
     return mesh, labels
 
@@ -109,7 +109,7 @@ def _divided(wall: ImplicitWall, arc: Floats, label: int) -> Floats:
     return np.concatenate([arc[:1], inner])
 
 
-def _filled(outline: MeshData, rings: list[Ints], owners: Ints, size: float) -> MeshData:
+def filled(outline: MeshData, rings: list[Ints], owners: Ints, size: float) -> MeshData:
     """The outline's points keep their last bits. `owners` has each ring's piece."""
     origin, scale = outline.points.mean(axis=0), np.ptp(outline.points, axis=0).max()
     scaled = ((outline.points - origin) / scale).round(11)

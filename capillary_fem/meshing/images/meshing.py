@@ -1,0 +1,104 @@
+"""From an image to the mesh of its pore space, with notes on what was changed on the way."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from capillary_fem.arrays import Bools
+from capillary_fem.errors import InputError, format_point
+from capillary_fem.geometry.axis import as_section
+from capillary_fem.geometry.mesh_data import MeshData, Patch
+from capillary_fem.geometry.topology import volume
+from capillary_fem.meshing.images.clusters import open_pores, side_names
+from capillary_fem.meshing.images.files import read_pixels
+from capillary_fem.meshing.images.plane import pore_triangles
+from capillary_fem.meshing.images.segmentation import pore_pixels
+from capillary_fem.meshing.images.source import ImageSource
+from capillary_fem.meshing.images.throats import find_throats
+from capillary_fem.meshing.images.wall import smooth_wall
+from capillary_fem.meshing.implicit.fit import UnresolvedError
+from capillary_fem.meshing.shapes.catalogue import estimated_cells
+from capillary_fem.meshing.with_gmsh.fitted import pieces_notes
+from capillary_fem.notes import Fact
+
+_LEAST_CELLS_ACROSS = 4
+
+
+def image_mesh(
+    source: ImageSource,
+    pixel_size: float,
+    cell_size: float,
+    *,
+    base_size: float | None = None,
+    axisymmetric: bool = False,
+    inlet: Sequence[str] = (),
+    outlet: Sequence[str] = (),
+    check: Callable[[Sequence[int], float, int], None] | None = None,
+) -> MeshData:
+    """Cells of `cell_size`, or of `base_size` for a mesh to refine.
+
+    Before the work begins, `check` sees the shape, the likely number of cells, and that of the wall's pixel faces.
+    """
+    pixels = read_pixels(source)
+    all_pores = pore_pixels(pixels, source)
+    if axisymmetric and all_pores.ndim == 3:
+        raise InputError("axisymmetric: needs a 2D image as its section, not a stack.")
+    if all_pores.ndim == 3:
+        raise InputError("image: must be 2D.")
+    pores, closed = open_pores(all_pores, inlet, outlet)
+    size = round((base_size or cell_size) / pixel_size, 9)  # the same mesh in any unit of length
+    if check is not None:
+        faces = sum(np.count_nonzero(np.diff(pores, axis=axis)) for axis in range(pores.ndim))
+        check(pores.shape, estimated_cells(pores.ndim, float(pores.sum()), size), faces)
+    try:
+        mesh = pore_triangles(pores, smooth_wall(pores), size)
+    except UnresolvedError as error:
+        raise InputError(
+            f"image: its wall could not be meshed near {format_point(error.place * pixel_size)}. Try a smaller "
+            "cell_size, or remove specks from the image, as by a median filter."
+        ) from None
+    notes = (
+        _porosity_note(all_pores, pores, closed, volume(mesh)),
+        *pixels.cautions,
+        *_throat_notes(pores, pixel_size, cell_size),
+        *pieces_notes(mesh),
+    )
+    mesh = replace(mesh, patches=_patches(mesh, pores.shape), notes=notes).moved(lambda points: points * pixel_size)
+    return as_section(mesh) if axisymmetric else mesh
+
+
+def _patches(mesh: MeshData, shape: Sequence[int]) -> tuple[Patch, ...]:
+    """Those of a rectangle or a box, of which some may be empty, and `solid`."""
+    names, corners = (*side_names(mesh.dimension), "solid"), mesh.points[mesh.wall]
+    labels = np.full(len(corners), len(names) - 1)
+    for side in range(len(names) - 1):
+        labels[(corners[..., side // 2] == shape[side // 2] * (side % 2)).all(axis=1)] = side
+    return tuple(Patch(name, label + 1, np.flatnonzero(labels == label)) for label, name in enumerate(names))
+
+
+def _porosity_note(all_pores: Bools, pores: Bools, closed: int, meshed: float) -> Fact:
+    dropped = f" {pores.mean():.4f} after {closed:,} closed {'pores are' if closed > 1 else 'pore is'} dropped,"
+    return Fact(
+        f"The image of {' × '.join(map(str, pores.shape))} pixels has the porosity {all_pores.mean():.4f},"
+        f"{dropped * bool(closed)} and {meshed / pores.size:.4f} as smoothed and meshed."
+    )
+
+
+def _throat_notes(pores: Bools, pixel_size: float, cell_size: float) -> Iterator[str]:
+    throats = find_throats(pores)
+    if not len(throats.widths):
+        return
+    widths, narrowest = throats.widths * pixel_size, throats.widths.argmin()
+    yield Fact(
+        f"It has about {throats.pores:,} pores and {len(widths):,} throats, with a median width of "
+        f"{np.median(widths):.3g}."
+    )
+    if unresolved := np.count_nonzero(widths < _LEAST_CELLS_ACROSS * cell_size):
+        place = format_point(throats.places[narrowest] * pixel_size)
+        yield (
+            f"The cells do not resolve {unresolved:,} of the image's {len(widths):,} throats, which are under "
+            f"{_LEAST_CELLS_ACROSS} cells wide. They are open, but their entry pressures are not reliable. The "
+            f"narrowest is about {widths[narrowest]:.3g} wide, at {place}, "
+            f"and needs a cell_size of {widths[narrowest] / _LEAST_CELLS_ACROSS:.2g}."
+        )
