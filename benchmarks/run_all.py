@@ -19,6 +19,7 @@ def main() -> None:
     import internals
     import many_parts
     import meshers
+    import porespy_drainage
     import profile_step
     import serial_share
     import speed
@@ -43,6 +44,7 @@ def main() -> None:
         "wetting": wetting.costs,
         "stability": wetting.verdict,
         "continuation": continuation.against_sweep,
+        "porespy": porespy_drainage.against_reference,
         "meshers": meshers.meshers,
         "following": following.against_uniform,
         "fine": following.to_two_millionths,

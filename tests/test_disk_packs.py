@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from matplotlib.path import Path
 from packs import ANGLES, case_text, random_pack, raster
-from reference.disk_arcs import Disk, Throat
+from reference.disk_arcs import Disk, Throat, resting_pocket
 from reference.disk_packs import Pack, admissible, drain
 from scipy.optimize import brentq
 
@@ -85,6 +85,15 @@ def test_areas_agree_with_a_raster(angle):
     assert trapped.mean() == pytest.approx(result.trapped_area / pack.pore_area, abs=1e-3)
     assert 1 - other.mean() == pytest.approx(result.saturation, abs=2e-3)
     assert result.trapped_area > 0.03 * pack.pore_area
+
+
+@pytest.mark.parametrize("angle", [110, 140])
+def test_a_bridge_with_the_area_of_straight_menisci_has_no_curvature(angle):
+    filling = radians(angle - 90)
+    area = 2 * sin(filling) * (3 - 2 * cos(filling)) - (2 * filling - sin(2 * filling))
+    disks = Disk(0, 1), Disk(3j, 1)
+    arcs = resting_pocket([Throat(*pair, radians(angle)) for pair in (disks, disks[::-1])], area)
+    assert [arc.curvature for arc in arcs] == pytest.approx([0, 0], abs=1e-4)
 
 
 @pytest.mark.parametrize("angle", ANGLES)

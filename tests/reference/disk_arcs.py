@@ -7,6 +7,7 @@ is positive where the set is convex.
 from cmath import exp, phase
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from itertools import pairwise
 from math import atan2, copysign, cos, pi, sin, sqrt, tau
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 
 _FLATTEST = 1e-5  # so that every arc has a centre
+_FLAT = 1e3  # a disk so much larger than another stands for a flat wall
 
 
 class Disk(NamedTuple):
@@ -107,7 +109,7 @@ class Throat:
         self._direction = (second.centre - first.centre) / self._distance
         self.width = self._distance - first.radius - second.radius
         # On a flat wall the contact runs off to infinity as the bulge nears the contact angle.
-        is_flat = max(first.radius, second.radius) > 1e3 * min(first.radius, second.radius)
+        is_flat = max(first.radius, second.radius) > _FLAT * min(first.radius, second.radius)
         self.bulges = (angle - pi + 0.02, (angle if is_flat else pi) - 0.02)
 
     def shape(self, bulge: float) -> tuple[float, float, float]:
@@ -141,11 +143,17 @@ class Throat:
     def burst_pressure(self) -> float:
         return self.curvature(self.burst_bulge)
 
+    @cached_property
+    def lowest_bulge(self) -> float:
+        """Of the stable arcs: at a lower pressure than this one's, the set withdraws from the throat."""
+        return float(minimize_scalar(self.curvature, bounds=(self.bulges[0], 0)).x)
+
     def resting_bulge(self, pressure: float) -> float:
-        """Of the stable arc, at a pressure that is not negative."""
+        """Of the stable arc."""
         if pressure >= self.burst_pressure:
             return self.burst_bulge
-        return brentq(lambda bulge: self.curvature(bulge) - pressure, 0, self.burst_bulge, xtol=1e-10)
+        low = 0 if pressure > 0 else self.lowest_bulge
+        return brentq(lambda bulge: self.curvature(bulge) - pressure, low, self.burst_bulge, xtol=1e-10)
 
     def bulge_ahead_of(self, shape: Sequence[float], points: Sequence[complex]) -> float:
         """Of the family's first arc that has passed both contacts of the shape, and the points."""
@@ -155,3 +163,27 @@ class Throat:
             return own[0] >= shape[0] and own[1] >= shape[1] and all(map(self.arc(own).is_ahead_of, points))
 
         return first_true(has_passed, *self.bulges, halvings=16)[1]
+
+
+def resting_pocket(throats: Sequence[Throat], area: float) -> list[Arc] | None:
+    """The stable arcs of one curvature that enclose the area, in a clockwise ring of throats, if there are any."""
+
+    def shapes(curvature: float) -> list[tuple[float, float, float]]:
+        return [throat.shape(throat.resting_bulge(curvature)) for throat in throats]
+
+    def excess(curvature: float) -> float:
+        ring = list(zip(throats, shapes(curvature), strict=True))
+        enclosed = enclosed_area([throat.arc(shape) for throat, shape in ring])
+        for (before, arriving), (after, leaving) in pairwise([*ring, ring[0]]):
+            disk = before.second
+            if disk.radius < _FLAT * before.first.radius:
+                corner = phase((after.second.centre - disk.centre) / (before.first.centre - disk.centre))
+                dry = (0 if before.first == after.second else corner % tau) - arriving[1] - leaving[0]
+                enclosed -= disk.radius**2 * (dry - sin(dry)) / 2
+        return enclosed - area
+
+    low = max(throat.curvature(throat.lowest_bulge) for throat in throats) * (1 - 1e-9)
+    high = min(throat.burst_pressure for throat in throats)
+    if not excess(high) < 0 < excess(low):
+        return None
+    return [throat.arc(shape) for throat, shape in zip(throats, shapes(brentq(excess, low, high)), strict=True)]

@@ -9,7 +9,8 @@ advance, so by the comparison principle the front at which a burst ends does not
 
 Modelled: a moving meniscus is a circular arc too, with the speed pressure - curvature. That decides only the area of a
 pocket that is cut off during a burst; `admissible` gives its spread. A pocket keeps that area. While the set around it
-joins the inlet, its curvature then no longer depends on the pressure. Pockets are taken to stay clear of the front.
+joins the inlet, its own curvature (`Pocket.at_rest`) then no longer depends on the pressure. Pockets are taken neither
+to rejoin the front nor to cut it off from the inlet; `Drainage.restless_pockets` lists those that might.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -20,12 +21,13 @@ from math import pi, radians
 from typing import NamedTuple
 
 import numpy as np
-from reference.disk_arcs import Arc, Disk, Throat, enclosed_area, first_true
+from reference.disk_arcs import Arc, Disk, Throat, enclosed_area, first_true, resting_pocket
 
 BOTTOM, TOP, OUTLET = -3, -2, -1  # the sides' places in the list of disks
 _SIDE_RADIUS = 1e6  # in heights
 _STRIDE = 0.1  # of a moving meniscus between two looks for obstacles, in mean radii
 _PAST = 1e-7  # so far beyond an event's pressure, relative to it, the front runs on
+_DISTINCT = 0.02  # in saturation
 
 Pair = tuple[int, int]
 
@@ -55,6 +57,11 @@ class Pocket(NamedTuple):
     pressure: float  # at which it was cut off
     area: float
     outline: list[Arc]  # at that moment
+    throats: list[Throat]  # of its menisci; none for a cap on one disk
+
+    def at_rest(self) -> list[Arc] | None:
+        """Its menisci at their own curvature. None for a cap, and for a pocket that cannot rest in these throats."""
+        return resting_pocket(self.throats, enclosed_area(self.outline)) if self.throats else None
 
 
 class State(NamedTuple):
@@ -90,6 +97,14 @@ class Drainage:
         """Rows of pressure and saturation."""
         return np.array([state[:2] for state in self.states])
 
+    def restless_pockets(self) -> list[Pocket]:
+        """Those that would move to other throats, split or merge. That keeps their area, but could block the set."""
+        resting = [(pocket, pocket.at_rest()) for pocket in self.pockets if pocket.throats]
+        arcs = [arc for _, own in resting for arc in own or []]
+        return [
+            pocket for pocket, own in resting if not own or any(arc.crossing(other) for arc in own for other in arcs)
+        ]
+
 
 def drain(pack: Pack, angle: float, pressures: Sequence[float] = ()) -> Drainage:
     """Starts at 0.7 of the first column's lowest burst pressure. Also gives the resting states at `pressures`."""
@@ -101,18 +116,19 @@ def admissible(pack: Pack, angle: float, tolerance: float = 0.01, reruns: int = 
 
     In each rerun, each throat's thresholds are moved up or down by half the tolerance, and its meniscus is up to twice
     as fast or as slow. The throat that set off the breakthrough is late in every second one and early in the others.
+    Where the outcomes differ, there are four times as many reruns.
     """
-    outcomes = [drain(pack, angle)]
-    last = [event.disks for event in outcomes[0].events if event.from_rest][-1:]
-    for seed in range(reruns):
+    nominal = drain(pack, angle)
+    last = [event.disks for event in nominal.events if event.from_rest][-1]
+
+    def rerun(seed: int) -> Drainage:
         random = np.random.default_rng(seed)
-        felt = cache(
-            lambda pair, seed=seed, random=random: (
-                1 + tolerance * ((seed if pair in last else int(random.integers(2))) % 2 - 0.5)
-            )
-        )
-        speed = cache(lambda _, random=random: 2 ** random.uniform(-1, 1))
-        outcomes.append(_Front(pack, angle, felt, speed).drain(()))
+        felt = cache(lambda pair: 1 + tolerance * ((seed % 2 if pair == last else int(random.integers(2))) - 0.5))
+        return _Front(pack, angle, felt, cache(lambda _: 2 ** random.uniform(-1, 1))).drain(())
+
+    outcomes = [nominal, *map(rerun, range(reruns))]
+    if np.ptp([outcome.saturation for outcome in outcomes]) > _DISTINCT:
+        outcomes += map(rerun, range(reruns, 4 * reruns))
     return outcomes
 
 
@@ -357,7 +373,9 @@ class _Front:
         inside = {disk for disk in self.dry if _winds_round(loop, self.disks[disk].centre)}
         self.dry -= inside
         area = enclosed_area(outline) - self._area_of(inside)
-        self.pockets.append(Pocket(self.result.states[-1].pressure, area, outline))
+        ring = [disk for _, disk in (arcs if closes else arcs[:-1])]
+        throats = [self.throat(pair) for pair in pairwise([*ring, ring[0]])] if len(ring) > 1 else []
+        self.pockets.append(Pocket(self.result.states[-1].pressure, area, outline, throats))
 
 
 def _between(first: Sequence[float], second: Sequence[float], share: float) -> list[float]:
