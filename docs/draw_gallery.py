@@ -14,6 +14,7 @@ import capillary_fem as cf
 
 ROOT = Path(__file__).parents[1]
 WIDTH = 720
+TUTORIALS = ("scheme_on_a_curved_wall", "orders_of_convergence", "resting_drop")
 
 
 def draw_loop(folder: Path) -> str:
@@ -27,6 +28,11 @@ def draw_loop(folder: Path) -> str:
 
 
 def draw(case: Path) -> None:
+    if case.suffix == ".py":
+        folder = ROOT / "out" / case.stem
+        subprocess.run([sys.executable, case, folder], check=True)
+        keep(folder / "picture.png", case.stem)
+        return
     command, picture = ("study", "study.png") if "study" in case.stem else ("run", "flow.png")
     folder, varied = ROOT / "out" / case.stem, re.findall(r"--vary \S+", case.read_text(encoding="utf-8"))
     if varied:
@@ -38,11 +44,16 @@ def draw(case: Path) -> None:
         picture = "view.png"
     if case.stem == "evaporation_loop":
         picture = draw_loop(folder)
-    with Image.open(folder / picture) as image:
+    keep(folder / picture, case.stem)
+
+
+def keep(picture: Path, name: str) -> None:
+    with Image.open(picture) as image:
         image.thumbnail((WIDTH, WIDTH), Image.Resampling.LANCZOS)
-        image.convert("RGB").quantize(256).save(ROOT / "docs" / "images" / f"{case.stem}.png", optimize=True)
+        image.convert("RGB").quantize(256).save(ROOT / "docs" / "images" / f"{name}.png", optimize=True)
 
 
 if __name__ == "__main__":
+    demos = [*sorted((ROOT / "demos").glob("*.toml")), *(ROOT / "demos" / f"{name}.py" for name in TUTORIALS)]
     with ThreadPoolExecutor(2) as pool:
-        list(pool.map(draw, [Path(name) for name in sys.argv[1:]] or sorted((ROOT / "demos").glob("*.toml"))))
+        list(pool.map(draw, [Path(name) for name in sys.argv[1:]] or demos))

@@ -1,6 +1,8 @@
 """Each demo runs as its comment says, draws its result, and gives the number that theory does."""
 
 import re
+import runpy
+import sys
 
 import meshio
 import nbclient
@@ -37,6 +39,34 @@ def curve(cli, tmp_path, request):
     )
     assert (outcome.status, outcome.err) == (0, "")
     return cf.open_results(tmp_path / "out")
+
+
+@pytest.fixture
+def tutorial(tmp_path, request, monkeypatch):
+    """The variables of the script that the test is named after."""
+    monkeypatch.setattr(sys, "argv", ["demo", str(tmp_path)])
+    variables = runpy.run_path(str(DEMOS / f"{request.node.name.removeprefix('test_')}.py"))
+    assert (tmp_path / "picture.png").stat().st_size > 10_000
+    return variables
+
+
+def test_scheme_on_a_curved_wall(tutorial):
+    assert wall_drop(60, 40, 0.25).error(tutorial["states"][-1]) < 0.02
+    assert tutorial["lost"] == pytest.approx(tutorial["expected"], rel=0.03)
+
+
+@pytest.mark.verify
+def test_orders_of_convergence(tutorial):
+    studies = tutorial["studies"]
+    assert [studies[order]["order"][-1] for order in (1, 2)] == pytest.approx([1, 2], abs=0.3)
+    assert tutorial["estimate"] == pytest.approx(studies[1]["error"][-1], rel=0.3)
+
+
+def test_resting_drop(tutorial):
+    rest, stability = tutorial["rest"], tutorial["stability"]
+    assert (rest.status, stability.verdict) == ("steady", "stable")
+    assert rest.pressure == pytest.approx(1 / cap_radius(120, rest.volume), rel=1e-3)
+    assert stability.eigenvalue == pytest.approx(tutorial["eigenvalue"], rel=5e-3)
 
 
 @pytest.mark.verify
