@@ -55,9 +55,9 @@ def against_evolver() -> None:
         theirs = sorted((by_evolver(bond, refinements) for _ in range(ROUNDS)), key=lambda each: each.seconds)[1]
         print(f"  Bond number {bond}: Evolver at level {refinements} is {theirs}, with {start_up:.2g} s of start-up")
         for is_round, name in ((False, "3D"), (True, "axisymmetric")):
-            whole, bare = (solve(bond, is_round, _cell_size(is_round)) for solve in (by_command, by_product))
-            print(f"  {name} at {_cell_size(is_round)}: {whole}, or {bare.seconds:.3g} s without start-up")
-            ratios = whole.seconds / theirs.seconds, bare.seconds / (theirs.seconds - start_up)
+            whole, solving = (solve(bond, is_round, _cell_size(is_round)) for solve in (by_command, by_product))
+            print(f"  {name} at {_cell_size(is_round)}: {whole}, or {solving.seconds:.3g} s without start-up")
+            ratios = whole.seconds / theirs.seconds, solving.seconds / (theirs.seconds - start_up)
             print(f"  {name}, our time over Evolver's: {ratios[0]:.2g} with start-up, {ratios[1]:.2g} without")
             report(f"{name}, the energy's error in percent", 100 * whole.error, most=100 * _ERROR)
 

@@ -32,7 +32,7 @@ def savings() -> None:
     for dimension, cell_size in ((2, 0.003), (3, 0.03)):
         usage = {}
         for name, variant in _VARIANTS.items():
-            _usage(dimension, 0.2, *variant)  # compiles
+            _usage(dimension, 0.08, *variant)  # compiles
             seconds, peak, vertices = usage[name] = _usage(dimension, cell_size, *variant)
             print(f"  {dimension}D, {vertices:,} vertices, {name}: {seconds:.1f} s, {peak / 1e9:.2f} GB", flush=True)
         gain = max(usage["Firedrake's numbering"][k] / usage["all internals"][k] for k in (0, 1))

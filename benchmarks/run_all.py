@@ -11,7 +11,7 @@ def main() -> None:
     names, sys.argv[1:] = sys.argv[1:], []  # PETSc would read them
     sys.path.insert(1, str(Path(__file__).parents[1] / "tests"))  # the problems and their reference solutions
     os.environ.setdefault("IGL_NUM_THREADS", "1")
-    warnings.filterwarnings("ignore", "the mesh is too coarse")  # the ladders begin there on purpose
+    warnings.filterwarnings("ignore", "the mesh is too coarse")  # the refinements begin there on purpose
     import continuation
     import error_plot
     import evolver

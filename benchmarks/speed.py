@@ -34,10 +34,10 @@ def step_against_baseline() -> None:
 
 
 def time_to_error() -> None:
-    ladder = [0.1 * 2 ** (-k / 3) for k in range(14)]
-    ours, theirs = (_time_to(5e-3, PROBLEMS["drop-60"], solver, ladder) for solver in (by_product, by_baseline))
+    cell_sizes = [0.1 * 2 ** (-k / 3) for k in range(14)]
+    ours, theirs = (_time_to(5e-3, PROBLEMS["drop-60"], solver, cell_sizes) for solver in (by_product, by_baseline))
     report("drop-60, stepping time to an error of 5e-3: baseline over ours", theirs / ours, least=100)
-    ours, theirs = (_time_to(1e-2, PROBLEMS["soliton"], solver, ladder) for solver in (by_product, by_bregman))
+    ours, theirs = (_time_to(1e-2, PROBLEMS["soliton"], solver, cell_sizes) for solver in (by_product, by_bregman))
     report("soliton, stepping time to an error of 1e-2: split Bregman over ours", theirs / ours, least=1)
 
 

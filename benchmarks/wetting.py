@@ -31,7 +31,7 @@ def costs() -> None:
     ]
     report("twenty drops, a step with their own pressures over one with a shared pressure", *ratios, most=2)
 
-    # On a slope, with a part of the line held and a part sliding.
+    # On a slope, with a part of the line pinned and a part sliding.
     for dimension, cell_size, steps in ((2, 1 / 32, 100), (3, 1 / 16, 15)):
         mesh = room(cell_size, (-1.4, 1.8), *[(0, 1.4)] * (dimension - 1))
         start, gravity = cap(90, 1, dimension=dimension), (0.7, *[0] * (dimension - 2), -0.7)

@@ -64,7 +64,7 @@ class _MovedPatch:
     holds_the_line: bool
 
     def pull(self, places: Floats) -> tuple[Floats, Floats, Floats]:
-        """At the nearest point: the squared distance, the way back, and the projection on what is binding of that."""
+        """At the nearest point: the squared distance, the inverse shift, and the projector on its prescribed part."""
         cells, feet = self.new.nearest(places)
         binding = np.tile(np.eye(places.shape[1]), (len(places), 1, 1))
         if self.boxes is not None:

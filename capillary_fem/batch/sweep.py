@@ -24,19 +24,10 @@ from capillary_fem.results.tables import read_table, write_table
 
 _MOST_RUNS = 100_000
 _MEASURES = ("volume", "interface_area", "wetted_area", "energy", "components", "contact_angle", "pressure")
-_TWINS = ("energy_J", "energy_J_per_m", "pressure_Pa")
-_OWN_COLUMNS: tuple[str, ...] = (
-    "index",
-    "status",
-    "steps",
-    "time",
-    *_MEASURES,
-    *_TWINS,
-    "seconds",
-    "folder",
-    "message",
-)
-_OWN_COLUMNS += ("stability", "eigenvalue")
+_RESULTS = ("status", "steps", "time", *_MEASURES, "seconds", "folder", "message")
+# These columns appear only if a run has them.
+_STABILITY = ("stability", "eigenvalue")
+_IN_SI = ("energy_J", "energy_J_per_m", "pressure_Pa")
 
 
 @dataclass(frozen=True)
@@ -115,7 +106,7 @@ class SweepRun:
             last = read_table(path)[-1]
             if last["step"] == str(summary["steps"]):
                 measures = {} if "level" in last else {name: last[name] for name in _MEASURES}
-                measures |= {name: last[name] for name in _TWINS if measures and name in last}
+                measures |= {name: last[name] for name in _IN_SI if measures and name in last}
                 return measures | self._final_forces(last["step"])
         return {"status": "failed", "message": f"{path} lacks its last row; remove the folder to run it again"}
 
@@ -159,7 +150,7 @@ class Sweep:
         return self.folder / "sweep.csv"
 
     def require_own_folder(self, runs: Sequence[SweepRun]) -> None:
-        """Before these runs go on, with no leave to overwrite anything."""
+        """Before these runs go on, when nothing may be overwritten."""
         if self.table.exists() and not self.table.read_bytes().removeprefix(BOM_UTF8).startswith(b"index"):
             raise InputError(f"{self.table} is not a sweep's table. Use another --out, or --overwrite to replace it.")
         with warnings.catch_warnings():
@@ -175,22 +166,16 @@ class Sweep:
             columns = [
                 "index",
                 *self.runs[0].varied,
-                "status",
-                "steps",
-                "time",
-                *_MEASURES,
-                "seconds",
-                "folder",
-                "message",
-                *(("stability", "eigenvalue") if any("stability" in row for row in rows) else ()),
-                *dict.fromkeys(name for row in rows for name in row if name in _TWINS or name.startswith("force_")),
+                *_RESULTS,
+                *(_STABILITY if any("stability" in row for row in rows) else ()),
+                *dict.fromkeys(name for row in rows for name in row if name in _IN_SI or name.startswith("force_")),
             ]
             write_table(self.table, columns, rows)
         return rows
 
 
 def _is_result(column: str) -> bool:
-    return column in _OWN_COLUMNS or column.startswith("force_")
+    return column in ("index", *_RESULTS, *_STABILITY, *_IN_SI) or column.startswith("force_")
 
 
 def _parse_list(text: str) -> tuple[str, list[str]]:

@@ -132,11 +132,11 @@ def _rules(case: Case, mesh: MeshData, name: str, mirrors: Ints) -> FacetRules:
                     f"{'friction' if is_friction else 'angle'}. Leave it out of one of them."
                 )
             cover(facets, key, rule)
-    bare = np.flatnonzero(rule_of_facet == _NO_RULE)
-    if len(bare):
+    uncovered = np.flatnonzero(rule_of_facet == _NO_RULE)
+    if len(uncovered):
         if default_key not in by_key:
-            raise InputError(_describe_bare_wall(mesh, bare, table))
-        cover(bare, default_key, by_key[default_key])
+            raise InputError(_describe_uncovered(mesh, uncovered, table))
+        cover(uncovered, default_key, by_key[default_key])
     return FacetRules(rule_of_facet, tuple(rules.values()))
 
 
@@ -167,8 +167,8 @@ def _check_range(key: str, rule: Expression, points: Floats) -> None:
             "but must lie strictly between 0 and 180 degrees."
         )
     if rule.variables:  # constants had their warning when the case was read
-        for caution in radians_warning(key, degrees.max()):
-            warnings.warn(caution, CapillaryWarning, stacklevel=4)
+        for message in radians_warning(key, degrees.max()):
+            warnings.warn(message, CapillaryWarning, stacklevel=4)
 
 
 def _check_friction(key: str, rule: Expression, points: Floats) -> None:
@@ -191,10 +191,10 @@ def _check_agreement(key: str, rule: Expression, other_key: str, other_rule: Exp
         )
 
 
-def _describe_bare_wall(mesh: MeshData, bare: Ints, table: str) -> str:
-    names = [patch.name for patch in mesh.patches if np.isin(patch.facets, bare).any()]
+def _describe_uncovered(mesh: MeshData, uncovered: Ints, table: str) -> str:
+    names = [patch.name for patch in mesh.patches if np.isin(patch.facets, uncovered).any()]
     belonging = f"Patches there: {', '.join(names)}. Name them, or add" if names else "They are in no patch, so add"
     return (
-        f"{table}: {len(bare):,} of the wall's {len(mesh.wall):,} facets have no angle, for example at "
-        f"{format_point(mesh.points[mesh.wall[bare[0]]].mean(axis=0))}. {belonging} a default, as in default = 90."
+        f"{table}: {len(uncovered):,} of the wall's {len(mesh.wall):,} facets have no angle, for example at "
+        f"{format_point(mesh.points[mesh.wall[uncovered[0]]].mean(axis=0))}. {belonging} a default, as in default = 90."
     )

@@ -9,7 +9,7 @@ from capillary_fem.case.domain_checks import check_cell_size, domain_warnings, s
 from capillary_fem.case.petsc_options import passed_on
 from capillary_fem.case.schema import Case, Time
 from capillary_fem.case.values import comma_hint
-from capillary_fem.case.wording import doubtful_comma_caution
+from capillary_fem.case.wording import doubtful_comma_warning
 from capillary_fem.errors import InputError, radians_warning
 
 _SOLUTION_DIMENSIONS = {"soliton": 2, "bowl": 3}
@@ -57,14 +57,14 @@ def check_dimension(case: Case, dimension: int) -> None:
         )
 
 
-def cautions(case: Case) -> Iterator[str]:
+def case_warnings(case: Case) -> Iterator[str]:
     """What is legal, but probably not what was meant."""
     for key, angle in case.wall.angles_by_key().items():
         if angle.constant is not None:
             yield from radians_warning(key, angle.constant)
     for key, expression in case.expressions():
         if comma := expression.doubtful_comma:
-            yield doubtful_comma_caution(key, comma)
+            yield doubtful_comma_warning(key, comma)
     options = case.scheme.petsc_options
     for name in sorted(options.keys() - passed_on(options).keys()):
         if options[name] is not False:
@@ -77,7 +77,7 @@ def cautions(case: Case) -> Iterator[str]:
         yield f"physics.volume_factor: is {first:g} at t = 0, not 1, so the volume jumps in the first step."
     yield from domain_warnings(case)
     if case.units is not None:
-        yield from case.units.cautions()
+        yield from case.units.warnings()
 
 
 def _step_count(case: Case) -> float:

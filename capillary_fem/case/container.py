@@ -42,9 +42,9 @@ def build_mesh(case: Case) -> MeshData:
     return mesh
 
 
-def _warn(cautions: Iterable[str]) -> None:
-    for caution in cautions:
-        warnings.warn(caution, CapillaryWarning, stacklevel=3)
+def _warn(messages: Iterable[str]) -> None:
+    for message in messages:
+        warnings.warn(message, CapillaryWarning, stacklevel=3)
 
 
 def _any_mesh(case: Case) -> MeshData:

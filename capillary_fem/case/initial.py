@@ -39,8 +39,8 @@ def initial_level_set(case: Case, mesh: MeshData, angles: WallAngles) -> PointFu
         return initial.level_set
     assert initial.set is not None
     margin = _MARGIN * np.ptp(mesh.points, axis=0).max()
-    level_set, cautions = _whole_set(_sized_set(case), mesh, angles, margin)
-    for message in cautions:
+    level_set, messages = _whole_set(_sized_set(case), mesh, angles, margin)
+    for message in messages:
         warnings.warn(message, CapillaryWarning, stacklevel=2)
     values = level_set(mesh.points)
     # A set that only touches the container from outside must not count, for all its margin.

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from capillary_fem.case.checks import cautions, check_case
+from capillary_fem.case.checks import case_warnings, check_case
 from capillary_fem.case.messages import explain
 from capillary_fem.case.overrides import assign, parse_override
 from capillary_fem.case.parameters import Substitution, full_key
@@ -66,8 +66,8 @@ def case_from_dict(data: Mapping[str, Any], folder: Path, changed: Sequence[str]
     except ValidationError as error:
         raise InputError(explain(error, list(tables.get("parameters", ())))) from None
     check_case(case)
-    for caution in (*substitution.cautions, *cautions(case)):
-        _warn(caution)
+    for message in (*substitution.warnings, *case_warnings(case)):
+        _warn(message)
     for name in case.parameters or ():
         if f"parameters.{name}" in changed and name not in substitution.used:
             _warn(f"parameters.{name}: setting it has no effect, as nothing in the case uses it.")

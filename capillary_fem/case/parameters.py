@@ -9,7 +9,7 @@ from capillary_fem.case.expressions import Expression, meaning_of, names_in, wit
 from capillary_fem.case.schema import Case
 from capillary_fem.case.spelling import accepted, tables_among
 from capillary_fem.case.values import Table
-from capillary_fem.case.wording import dotted, doubtful_comma_caution, quoted, shown
+from capillary_fem.case.wording import dotted, doubtful_comma_warning, quoted, shown
 from capillary_fem.errors import InputError
 
 _NAME = re.compile("[A-Za-z_][A-Za-z_0-9]*")
@@ -27,7 +27,7 @@ class Substitution:
 
     def __init__(self, data: dict[str, Any]) -> None:
         definitions = data.get("parameters", {})
-        self.cautions: list[str] = []
+        self.warnings: list[str] = []
         self.used: set[str] = set()  # by the other tables, directly or through other parameters
         self._values = dict.fromkeys(_checked_names(definitions), math.nan)
         needs = {name: self._parameters_in(definition) for name, definition in definitions.items()}
@@ -105,7 +105,7 @@ class Substitution:
             values = ", ".join(f"{name} = {self._values[name]:g}" for name in sorted(self._parameters_in(text)))
             raise InputError(f"{key}: {quoted(text)} has no finite value{values and ' with '}{values}.")
         if expression.doubtful_comma:
-            self.cautions.append(doubtful_comma_caution(key, expression.doubtful_comma))
+            self.warnings.append(doubtful_comma_warning(key, expression.doubtful_comma))
         return number
 
 

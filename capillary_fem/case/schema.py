@@ -107,7 +107,7 @@ class Time(Table):
     @model_validator(mode="after")
     def _has_one_pace_and_an_end(self) -> Self:
         if self.step is not None and self.tolerance is not None:
-            raise EntryError("tolerance", "applies only to chosen steps; leave out time.step, or this.")
+            raise EntryError("tolerance", "applies only to adaptive steps; leave out time.step, or this.")
         if self.end is None and not self.stop_when_steady:
             raise EntryError("end", "is missing. Give it, or stop_when_steady = true.")
         if self.leave_unstable and not self.stop_when_steady:

@@ -60,7 +60,7 @@ class Units(VariantTable):
             text += f" The capillary length is {abs(strength) ** -0.5:.4g} {self.scale.symbol}."
         return text
 
-    def cautions(self) -> Iterator[str]:
+    def warnings(self) -> Iterator[str]:
         if self.surface_tension > _MOST_TENSION:
             yield (
                 f"units.surface_tension: {self.surface_tension:g} is read as N/m, but looks like mN/m or dyn/cm. "

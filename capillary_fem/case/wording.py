@@ -39,7 +39,7 @@ def nearest(word: str, choices: Iterable[str], cutoff: float = 0.6) -> str | Non
     return matches[0] if matches else None
 
 
-def doubtful_comma_caution(key: str, comma: str) -> str:
+def doubtful_comma_warning(key: str, comma: str) -> str:
     return (
         f"{key}: {comma} is read as two arguments. If that is a decimal comma, write "
         f"{comma.replace(',', '.')}; if not, put a space after the comma."

@@ -22,15 +22,13 @@ from capillary_fem.errors import CapillaryWarning, SolverError
 from capillary_fem.flow.stopping_at_rest import StopAtRest
 from capillary_fem.solver.newton import NotConvergedError
 
-# Steps, as parts of the way between two given values.
+# Steps, as fractions of the interval between two given values.
 _LONGEST, _SHORTEST_FOR_BENDS = 1 / 16, 1 / 256
-_RESOLUTION, _FINEST = 5e-4, 1e-5  # of an event: that part of the way or of the value, but no less of the way than this
-_BEYOND = 0.01  # the flow starts this part of the way past a loss, or it would creep
-_BEND = 0.01  # how far a measure may be off its linear prediction, as a part of its range so far
-_MOVE, _MOVE_IN_CELLS = (
-    0.2,
-    3,
-)  # from one state to the next, relative to the size; Newton's method may else change branch
+_RESOLUTION, _FINEST = 5e-4, 1e-5  # of an event: relative to the interval or the value; the least, to the interval
+_BEYOND = 0.01  # the flow starts this fraction of the interval past a threshold, where it would be very slow
+_BEND = 0.01  # how far a measure may be off its linear prediction, as a fraction of its range so far
+# From one state to the next, relative to the size; Newton's method may else change branch.
+_MOVE, _MOVE_IN_CELLS = 0.2, 3
 _NOISE = 0.02  # cells; an iteration that stalls above this may be beyond a fold
 
 
@@ -69,10 +67,10 @@ class Branch:
 
     @property
     def done(self) -> float:
-        """The part of the whole way."""
+        """The fraction of the whole path."""
         values, leg = self._variation.values, min(self.progress.leg, len(self._variation.values) - 1)
-        ways = [abs(second - first) for first, second in pairwise(values)]
-        return (sum(ways[:leg]) + abs(self.progress.values[-1] - values[leg])) / sum(ways)
+        intervals = [abs(second - first) for first, second in pairwise(values)]
+        return (sum(intervals[:leg]) + abs(self.progress.values[-1] - values[leg])) / sum(intervals)
 
     def begin(self, point: Point) -> None:
         self._accept(point)
@@ -84,35 +82,37 @@ class Branch:
         progress, values = self.progress, self._variation.values
         while progress.leg < len(values) - 1:
             self._check_stop()
-            goal, way = values[progress.leg + 1], abs(values[progress.leg + 1] - values[progress.leg])
-            resolution = max(_RESOLUTION * min(way, abs(point.value)), _FINEST * way) * 2**progress.false_alarms
-            value = self._next_value(point.value, goal, way, resolution)
+            goal, interval = values[progress.leg + 1], abs(values[progress.leg + 1] - values[progress.leg])
+            resolution = (
+                max(_RESOLUTION * min(interval, abs(point.value)), _FINEST * interval) * 2**progress.false_alarms
+            )
+            value = self._next_value(point.value, goal, interval, resolution)
             step, trial = abs(value - point.value), self._try(point, value)
             if trial.is_lost and step > resolution:
                 progress.failed_at, progress.successes = value, 0
                 continue
             if trial.is_lost:
-                later = self._passed(point, trial, value, goal, way, resolution)
+                later = self._passed(point, trial, value, goal, interval, resolution)
                 if later is None:
                     return
             else:
                 assert trial.point is not None
                 later, growth = trial.point, self._growth(trial.point)
-                if growth < 0.6 and step > _SHORTEST_FOR_BENDS * way:
+                if growth < 0.6 and step > _SHORTEST_FOR_BENDS * interval:
                     progress.step, progress.failed_at = step * max(growth, 0.25), None
                     continue
                 if progress.failed_at in (None, value):
-                    progress.step, progress.failed_at = max(step * growth, _SHORTEST_FOR_BENDS * way), None
+                    progress.step, progress.failed_at = max(step * growth, _SHORTEST_FOR_BENDS * interval), None
                 progress.successes, progress.false_alarms = progress.successes + 1, 0
             self._accept(point := later)
             yield point
 
-    def _next_value(self, value: float, goal: float, way: float, resolution: float) -> float:
+    def _next_value(self, value: float, goal: float, interval: float, resolution: float) -> float:
         progress = self.progress
         if progress.failed_at is not None:  # it may have failed only for being too far, so it is tried again
             is_due = abs(progress.failed_at - value) <= resolution or progress.successes >= 3
             return progress.failed_at if is_due else (value + progress.failed_at) / 2
-        step = min(progress.step, (_LONGEST if len(progress.measures) > 1 else _LONGEST / 4) * way)
+        step = min(progress.step, (_LONGEST if len(progress.measures) > 1 else _LONGEST / 4) * interval)
         left = abs(goal - value) * (1 - 1e-9)
         return _towards(value, goal, left / 2 if step < left < 2 * step else step)
 
@@ -147,9 +147,9 @@ class Branch:
         return stability.verdict == "unstable" or (self.progress.is_stable and stability.eigenvalue < 0)
 
     def _passed(
-        self, point: Point, trial: _Trial, value: float, goal: float, way: float, resolution: float
+        self, point: Point, trial: _Trial, value: float, goal: float, interval: float, resolution: float
     ) -> Point | None:
-        """The next resting state beyond a loss between the point and the value, if there is one."""
+        """The next resting state beyond a threshold between the point and the value, if there is one."""
         progress, threshold = self.progress, (point.value + value) / 2
         if trial.point is not None and not trial.can_be_left:
             self._note(threshold, "unstable")
@@ -165,7 +165,7 @@ class Branch:
             point, trial = trial.point, self._try(trial.point, value)
         is_unstable = is_unstable and trial.point is not None and _stability(trial.point).verdict != "stable"
         if trial.point is None:
-            value = _towards(value, goal, max(2 * resolution, _BEYOND * way))
+            value = _towards(value, goal, max(2 * resolution, _BEYOND * interval))
             passage = self._flow(point, value)
         else:
             passage = flow_to_rest(trial.point.released(), self._check_stop)

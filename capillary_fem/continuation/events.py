@@ -36,11 +36,11 @@ def flow_to_rest(start: Point, check_stop: Callable[[], None]) -> Passage:
         kind = kind or _change_of_topology(first, front)
         if snapshot.step >= case.limits.steps:
             raise CapillaryError(f"limits.steps: the flow has not come to rest after {snapshot.step:,} steps.")
-        if kind is None and (way := _slid(first, front)) > mark[0] + front.region.cell_size:
+        if kind is None and (distance := _slid(first, front)) > mark[0] + front.region.cell_size:
             speed = front.mean_speed or 0.0
-            if way > _SLIDE * smallest_size(first) and abs(speed / mark[1] - 1) < _EVEN:
+            if distance > _SLIDE * smallest_size(first) and abs(speed / mark[1] - 1) < _EVEN:
                 return Passage(None, "slides")
-            mark = way, max(speed, 1e-300)
+            mark = distance, max(speed, 1e-300)
     if last.status != "steady":
         return Passage(None, kind)
     return Passage(replace(start, snapshot=last), kind or _move(first, last.front))
@@ -91,7 +91,7 @@ def _move(first: Front, front: Front) -> str | None:
 
 
 def _slid(first: Front, front: Front) -> float:
-    """How far a drop has gone along the wall: the less of its centroid's way and its contact line's."""
+    """How far a drop has gone along the wall: the smaller displacement of its centroid and its contact line."""
     old, new = first.region, front.region
     if first.fixed_volume is None or len(old.pieces) != len(new.pieces) or new.boundary.is_on_axis.all():
         return 0.0

@@ -19,7 +19,7 @@ _MEASURES = {
     "wetted_area": "wetted area",
     "energy": "energy",
 }
-_TWIN = "_(Pa|N|J)(_per_m)?"
+_SI_SUFFIX = "_(Pa|N|J)(_per_m)?"
 _MOST_PANELS = 6
 
 
@@ -74,11 +74,14 @@ def _size(values: Floats) -> float:
 
 
 def _in_units(run: Results, column: str, name: str) -> tuple[str, Floats]:
-    """The surface tension may be what varies, so the values are those of the twin in SI, where there is one."""
+    """The surface tension may be what varies, so the values are those of the column in SI, where there is one."""
     table = run.continuation
-    values, twin = table[column], next((each for each in table if re.fullmatch(re.escape(column) + _TWIN, each)), None)
-    if twin is not None and _size(table[twin]):
+    values, in_si = (
+        table[column],
+        next((each for each in table if re.fullmatch(re.escape(column) + _SI_SUFFIX, each)), None),
+    )
+    if in_si is not None and _size(table[in_si]):
         largest = 0 if values[0] else np.nanargmax(np.abs(values))
-        values = table[twin] * values[largest] / table[twin][largest]
+        values = table[in_si] * values[largest] / table[in_si][largest]
     label, factor = axis_label(run, column, name, values)
     return label, values * factor

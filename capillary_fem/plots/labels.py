@@ -19,7 +19,7 @@ _LITRES = {"mm³": "µL", "cm³": "mL"}
 def axis_label(run: Results, column: str, name: str, values: Floats) -> tuple[str, float]:
     """The label of an axis, and the factor by which to multiply the values on it.
 
-    `column` is one of the tables' own, not a twin in SI, or "length". Any other is taken to have no unit.
+    `column` is one of the tables' own, not its copy in SI, or "length". Any other is taken to have no unit.
     """
     finite = values[np.isfinite(values)]
     quantity = "force" if column.startswith("force_") else column

@@ -28,7 +28,7 @@ def set_outline(interface: Surface, wall_loops: list[Floats], volume: float, is_
     """Closed curves with the set to their left.
 
     The interface does not tell whether a piece of the container that it misses is full or empty. So the outline
-    is held against the recorded volume, and none is returned rather than a wrong one.
+    is compared with the recorded volume, and none is returned rather than a wrong one.
     """
     curves = chains(interface.cells)
     loops = [interface.points[curve] for curve in curves if curve[0] == curve[-1]]

@@ -18,7 +18,7 @@ from capillary_fem.results import vtk
 from capillary_fem.results.files import flush_to_disk, remove_files, writing
 from capillary_fem.results.surface import Surface, joined
 from capillary_fem.results.tables import append_rows, append_text, cut_table, write_table
-from capillary_fem.results.units import Scale, Twins
+from capillary_fem.results.units import Scale, SIColumns
 
 _MEASURES = ("step", "time", "volume", "interface_area", "wetted_area", "energy", "components", "newton_iterations")
 _HISTORY = (*_MEASURES, "contact_angle", "prescribed_angle", "pressure", "speed")
@@ -68,17 +68,17 @@ class Recorder:
         self.use_scale(scale)
 
     def use_scale(self, scale: Scale | None) -> None:
-        """For the twins in SI of the rows from here on."""
+        """For the columns in SI of the rows from here on."""
         is_plane = self._container.dimension == 2 and not self._container.axisymmetric
-        self._twins = {name: Twins(columns, scale, is_plane) for name, columns in self._own_columns.items()}
-        self._columns = {name: twins.columns for name, twins in self._twins.items()}
+        self._in_si = {name: SIColumns(columns, scale, is_plane) for name, columns in self._own_columns.items()}
+        self._columns = {name: in_si.columns for name, in_si in self._in_si.items()}
 
     def use_markers(self, patches: dict[str, int]) -> None:
         """Of the same patches, on the next mesh."""
         self._markers = patches
 
     def _append(self, name: str, rows: Iterable[list[Any]]) -> None:
-        append_rows(self._folder / name, map(self._twins[name].extended, rows))
+        append_rows(self._folder / name, map(self._in_si[name].extended, rows))
 
     def _take_mesh(self, state: State | FunctionState) -> None:
         self._container, self._mirrors = sets_of(state)[0].region.container, sets_of(state)[0].mirrors

@@ -29,7 +29,7 @@ class Scale:
         return self.surface_tension * METRES[self.length] ** power, unit
 
 
-class Twins:
+class SIColumns:
     """The columns in SI that follow a table's own. There are none without a scale."""
 
     def __init__(self, columns: Sequence[str], scale: Scale | None, is_plane: bool) -> None:

@@ -66,7 +66,7 @@ def errors_from_exact(level: LevelResult, cell_size: float) -> tuple[float, floa
         _require_same_start(level, solution, cell_size)
         surface, volume = solution.surface(time), solution.volume(time, level.volumes[0])
     error = hausdorff_to_exact(interface, surface, level.wall)
-    # The way left to go is about the speed times the square of the interface's extent.
+    # The distance to equilibrium is about the speed times the square of the interface's extent.
     if case.exact.solution == "cap" and last["speed"] * interface.points.var(axis=0).sum() > error:
         warnings.warn(
             f"time.end: the drop in {level.folder} still moves at the speed {last['speed']:.2g}, which may "

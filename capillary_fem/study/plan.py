@@ -72,7 +72,7 @@ class Plan:
             lines.append("The error is the largest difference of the functions u, on the level sets that are followed.")
         if self.cases[0].time.step is None:
             follows = self.cases[0].time.tolerance is None
-            lines.append(f"The steps are chosen{', and follow the mesh' if follows else ''}; h is their mean.")
+            lines.append(f"The steps are adaptive{', and follow the mesh' if follows else ''}; h is their mean.")
         domain = self.cases[0].domain
         if self.refine in ("both", "space") and domain.far_cell_size is not None:
             lines.append(f"The cell size is that near the interface; far_cell_size stays {domain.far_cell_size:g}.")

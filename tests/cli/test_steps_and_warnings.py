@@ -43,7 +43,7 @@ def test_a_run_to_rest_needs_no_end(cli, tmp_path):
 @pytest.mark.parametrize(
     ("text", "arguments", "message"),
     [
-        (jobs.DROP, ["check", "--set", "time.tolerance=1e-3"], "time.tolerance: applies only to chosen steps"),
+        (jobs.DROP, ["check", "--set", "time.tolerance=1e-3"], "time.tolerance: applies only to adaptive steps"),
         (CHOSEN.replace("end = 0.05", ""), ["check"], "time.end: is missing"),
         (CHOSEN, ["check", "--set", 'initial={function="x"}'], "initial.function needs it"),
         (CHOSEN, ["study", "--out", "out", "--refine", "time"], "needs time.step or time.tolerance"),
@@ -124,5 +124,5 @@ def test_the_order_of_a_study_with_chosen_steps(cli, tmp_path, figure, demo, val
     rows = [row for row in jobs.table("out/study.csv") if row["error"]]
     errors = [float(row["error"]) for row in rows]
     order = -np.polyfit(np.arange(len(errors)), np.log2(errors), 1)[0]
-    figure(f"study with chosen steps: {demo}: {' '.join(f'{error:.1e}' for error in errors)}: {order:.2f}")
+    figure(f"study with adaptive steps: {demo}: {' '.join(f'{error:.1e}' for error in errors)}: {order:.2f}")
     assert order >= least
