@@ -53,7 +53,7 @@ def find_ridges(mesh: MeshData) -> Ridges:
 def stands_out(turns: Floats, vertices: Ints, opposite: Ints) -> Bools:
     """Which of the radians at the ridges are a true jump, and no effect of sampling something smooth."""
     gentle = turns <= _ALWAYS_SHARP
-    turn_at_vertex = np.zeros(opposite.max(initial=0) + 1)
+    turn_at_vertex = np.zeros(max(opposite.max(initial=0), vertices.max(initial=0)) + 1)
     np.maximum.at(turn_at_vertex, vertices[gentle], turns[gentle, None])
     return ~gentle | (turns > np.maximum(_NEVER_SHARP, _STANDS_OUT * turn_at_vertex[opposite].max(axis=1)))
 
