@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterable, Iterator
 
+NO_PATH = "there is no path from the inlet to the outlet: they are in separate pieces of the container"
+
 
 class CapillaryError(Exception):
     """A failure whose message is complete without a traceback."""

@@ -97,6 +97,8 @@ def _flow(
         for name, rules in wall_rules.items()
     }
     wall["mirror"] = list(mirrors)
+    for name in case.wall.given("inlet", "outlet"):
+        wall[name] = [marker for marker, is_port in enumerate(wall_rules[name], start=1) if is_port]
     scheme, physics = case.scheme, case.physics
     solver: Any = {"epsilon": scheme.epsilon, "band": scheme.band, "petsc_options": passed_on(scheme.petsc_options)}
     solver["axisymmetric"] = case.domain.axisymmetric
@@ -108,6 +110,7 @@ def _flow(
         step=case.time.step,
         tolerance=case.time.tolerance,
         order=scheme.order,
+        pressure=physics.pressure or 0.0,
         preserve_volume=physics.preserve_volume,
         volume=physics.volume,
         volume_factor=_in_time(physics.volume_factor or Expression("1")),

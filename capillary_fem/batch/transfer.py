@@ -62,7 +62,7 @@ def _in_order(front: Front, region: Region) -> tuple[Share, ...]:
     if len(front.shares) < 2:
         return front.shares
     volumes = np.array([share.volume for share in front.shares])
-    order = Bodies(front.region, volumes, front.pressures, np.empty(0, int)).of_pieces(region)
+    order = Bodies(front.region, volumes, front.pressures).order_in(region)
     if order is None:
         raise NotConvergedError("the wall has moved too far to tell the drops apart")
     return tuple(front.shares[index] for index in order)

@@ -6,8 +6,9 @@ from itertools import combinations
 
 import numpy as np
 
-from capillary_fem.arrays import AngleFunction, Floats, Ints
+from capillary_fem.arrays import AngleFunction, Bools, Floats, Ints
 from capillary_fem.case.expressions import Expression
+from capillary_fem.case.ports import port_facets
 from capillary_fem.case.schema import Case
 from capillary_fem.errors import CapillaryWarning, InputError, format_point, radians_warning
 from capillary_fem.geometry.axis import axis_facets, whole_section
@@ -67,7 +68,10 @@ def wall_angles(case: Case, mesh: MeshData) -> WallAngles:
     """Checked at t = 0. The run checks the later times."""
     mirrors = _mirrors(case, mesh)
     names = (case.wall.given("advancing", "receding") or ["angle"]) + case.wall.given("friction")
-    by_name = {name: _rules(case, mesh, name, mirrors) for name in names}
+    ports = port_facets(case, mesh, mirrors > 0)
+    is_open = np.logical_or.reduce([mirrors < 0, *ports.values()])
+    by_name = {name: _rules(case, mesh, name, mirrors, is_open) for name in names}
+    by_name |= {name: FacetRules(1 * facets, (Expression(0.0), Expression(1.0))) for name, facets in ports.items()}
     if case.wall.mirror:
         by_name["mirror"] = FacetRules(mirrors, tuple(Expression(float(k)) for k in range(len(case.wall.mirror) + 1)))
     angles = WallAngles(by_name)
@@ -98,7 +102,7 @@ def _mirrors(case: Case, mesh: MeshData) -> Ints:
     return numbers
 
 
-def _rules(case: Case, mesh: MeshData, name: str, mirrors: Ints) -> FacetRules:
+def _rules(case: Case, mesh: MeshData, name: str, mirrors: Ints, is_open: Bools) -> FacetRules:
     """Give each wall facet its one rule for this key."""
     is_friction, table = name == "friction", f"wall.{name}"
     rule_of_facet = np.full(len(mesh.wall), _NO_RULE, dtype=np.int32)
@@ -119,6 +123,8 @@ def _rules(case: Case, mesh: MeshData, name: str, mirrors: Ints) -> FacetRules:
         cover(np.flatnonzero(axis_facets(mesh.points, mesh.wall)), "the axis", neutral)
     if mirrors.any():
         cover(np.flatnonzero(mirrors), "wall.mirror", neutral)
+    if is_open.any():
+        cover(np.flatnonzero(is_open), "wall.inlet", neutral)
     by_key = case.wall.by_key(name)
     default_key = table if table in by_key else f"{table}.default"
     if is_friction:
@@ -131,7 +137,8 @@ def _rules(case: Case, mesh: MeshData, name: str, mirrors: Ints) -> FacetRules:
                     f"{key}: wall.mirror makes {case.wall.mirror[number - 1]!r} a plane of symmetry, which has no "
                     f"{'friction' if is_friction else 'angle'}. Leave it out of one of them."
                 )
-            cover(facets, key, rule)
+            if len(facets := facets[~is_open[facets]]):
+                cover(facets, key, rule)
     uncovered = np.flatnonzero(rule_of_facet == _NO_RULE)
     if len(uncovered):
         if default_key not in by_key:

@@ -18,6 +18,7 @@ _LARGE_EPSILON = 0.1
 
 def check_case(case: Case) -> None:
     """Everything that can be refused without a mesh."""
+    _check_ports(case)
     _check_start(case)
     _check_expressions(case)
     if case.time.stop_when_steady and (key := case.key_in_time()):
@@ -85,6 +86,19 @@ def _step_count(case: Case) -> float:
     return (case.time.end or 0) / (case.time.step or math.inf)
 
 
+def _check_ports(case: Case) -> None:
+    if case.physics.pressure is not None and not case.wall.inlet:
+        raise InputError("physics.pressure: needs wall.inlet and wall.outlet. Without them, use physics.forcing.")
+    reasons = {
+        "physics.preserve_volume": case.physics.preserve_volume and "which keeps the volumes of trapped pieces",
+        "domain.far_cell_size": case.domain.far_cell_size and "as the throats need fine cells everywhere",
+        "initial.function": case.initial and case.initial.function and "as S_h keeps no volumes",
+        "exact": case.exact and "as no exact solution has one",
+    }
+    if case.wall.inlet and (key := next(filter(reasons.get, reasons), None)):
+        raise InputError(f"{key}: cannot be used with wall.inlet, {reasons[key]}.")
+
+
 def _check_start(case: Case) -> None:
     if case.wall.mirror and case.exact is not None and case.exact.solution != "sphere":
         raise InputError(f'wall.mirror: exact.solution = "{case.exact.solution}" needs the whole container.')
@@ -93,7 +107,7 @@ def _check_start(case: Case) -> None:
             f'physics.volume: exact.solution = "{case.exact.solution}" has its own volume; keep one of them.'
         )
     if case.initial is None:
-        if case.exact is None or case.exact.solution == "cap":
+        if not case.wall.inlet and (case.exact is None or case.exact.solution == "cap"):
             raise InputError('initial: the table [initial] is missing; give a start, such as level_set = "x - 0.2".')
         return
     if case.initial.function is None:

@@ -25,6 +25,10 @@ _MARGIN = 1e-10
 def initial_level_set(case: Case, mesh: MeshData, angles: WallAngles) -> PointFunction | Floats:
     """A function that is negative inside E; for `field`, its values at the vertices; for `function`, u₀."""
     initial = case.initial
+    if case.wall.inlet:  # the flow adds a layer on the inlet and the outlet, so the set may be empty or everything
+        start = np.ones(len(mesh.points)) if initial is None else unchecked_start(case, mesh, angles)
+        _check_finite("initial", start if isinstance(start, np.ndarray) else start(mesh.points), mesh)
+        return start
     if initial is None:
         raise InputError("initial: the case has no [initial] table, so it starts from its exact solution.")
     if initial.function is not None:

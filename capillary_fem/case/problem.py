@@ -17,7 +17,7 @@ from capillary_fem.errors import InputError, format_point
 from capillary_fem.geometry.axis import circumferences
 from capillary_fem.geometry.fine_zone import Zone
 from capillary_fem.geometry.mesh_data import MeshData
-from capillary_fem.geometry.simplices import part_inside
+from capillary_fem.geometry.simplices import part_inside, regular_edge
 from capillary_fem.geometry.topology import cell_volumes, is_cut, label_components
 from capillary_fem.interface.resolution import mesh_warnings, outline_on, start_warnings
 from capillary_fem.interface.room import require_drops_held, require_fit, require_room
@@ -47,7 +47,7 @@ class Problem:
         if case.physics.volume is not None:  # before a cap is fitted with it
             require_fit("physics.volume", case.physics.volume, float(_body_volumes(mesh).sum()))
         initial: PointFunction | Floats
-        if case.initial is None:
+        if case.initial is None and not case.wall.inlet:
             initial = moving_solution(case).level_set
             check_interface("exact", initial(mesh.points), mesh)
         else:
@@ -64,8 +64,7 @@ class Problem:
         outline = outline_on(self.mesh, values, self.angles)
         require_room("physics.volume", volume, outline.container_volume, outline.cell_size, outline.dimension)
         if self.case.physics.preserve_volume == "each":
-            drops = _drop_volumes(self.mesh, values)
-            require_drops_held("physics.volume", volume, drops, outline.cell_size, outline.dimension)
+            require_drops_held("physics.volume", volume, *_drops(self.mesh, values), outline.dimension)
 
     def _check_forcing(self) -> None:
         """Only where the first step needs it: it may well be singular elsewhere."""
@@ -80,7 +79,7 @@ class Problem:
 
     def resolution_warnings(self) -> list[str]:
         """What the mesh or the step will not resolve. A run finds that out from its own, exact start."""
-        if self.case.initial is not None and self.case.initial.function is not None:
+        if self.case.wall.inlet or (self.case.initial is not None and self.case.initial.function is not None):
             return []
         outline = outline_on(self.mesh, self.initial_values(), self.angles)
         gravity = np.array(self.case.physics.gravity(self.mesh.dimension) or [0.0])
@@ -97,13 +96,16 @@ def _body_volumes(mesh: MeshData) -> Floats:
     return cell_volumes(mesh) * circumferences(mesh.points, mesh.axisymmetric)[mesh.cells].mean(axis=1)
 
 
-def _drop_volumes(mesh: MeshData, values: Floats) -> Floats:
-    """Of the pieces of {values ≤ 0}, roughly."""
+def _drops(mesh: MeshData, values: Floats) -> tuple[Floats, Floats]:
+    """The volumes of the pieces of {values ≤ 0}, and the cell sizes at their interfaces, roughly."""
     is_inside = (values <= 0)[mesh.cells]
     hubs = mesh.cells[np.arange(len(mesh.cells)), is_inside.argmax(axis=1)]
     labels = label_components(len(values), np.repeat(hubs, is_inside.sum(axis=1)), mesh.cells[is_inside])[1]
     volumes = np.bincount(labels[hubs], _body_volumes(mesh) * part_inside(values[mesh.cells]))
-    return volumes[volumes > 0]
+    cut = is_cut(mesh, values <= 0)
+    sizes = regular_edge(cell_volumes(mesh)[cut], mesh.dimension)
+    sums, counts = (np.bincount(labels[hubs[cut]], each, len(volumes)) for each in (sizes, np.ones(len(sizes))))
+    return volumes[volumes > 0], (sums / np.maximum(counts, 1))[volumes > 0]
 
 
 def follower_of(case: Case, base: MeshData) -> Follower:
@@ -119,6 +121,7 @@ def beyond_the_paper(case: Case) -> list[str]:
         "a preserved volume": physics.preserve_volume is True,
         "a volume for each drop": physics.preserve_volume == "each",
         "a changing volume": physics.volume_factor is not None and physics.volume_factor.constant != 1,
+        "an inlet": case.wall.inlet is not None,
         "hysteresis": case.wall.advancing is not None,
         "friction": any(rule.constant != 0 for rule in case.wall.by_key("friction").values()),
         "an angle that changes in time": any("t" in rule.variables for rule in case.wall.angles_by_key().values()),

@@ -47,6 +47,8 @@ class Wall(Table):
     receding: Angles | None = None
     friction: Frictions | None = None
     mirror: PatchNames | None = None
+    inlet: PatchNames | None = None
+    outlet: PatchNames | None = None
 
     @model_validator(mode="after")
     def _has_one_law(self) -> Self:
@@ -56,6 +58,8 @@ class Wall(Table):
         if len(given) == 1:
             other = "receding" if given == ["advancing"] else "advancing"
             raise EntryError(other, f"is missing; wall.{given[0]} needs it.")
+        if (self.inlet is None) != (self.outlet is None):
+            raise EntryError("outlet" if self.inlet else "inlet", "is missing; an inlet and an outlet go together.")
         if self.angle is None and not given and not self.mirror:
             raise EntryError("angle", "is missing.")
         return self
@@ -126,6 +130,7 @@ class Physics(VariantTable):
     preserve_volume: KeptVolume = False
     volume: Positive | None = None
     volume_factor: Formula | None = None
+    pressure: Number | None = None
     forcing: Formula = Expression("0")
     capillary_length: Positive | None = None
     bond_number: Number | None = None
@@ -244,6 +249,8 @@ class Case(Table):
     @model_validator(mode="before")
     @classmethod
     def _chosen_steps_have_order_2(cls, data: Any) -> Any:
+        if isinstance(data, dict) and isinstance(data.get("wall"), dict) and data["wall"].get("inlet"):
+            data = {"time": {"stop_when_steady": True}} | data  # a pore space needs no [time]
         time, scheme = (data.get("time"), data.get("scheme", {})) if isinstance(data, dict) else (None, None)
         if isinstance(time, dict) and isinstance(scheme, dict) and "step" not in time:
             return data | {"scheme": {"order": 2} | scheme}

@@ -1,7 +1,7 @@
 """A Firedrake mesh as the arrays that the interface needs, with its neighbour relations."""
 
+from collections.abc import Sequence
 from functools import cached_property
-from math import factorial
 
 import firedrake
 import numpy as np
@@ -10,11 +10,12 @@ from mpi4py import MPI
 from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.backend.mesh_tables import ExteriorFacets, cell_nodes, node_numbers
 from capillary_fem.container.parallel import Halo, any_rank, count_before, gather_rows, gather_tables
+from capillary_fem.container.ports import Ports
 from capillary_fem.container.relations import Relation, stars_and_neighbours
 from capillary_fem.container.wall import Wall
 from capillary_fem.errors import InputError
 from capillary_fem.geometry.axis import circumferences
-from capillary_fem.geometry.simplices import area_vectors, basis_gradients, dot, pick
+from capillary_fem.geometry.simplices import area_vectors, basis_gradients, dot, pick, regular_edge
 from capillary_fem.kernels.library import Kernels
 
 _SHORTEST_SIZE = 0.6  # of the longest edges; the size by volume is above this on grids and Delaunay meshes
@@ -28,7 +29,13 @@ class Container:
     whatever is summed over cells goes through `halo`, and nothing depends on the mesh's overlap.
     """
 
-    def __init__(self, mesh: firedrake.MeshGeometry, axisymmetric: bool = False) -> None:
+    def __init__(
+        self,
+        mesh: firedrake.MeshGeometry,
+        axisymmetric: bool = False,
+        inlet: Sequence[int] = (),
+        outlet: Sequence[int] = (),
+    ) -> None:
         _require_straight_simplices(mesh)
         self.mesh, self.axisymmetric = mesh, axisymmetric
         self.comm = mesh.comm
@@ -60,11 +67,11 @@ class Container:
             self.body_mass = self.sum_at_corners(self.cells, shares)
         self.volume: float = self.comm.allreduce(float(self.body_volumes.sum()), MPI.SUM)
         # A stretched cell resolves no more than its long side does.
-        by_volume = _edge_of_regular_simplex(sums[:, 1] / sums[:, 0], self.dimension)
+        by_volume = regular_edge(sums[:, 1] / sums[:, 0], self.dimension)
         self.vertex_sizes: Floats = np.maximum(by_volume, _SHORTEST_SIZE * sums[:, 2] / sums[:, 0])
         self.regularity: Floats = np.clip(2 - stretches / _STRETCHED, 0, 1)  # of each cell; 0 in a thin one
         cell_count = self.comm.allreduce(len(self.cells), MPI.SUM)
-        self.cell_size = float(_edge_of_regular_simplex(np.array(self._meshed_volume / cell_count), self.dimension))
+        self.cell_size = float(regular_edge(np.array(self._meshed_volume / cell_count), self.dimension))
         self.inward: Floats = sums[:, 3:] / sums[:, :1] - self.points  # to the middle of the cells around a vertex
         self.exterior_facets = ExteriorFacets(mesh)
         self.wall = self._gather_wall()
@@ -72,6 +79,22 @@ class Container:
         self.on_axis[self.own_wall_vertices[self.wall.is_axis[self.own_wall_facets]]] = True
         self.halo.any(self.on_axis)
         self.weight = 2 * np.pi * firedrake.SpatialCoordinate(mesh)[0] if axisymmetric else 1  # for forms
+        self.ports: Ports | None = None
+        if inlet or outlet:
+            self.ports = Ports(self.wall, self._port("inlet", inlet), self._port("outlet", outlet), self.global_ids)
+
+    def _port(self, name: str, markers: Sequence[int]) -> Bools:
+        facets = [self.marked_facets(marker) & ~self.wall.is_axis for marker in markers]
+        if not facets:
+            raise InputError(f"{name} is missing; an inlet and an outlet go together")
+        if empty := [marker for marker, rows in zip(markers, facets, strict=True) if not rows.any()]:
+            raise InputError(f"{name} names the marker {empty[0]}, but no facet of the wall has it")
+        return np.logical_or.reduce(facets)
+
+    @cached_property
+    def is_solid(self) -> Bools:
+        """Which facets of the wall take an angle: all but the axis, inlets and outlets."""
+        return ~self.wall.is_axis if self.ports is None else ~self.wall.is_axis & (self.ports.of_facets == 0)
 
     def require_unmoved(self) -> None:
         """Everything here was computed from the coordinates as they were. Collective."""
@@ -172,10 +195,6 @@ class Container:
         all_facets = np.searchsorted(ids, gather_rows(self.comm, self.global_ids[facets]))
         points, sizes = self.wall_values(self.points), self.wall_values(self.vertex_sizes)
         return Wall(self.kernels, points, all_facets, ids, sizes, self.axisymmetric)
-
-
-def _edge_of_regular_simplex(volume: Floats, dimension: int) -> Floats:
-    return (volume * factorial(dimension) * np.sqrt(2**dimension / (dimension + 1))) ** (1 / dimension)
 
 
 def _require_straight_simplices(mesh: firedrake.MeshGeometry) -> None:

@@ -43,7 +43,7 @@ class FacetField:
     ) -> None:
         self._container, self.name, self._quantity, self._time = container, name, quantity, time
         self._midpoints = container.wall.midpoints[container.own_wall_facets]
-        is_wall = ~container.wall.is_axis[container.own_wall_facets]
+        is_wall = container.is_solid[container.own_wall_facets]
         self._entries = self._by_marker(field, is_wall) if isinstance(field, Mapping) else [(name, field, is_wall)]
         self.varies = any(self._uses_time(entry) for _, entry, _ in self._entries)
 

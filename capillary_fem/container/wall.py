@@ -38,10 +38,10 @@ class Wall:
         self.midpoints = points[facets].mean(axis=1)
         self.centre = (points.min(axis=0) + points.max(axis=0)) / 2
         self.diameter = float(length(np.ptp(points, axis=0)))
-        self._tree = FacetTree(kernels, points, facets)
+        self.tree = FacetTree(kernels, points, facets)
         # How far the container extends behind each facet, along its normal.
         starts = self.midpoints - 1e-3 * vertex_sizes[facets[:, :1]] * self.normals
-        crossings = self._tree.first_crossings(starts, starts - self.diameter * self.normals)
+        crossings = self.tree.first_crossings(starts, starts - self.diameter * self.normals)
         self.depths = self.diameter * np.minimum(crossings, 1)
 
     def is_hull(self, enclosed_volume: float) -> bool:
@@ -53,7 +53,7 @@ class Wall:
 
     def is_within(self, points: Floats, distance: float) -> Bools:
         """Whether each point has the wall that near."""
-        return self._tree.is_within(points, distance)
+        return self.tree.is_within(points, distance)
 
     def beside_edges(self, points: Floats) -> tuple[Bools, Floats]:
         """Which points are beside an edge that juts into the container, and for those a place that both faces see."""
@@ -90,7 +90,7 @@ class Wall:
 
     def blocks(self, starts: Floats, ends: Floats) -> Bools:
         """Whether the wall crosses each straight path between two points inside the container."""
-        return self._tree.first_crossings(starts, ends) < 1
+        return self.tree.first_crossings(starts, ends) < 1
 
     @cached_property
     def ridges(self) -> Ridges:

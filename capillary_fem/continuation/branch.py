@@ -24,7 +24,7 @@ from capillary_fem.solver.newton import NotConvergedError
 
 # Steps, as fractions of the interval between two given values.
 _LONGEST, _SHORTEST_FOR_BENDS = 1 / 16, 1 / 256
-_RESOLUTION, _FINEST = 5e-4, 1e-5  # of an event: relative to the interval or the value; the least, to the interval
+_FINEST = 1e-5  # resolution of an event, relative to the interval
 _BEYOND = 0.01  # the flow starts this fraction of the interval past a threshold, where it would be very slow
 _BEND = 0.01  # how far a measure may be off its linear prediction, as a fraction of its range so far
 # From one state to the next, relative to the size; Newton's method may else change branch.
@@ -50,10 +50,11 @@ class Progress:
     is_stable: bool = False  # clearly so, somewhere on this branch
     is_unstable: bool = False  # to a mode that this run cannot follow
     measures: list[list[float]] = field(default_factory=list)  # of the rows of this branch and leg
+    steps: dict[str, int] = field(default_factory=lambda: {"search": 0, "events": 0})  # of the descent in pores
 
 
 @dataclass(frozen=True)
-class _Trial:
+class Trial:
     point: Point | None  # None if Newton's method found no rest
     is_lost: bool = True  # or has become unstable
     can_be_left: bool = True
@@ -61,6 +62,8 @@ class _Trial:
 
 class Branch:
     """All methods are collective."""
+
+    resolution = 5e-4  # of an event, relative to the interval or the value
 
     def __init__(self, variation: Variation, mover: Mover, progress: Progress, check_stop: Callable[[], None]) -> None:
         self._variation, self._mover, self.progress, self._check_stop = variation, mover, progress, check_stop
@@ -84,7 +87,7 @@ class Branch:
             self._check_stop()
             goal, interval = values[progress.leg + 1], abs(values[progress.leg + 1] - values[progress.leg])
             resolution = (
-                max(_RESOLUTION * min(interval, abs(point.value)), _FINEST * interval) * 2**progress.false_alarms
+                max(self.resolution * min(interval, abs(point.value)), _FINEST * interval) * 2**progress.false_alarms
             )
             value = self._next_value(point.value, goal, interval, resolution)
             step, trial = abs(value - point.value), self._try(point, value)
@@ -116,11 +119,11 @@ class Branch:
         left = abs(goal - value) * (1 - 1e-9)
         return _towards(value, goal, left / 2 if step < left < 2 * step else step)
 
-    def _try(self, point: Point, value: float) -> _Trial:
+    def _try(self, point: Point, value: float) -> Trial:
         try:
             moved = self._mover.to(point, value)
         except NotConvergedError:
-            return _Trial(None)
+            return Trial(None)
         stage, front, tolerance = moved.snapshot.stage, moved.front, moved.simulation.case.time.steady_tolerance
         size, cell_size = smallest_size(front), front.region.cell_size
         reach = max(_MOVE * size, _MOVE_IN_CELLS * cell_size)
@@ -129,25 +132,25 @@ class Branch:
         physics = stage.stepper.physics
         rest = solve_rest(physics, front, tolerance, reach)
         if rest is None or not _is_solved(moved, rest.error):
-            return _Trial(None)
+            return Trial(None)
         try:
             stability = stability_of(physics, rest.front, is_at_rest=True)
             followed = stability
             if stability.eigenvalue < 0 and not stability.can_be_followed:
                 followed = stability_of(physics, rest.front, True, only_round=True)
         except NotConvergedError:
-            return _Trial(None)
+            return Trial(None)
         snapshot = replace(moved.snapshot, stage=stage, front=rest.front, status="steady", stability=stability)
         can_be_left = followed.verdict == "unstable" or (stability.can_be_followed and self._is_negative(stability))
         is_lost = can_be_left or (self._is_negative(stability) and not self.progress.is_unstable)
-        return _Trial(replace(moved, snapshot=snapshot), is_lost, can_be_left)
+        return Trial(replace(moved, snapshot=snapshot), is_lost, can_be_left)
 
     def _is_negative(self, stability: Stability) -> bool:
         """A neutral mode may come out slightly negative. So the sign counts only on a branch that was stable."""
         return stability.verdict == "unstable" or (self.progress.is_stable and stability.eigenvalue < 0)
 
     def _passed(
-        self, point: Point, trial: _Trial, value: float, goal: float, interval: float, resolution: float
+        self, point: Point, trial: Trial, value: float, goal: float, interval: float, resolution: float
     ) -> Point | None:
         """The next resting state beyond a threshold between the point and the value, if there is one."""
         progress, threshold = self.progress, (point.value + value) / 2

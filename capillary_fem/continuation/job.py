@@ -20,6 +20,7 @@ from capillary_fem.batch.stopping import StoppedError, StopRequest
 from capillary_fem.container.parallel import on_root
 from capillary_fem.continuation.branch import Branch, Progress, warned
 from capillary_fem.continuation.events import flow_to_rest
+from capillary_fem.continuation.invasion import Invasion, descend_to_rest
 from capillary_fem.continuation.points import Mover, Point
 from capillary_fem.continuation.table import write_continuation
 from capillary_fem.continuation.variation import Variation
@@ -38,6 +39,7 @@ def continue_into(
     """Returns the summary. Raises StoppedError if it is stopped before its first state. Collective over all ranks."""
     comm = MPI.COMM_WORLD
     stop.listen()
+    follower = Invasion if variation.first.wall.inlet else Branch
 
     def check_stop() -> None:
         if reason := next(filter(None, comm.allgather(stop.reason())), None):
@@ -49,7 +51,7 @@ def continue_into(
         if claim.checkpoint is None:
             point = _first_rest(variation, *start_simulation(variation.first, comm), check_stop)
             branch, seconds = (
-                Branch(variation, Mover(variation, comm), Progress(list(point.simulation.patches)), check_stop),
+                follower(variation, Mover(variation, comm), Progress(list(point.simulation.patches)), check_stop),
                 Seconds(),
             )
             branch.begin(point)
@@ -60,7 +62,7 @@ def continue_into(
             case = on_root(comm, lambda: variation.case_at(progress.values[-1]))
             simulation, state, seconds = resumed(case, claim.checkpoint, comm)
             point = Point(progress.values[-1], simulation, sets_of(state)[0].snapshot)
-            branch = Branch(variation, Mover(variation, comm), progress, check_stop)
+            branch = follower(variation, Mover(variation, comm), progress, check_stop)
         job = _Job(point.simulation, folder, claim.problem, seconds, stop.started)
         job.variation, job.branch = variation, branch
 
@@ -73,7 +75,10 @@ def continue_into(
 
 
 def _first_rest(variation: Variation, simulation: Simulation, start: AnyState, check_stop: Callable[[], None]) -> Point:
-    passage = flow_to_rest(Point(variation.values[0], simulation, sets_of(start)[0].snapshot), check_stop)
+    point = Point(variation.values[0], simulation, sets_of(start)[0].snapshot)
+    passage = (
+        descend_to_rest(point.released(), check_stop) if simulation.case.wall.inlet else flow_to_rest(point, check_stop)
+    )
     if passage.rest is None:
         raise InputError(
             f"vary: there is no resting state to start from at {variation.key} = {variation.values[0]:.6g}: the set "
@@ -126,4 +131,5 @@ class _Job(Run):
     def _summary(self, state: AnyState, status: str, message: str | None) -> dict[str, Any]:
         progress = self.branch.progress
         reached = {"key": self.variation.key, "values": self.variation.values, "reached": progress.values[-1]}
+        reached |= {"steps": progress.steps} if self._case.wall.inlet else {}
         return super()._summary(state, status, message) | {"continuation": reached, "events": progress.events}

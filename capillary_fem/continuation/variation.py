@@ -52,6 +52,8 @@ class Variation:
         first, later = self.first.resolved(), self.case_at(self.values[0] + 1e-3 * (self.values[1] - self.values[0]))
         if any(getattr(self.first.domain, key) != getattr(later.domain, key) for key in _MESHING):
             raise InputError(f"vary: {self.key} changes the size of the cells. That is what `study` is for.")
+        if self.first.wall.inlet and self.first.domain != later.domain:
+            raise InputError(f"vary: {self.key} moves the wall, which cannot be done with wall.inlet. Use `sweep`.")
         if all(first.get(table) == later.resolved().get(table) for table in _SET_THE_STATE):
             advice = " The start is used only once; to vary the volume, vary physics.volume."
             raise InputError(

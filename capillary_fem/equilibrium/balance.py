@@ -14,6 +14,7 @@ from scipy import sparse
 from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.container.fields import require_finite
 from capillary_fem.equilibrium.contact_line import ContactLine, StartingLine, contact_line
+from capillary_fem.equilibrium.films import with_films
 from capillary_fem.equilibrium.surface_elements import SurfaceElements, surface_elements
 from capillary_fem.equilibrium.symmetries import free_motions
 from capillary_fem.geometry.simplices import dot, unit
@@ -35,7 +36,7 @@ class Balance:
     line: ContactLine
     wetting: Wetting
     potential: Floats  # forcing + gravity·x, and its gradient in the other columns
-    bodies: Ints | None  # whose kept volume a node bounds
+    signs: Floats  # a column for each body: 1 if it is inside the node, and -1 if it is outside
     shortfalls: Floats  # of each body's volume
 
     @classmethod
@@ -46,13 +47,19 @@ class Balance:
         surface, wetting = surface_elements(region), physics.at(time).wetting
         distances = np.where(support, region.distance.at(support).continued, np.nan)
         line = contact_line(region, surface, wetting, distances, start)
-        owners, shortfalls = None, np.empty(0)
+        signs, shortfalls = np.empty((len(surface), 0)), np.empty(0)
         if bodies is not None:
-            if (of_pieces := bodies.of_pieces(region)) is None:
+            found = bodies.measured(region)
+            if len(found.targets) < len(bodies.targets):
                 raise NotConvergedError("drops merge or split")
-            owners = surface.labels_at_nodes(of_pieces[region.pieces.of_points])
-            shortfalls = bodies.targets - np.bincount(of_pieces, region.pieces.volumes)
-        return cls(region, surface, line, wetting, _potential(region, surface, physics, time), owners, shortfalls)
+            signs, shortfalls = found.signs[surface.labels_at_nodes(np.arange(len(found.sides)))], found.shortfalls
+        potential = _potential(region, surface, physics, time)
+        return cls(region, surface, with_films(line, region, surface), wetting, potential, signs, shortfalls)
+
+    @property
+    def bodies(self) -> Ints | None:
+        """Whose kept volume each node bounds, or -1."""
+        return np.where(self.signs.any(axis=1), (self.signs**2).argmax(axis=1), -1) if self.signs.size else None
 
     @property
     def sheets(self) -> Ints:
@@ -66,12 +73,10 @@ class Balance:
     @cached_property
     def volume_changes(self) -> Floats:
         """A column for each body, with the derivative of its volume."""
-        if self.bodies is None:
-            return np.empty((len(self.surface), 0))
-        return self.surface.dual_areas[:, None] * (self.bodies[:, None] == np.arange(len(self.shortfalls)))
+        return self.surface.dual_areas[:, None] * self.signs
 
     def resting_curvatures(self, pressures: Floats) -> Floats:
-        return self.potential[:, 0] + (0 if self.bodies is None else pressures[self.bodies])
+        return self.potential[:, 0] + self.signs @ pressures[: len(self.shortfalls)]
 
     def free_motions(self, azimuthal_mode: int = 0) -> Floats:
         parts = self.region, self.surface, self.line, self.wetting, self.potential, self.bodies

@@ -1,7 +1,5 @@
 """From a move of the interface along its normal to the level set that has it."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from capillary_fem.arrays import Bools, Floats
@@ -9,10 +7,9 @@ from capillary_fem.interface.recovery import STENCIL_LAYERS
 from capillary_fem.interface.region import Region
 from capillary_fem.interface.surroundings import vertices_within
 from capillary_fem.scheme.kept_volumes import with_volumes
-from capillary_fem.scheme.level import SublevelSets
+from capillary_fem.scheme.level import SublevelSets, nucleated
 from capillary_fem.solver.newton import NotConvergedError
 from capillary_fem.solver.problem import Band
-from capillary_fem.terms.drops import territories
 from capillary_fem.terms.volume import Bodies
 
 
@@ -45,24 +42,40 @@ def band_within(region: Region, reach: float) -> Band:
 def displaced(region: Region, moves: Floats, relaxation: Relaxation | None = None) -> Region:
     """The set whose interface has moved along its normal by these lengths at the contour's points. Collective."""
     band = band_within(region, float(np.abs(moves).max()))
-    distances = region.distance.at(band.support)
-    values = distances.continued + distances.overhang - region.distance.extended(moves, band.support)
-    # Where the interface's continuation overhangs a face of the wall, the vertices keep their clear sign.
-    values = np.where(distances.overhang * (values - distances.continued) > 0, distances.continued, values)
+    values = _moved_values(region, moves, band.support)
     if relaxation is not None:
         values = relaxation.relaxed(region.values, values, band.support)
     return SublevelSets(region, band, values).at(0.0)
 
 
+def partly_displaced(region: Region, moves: Floats, is_awake: Bools, relaxation: Relaxation) -> tuple[Region, Floats]:
+    """Likewise, but only around the points that are awake. Also gives each point's move before relaxation."""
+    container, corners = region.container, region.corners_of(is_awake)
+    layers = round(1.5 * np.abs(moves / region.contour.sizes).max())
+    near = container.widen(corners, layers + STENCIL_LAYERS + 1)
+    is_written = near & (corners | (region.distance.extended(1.0 * is_awake, near) > 0.5))
+    values = np.where(is_written, _moved_values(region, moves, near), region.values)
+    if container.ports:
+        container.ports.keep_films(values)
+    changes = region.on_contour((region.values - values)[region.own_cut_vertices])
+    values = relaxation.relaxed(region.values, values, is_written)
+    values[nucleated(container, region.is_inside, values <= 0)] *= -1
+    return Region(container, values, np.union1d(region.cut_cells, container.cells_around(near))), changes
+
+
+def _moved_values(region: Region, moves: Floats, support: Bools) -> Floats:
+    distances = region.distance.at(support)
+    values = distances.continued + distances.overhang - region.distance.extended(moves, support)
+    # Where the interface's continuation overhangs a face of the wall, the vertices keep their clear sign.
+    return np.where(distances.overhang * (values - distances.continued) > 0, distances.continued, values)
+
+
 def with_exact_volumes(bodies: Bodies, region: Region) -> Region:
     """Shift the level set of a region that nearly has the volumes. Collective."""
-    band = band_within(region, 0.0)
-    if len(bodies.targets) > 1:
-        of_pieces = bodies.of_pieces(region)
-        if of_pieces is None:
-            raise NotConvergedError("drops merge or split")
-        bodies = replace(bodies, owners=of_pieces[territories(region, band.support)])
-    found = with_volumes(bodies, region, band)
+    order = np.zeros(1, int) if bodies.is_whole else bodies.order_in(region)
+    if order is None:
+        raise NotConvergedError("drops merge or split")
+    found = with_volumes(Bodies(region, bodies.targets[order], bodies.pressures[order]), band_within(region, 0.0))
     if found is None or found.boundary.topology != region.boundary.topology:
         raise NotConvergedError("no level set has the volume to be kept")
     return found

@@ -21,11 +21,12 @@ def forces_on(
 ) -> Floats:
     """A row for each row of `patches`, which marks facets of the wall. Collective.
 
-    `contact_facets` are those that the contact elements off the axis belong to, `pressures` are of the set's pieces,
+    `contact_facets` are those that the contact elements off the axis belong to, `pressures` are of `region.phases`,
     and `motion` is V at this rank's own corners of the cut cells.
     """
     container, boundary, wall = region.container, region.boundary, region.container.wall
-    curvatures = region.on_contour(speeds(region.own_cut_vertices) - motion) + pressures[region.pieces.of_points]
+    jumps = np.where(region.phases.is_set, pressures, -pressures)[region.phases.sides].sum(axis=1)
+    curvatures = region.on_contour(speeds(region.own_cut_vertices) - motion) + jumps
     forces = _tensions(patches[:, contact_facets], region, _pulls(region, curvatures))
 
     facets, areas, centres = boundary.wetted_pieces(boundary.points)

@@ -8,6 +8,7 @@ import numpy as np
 from capillary_fem.arrays import Floats
 from capillary_fem.container.parallel import root_mean_square
 from capillary_fem.equilibrium.balance import Balance
+from capillary_fem.equilibrium.films import lies_on_film
 from capillary_fem.equilibrium.interface_step import Iterate, StepEquation, balance_at, endless_step
 from capillary_fem.equilibrium.saddle_point import ConstrainedSystem
 from capillary_fem.geometry.simplices import ball_radius
@@ -40,7 +41,7 @@ def smallest_size(front: Front) -> float:
     """What a tolerance is relative to: the set's size, or its smallest drop's."""
     region = front.region
     radii = (ball_radius(float(each), region.container.body_dimension) for each in region.pieces.volumes)
-    return min(region.size, *radii) if len(front.shares) > 1 else region.size
+    return min(region.size, *radii) if len(front.shares) > 1 and front.fixed_volume else region.size
 
 
 def capture_distance(front: Front, tolerance: float) -> float:
@@ -78,7 +79,7 @@ def _standing(balance: Balance, front: Front) -> Floats:
     boundary, is_standing = front.region.boundary, np.zeros(len(balance.surface), bool)
     pinned = balance.wetting.contact(front.region, front.anchors)[0].pinned
     is_standing[balance.surface.of_points[boundary.contact_elements[~boundary.is_on_axis][pinned]]] = True
-    return is_standing & balance.line.is_held
+    return is_standing & balance.line.is_held | lies_on_film(front.region, balance.surface)
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from capillary_fem.arrays import Bools, Floats
+from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.solver.newton import NotConvergedError
 
 _MOST_ACTIVE_SETS = 60
@@ -24,6 +24,7 @@ class ConstrainedSystem:
             self._factor = splu(inner.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
             self._responses = self._factor.solve(self._columns)
             self._schur = self._columns.T @ self._responses
+            self._schur += np.diag(~self._columns.any(axis=0))  # a volume whose nodes are all fixed
             self._inverse = np.linalg.inv(self._schur)
         except (RuntimeError, np.linalg.LinAlgError):
             raise NotConvergedError("the second variation is singular") from None
@@ -44,6 +45,16 @@ class ConstrainedSystem:
         scales = np.sqrt(np.abs(self._schur.diagonal()))
         negative = np.linalg.eigvalsh(self._schur / np.outer(scales, scales)) < 0
         return bool((self._factor.U.diagonal() < 0).sum() == negative.sum())
+
+    def has_negative_mode(self, groups: Ints) -> Bools:
+        """The same for each node's group, if neither the matrix nor a constraint joins two groups."""
+        own, count = groups[self._free], groups.max() + 1
+        modes = np.bincount(own, self._factor.U.diagonal()[self._factor.perm_c] < 0, count)
+        if self._columns.size:
+            scales = np.sqrt(np.abs(self._schur.diagonal()))
+            values, vectors = np.linalg.eigh(self._schur / np.outer(scales, scales))
+            modes -= np.bincount(own[np.abs(self._columns @ vectors).argmax(axis=0)], values < 0, count)
+        return modes[groups] > 0
 
 
 @dataclass(frozen=True)

@@ -74,8 +74,8 @@ def _antisymmetries(balance: Balance, mirrors: Mirrors, front: Front) -> Iterato
     for markers in mirrors.sign_changes() if mirrors.markers else ():
         facets, is_shared = mirrors.facets_of(markers), np.ones(count, bool)
         if front.shares:  # a drop and its image are one only if it touches the mirror
-            wetted = boundary.wetted_pieces(boundary.points)[0]
-            is_shared = np.isin(np.arange(count), balance.region.pieces.of_wetted[facets[wetted]])
+            phases = balance.region.phases
+            is_shared = np.isin(phases.kept, phases.of_wall[boundary.wall.facets[facets]])
         if (key := np.r_[facets[boundary.contact_facets], is_shared].tobytes()) not in seen:
             seen.add(key)
             yield markers, Antisymmetry(facets, is_shared)

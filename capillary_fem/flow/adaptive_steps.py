@@ -142,7 +142,7 @@ def longest_step(stepper: Stepper, front: Front) -> float:
     area, wetting = boundary.interface_area, boundary.wetted_integral(cosines)
     volumes = np.array([boundary.volume, container.volume - boundary.volume])
     areas, energies = np.full(2, area), area - wetting + np.array([0, container.wall.shares.sum(axis=1) @ cosines])
-    if len(front.shares) > 1:
+    if len(front.shares) > 1 and container.ports is None:
         pieces = region.pieces
         wetted = np.bincount(pieces.of_wetted, boundary.wetted_parts(cosines), len(pieces))
         volumes, areas = np.r_[volumes, pieces.volumes], np.r_[areas, pieces.areas]

@@ -9,7 +9,7 @@ from typing import Any, Literal
 import firedrake
 import ufl
 
-from capillary_fem.arguments import flag, positive, require_not_before
+from capillary_fem.arguments import finite, flag, positive, require_not_before
 from capillary_fem.container.container import Container
 from capillary_fem.container.facet_field import WallField
 from capillary_fem.container.fields import Field, values_at
@@ -31,8 +31,9 @@ from capillary_fem.solver.newton import DEFAULT_EPSILON, NewtonSolver, PetscOpti
 from capillary_fem.terms.drops import first_shares
 from capillary_fem.terms.forcing import Forcing, ForcingTerm
 from capillary_fem.terms.gravity import Gravity
-from capillary_fem.terms.mirrors import Mirrors
+from capillary_fem.terms.mirrors import Mirrors, listed_markers
 from capillary_fem.terms.physics import Physics
+from capillary_fem.terms.trapping import with_layers
 from capillary_fem.terms.volume import Factor, VolumeFactor
 from capillary_fem.terms.wall_conditions import WallConditions
 
@@ -53,6 +54,9 @@ class Flow:
         advancing, receding: in place of `angle`, and in its forms. Between them the contact line stands.
         friction: ζ, with ζ × the line's speed = cos θ − cos θ_now. A length, in the forms of `angle`.
         mirror: the facet markers of planes of symmetry, which take no angle and have no contact line.
+        inlet, outlet: the facet markers of the set's reservoir, and of the plate that only the other phase passes.
+            They take no angle. A piece of either phase that is cut off from its own keeps its volume.
+        pressure: of the inlet over the outlet.
         preserve_volume: choose the pressure that keeps the initial volume, or with "each" one for every drop.
         volume: the start is grown or shrunk to it. It needs `preserve_volume`.
         volume_factor: the kept volume is this times the initial one. A number, or a function of the time.
@@ -77,6 +81,9 @@ class Flow:
         receding: WallField | None = None,
         friction: WallField = 0.0,
         mirror: int | Sequence[int] | None = None,
+        inlet: int | Sequence[int] | None = None,
+        outlet: int | Sequence[int] | None = None,
+        pressure: float = 0.0,
         preserve_volume: bool | Literal["each"] = False,
         volume: float | None = None,
         volume_factor: Factor = 1.0,
@@ -105,13 +112,21 @@ class Flow:
         if volume is not None and not keeps_volume:
             raise InputError("volume needs preserve_volume")
         mirror = tuple(mirror) if isinstance(mirror, Iterator) else mirror  # each new mesh reads it again
+        ports, pressure = (
+            (listed_markers("inlet", inlet), listed_markers("outlet", outlet)),
+            finite("pressure", pressure),
+        )
+        if any(ports) and keeps_volume:
+            raise InputError("preserve_volume cannot be used with an inlet, which keeps the volumes of trapped pieces")
+        if pressure and not any(ports):
+            raise InputError("pressure needs an inlet and an outlet; without them, give a forcing")
         band = flag("band", band)
         axisymmetric = flag("axisymmetric", axisymmetric)
 
         def build(mesh: firedrake.MeshGeometry | Stage) -> Stage:
             """A stage lends its container and solver, for a flow that differs from its own only in the physics."""
-            container = mesh.container if isinstance(mesh, Stage) else Container(mesh, axisymmetric)
-            forced, factor = Forcing(container, forcing, time), VolumeFactor(volume_factor, time)
+            container = mesh.container if isinstance(mesh, Stage) else Container(mesh, axisymmetric, *ports)
+            forced, factor = Forcing(container, _raised(forcing, pressure), time), VolumeFactor(volume_factor, time)
             if not (factor.is_one or keeps_volume):
                 raise InputError("volume_factor needs preserve_volume")
             weight = Gravity(container, gravity)
@@ -123,29 +138,38 @@ class Flow:
                 if isinstance(mesh, Stage)
                 else NewtonSolver(container, epsilon, petsc_options or {})
             )
-            return Stage(container, Stepper(solver, physics, order, band), build)
+            return Stage(container, Stepper(solver, physics, order, band), build, pressure)
 
         self.stage = build(mesh)
         if self.stage.following:
+            if any(ports):
+                raise InputError("a mesh with far_cell_size cannot have an inlet")
             _require_no_mesh(angle=angle, advancing=advancing, receding=receding, friction=friction, forcing=forcing)
         self.evolution = Evolution(None if self._step is None else FixedSteps(self._step), tolerance)
 
-    def start(self, level_set: Field) -> State:
-        """The state at t = 0 of the set {level_set ≤ 0}. The level set need not be a distance."""
+    def start(self, level_set: Field | None = None) -> State:
+        """The state at t = 0 of the set {level_set ≤ 0}. The level set need not be a distance.
+
+        An inlet or an outlet that its own phase does not cover gets a thin layer of it. That alone may be the start.
+        """
         stage, following = self.stage, self.stage.following
         stage.container.require_unmoved()
-        if following is not None and following.zone is None:
+        if following is not None and following.zone is None and level_set is not None:
             _require_no_mesh(level_set=level_set)
             sample = partial(values_at, field=level_set, name="level_set")
             stage = stage.on(following.first(stage.container.comm, sample))
-        region = region_of(stage.container, level_set, "level_set")
+        region = None if level_set is None else region_of(stage.container, level_set, "level_set")
+        if stage.container.ports is not None:
+            region = with_layers(stage.container, region)
+        if region is None:
+            raise InputError("level_set is missing; only a flow with an inlet can start without one")
         if not region.has_interface:
             raise InputError(f"level_set gives no interface: {_why_no_interface(region)}")
         if self._volume is not None:
             stage, region = resized(stage, region, self._volume, self._keeps_each)
         front = Front(region, fixed_volume=(self._volume or region.boundary.volume) if self._keeps_volume else None)
-        if self._keeps_each:
-            front = replace(front, shares=first_shares(region), drops_seen=len(region.pieces))
+        if self._keeps_each or stage.container.ports is not None:
+            front = replace(front, shares=first_shares(region), drops_seen=len(region.phases.kept))
         if hysteresis := stage.stepper.physics.wetting.hysteresis:
             front = replace(front, anchors=hysteresis.first_anchors(region))
         return self.state_of(Snapshot(stage, front).warned(warnings_of_start(stage.stepper, front, self._step)))
@@ -156,7 +180,7 @@ class Flow:
 
     def run(
         self,
-        initial: Field | State,
+        initial: Field | State | None = None,
         end: float | None = None,
         *,
         steady_tolerance: float | None = None,
@@ -193,6 +217,15 @@ class Flow:
         if state.snapshot.stage.build is not self.stage.build:
             raise InputError("the state belongs to another flow; start this one from state.signed_distance()")
         return state.snapshot
+
+
+def _raised(forcing: ForcingTerm, pressure: float) -> ForcingTerm:
+    """The inlet's pressure acts on all the interface. A trapped piece's own makes up for it."""
+    if not pressure:
+        return forcing
+    if callable(forcing) and not isinstance(forcing, ufl.core.expr.Expr):
+        return lambda points, time: forcing(points, time) + pressure
+    return forcing + pressure
 
 
 def _why_no_interface(region: Region) -> str:

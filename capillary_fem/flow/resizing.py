@@ -12,7 +12,6 @@ from capillary_fem.geometry.simplices import dot, unit
 from capillary_fem.interface.region import Region
 from capillary_fem.interface.room import require_drops_held, require_room
 from capillary_fem.scheme.front import Front
-from capillary_fem.terms.drops import territories
 from capillary_fem.terms.volume import Bodies
 
 _SAME_VOLUME = 1e-11  # relative
@@ -28,7 +27,9 @@ def resized(stage: Stage, start: Region, volume: float, each: bool) -> tuple[Sta
     container, region, failures = stage.container, start, 0
     require_room("volume", volume, container.volume, start.cell_size, container.body_dimension)
     if each:
-        require_drops_held("volume", volume, start.pieces.volumes, start.cell_size, container.body_dimension)
+        require_drops_held(
+            "volume", volume, start.pieces.volumes, start.phases.means(start.contour.sizes), container.body_dimension
+        )
     while not math.isclose(region.boundary.volume, volume, rel_tol=_SAME_VOLUME):
         factor, move = _next_move(stage, region, volume, each, 0.5**failures)
         if not stage.holds(region, 2 * move):
@@ -75,12 +76,12 @@ def _moved(region: Region, factor: float, each: bool) -> Region | None:
     if factor < 1 and _overhangs(region):
         speeds = np.maximum(region.distance.extended(_similar_speeds(region), everywhere), _LEAST_SPEED)
     targets = factor * (region.pieces.volumes if each else np.array([region.boundary.volume]))
-    owners = territories(region, everywhere) if each else np.zeros(len(distance), int)
+    bodies = Bodies(region, targets, 0 * targets).within(everywhere)
 
     def sublevel(levels: Floats) -> Region:
-        return Region(container, distance - levels[owners] * speeds)
+        return Region(container, distance - bodies.jumps(levels) * speeds)
 
-    found = Bodies(region, targets, 0 * targets, owners).levels(sublevel, container.wall.diameter)
+    found = bodies.levels(sublevel, container.wall.diameter, speeds)
     return None if found is None else found[0]
 
 

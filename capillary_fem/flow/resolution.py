@@ -17,7 +17,7 @@ from capillary_fem.interface.resolution import Outline, mesh_warnings, start_war
 from capillary_fem.scheme.front import Front
 from capillary_fem.scheme.kept_volumes import bodies_of
 from capillary_fem.scheme.step import Stepper
-from capillary_fem.terms.volume import least_volume
+from capillary_fem.terms.drops import least_volumes
 
 _LARGE_PHASE = 0.2  # of the container; a step that removes so much is too long
 _LONG_MOVE = 0.25  # of the set's size
@@ -27,6 +27,8 @@ _THIN_FILM, _WIDE_FILM = 0.5, 6  # cells; a narrower one is a drop about to vani
 
 
 def warnings_of_start(stepper: Stepper, front: Front, step: float | None) -> dict[str, str]:
+    if front.region.container.ports is not None:  # the start is a mere layer, and the throats set the scale
+        return {}
     return start_warnings(_outline(stepper, front), stepper.physics.gravity.vector, step)
 
 
@@ -49,7 +51,7 @@ def warnings_of_step(stepper: Stepper, front: Front, taken: StepResult, known: C
         if (has_volume & (bodies.targets == 0)).any():
             messages["lost"] = (
                 f"the step to t = {moved.time:.6g} removed a drop, as its volume is to be below "
-                f"{least_volume(old):.2g}, which the mesh cannot hold."
+                f"{least_volumes(old)[(has_volume & (bodies.targets == 0)).argmax()]:.2g}, which the mesh cannot hold."
             )
         return messages
     wetting = stepper.physics.at(moved.time).wetting
@@ -97,7 +99,7 @@ def _corner_warnings(old: Region, new: Region, angles: Floats) -> dict[str, str]
     """In the plane, a contact point that comes near such a corner jumps into it, or past it."""
     wall, contacts = new.container.wall, new.contact.points if new.has_interface else old.contact.points
     ridges = wall.ridges
-    corners = ridges.vertices[breaks_concus_finn(ridges, np.where(wall.is_axis, 90, angles)), 0]
+    corners = ridges.vertices[breaks_concus_finn(ridges, np.where(new.container.is_solid, angles, 90)), 0]
     if len(corners) == 0:
         return {}
     is_reached = old.boundary.wet_vertices[corners] != new.boundary.wet_vertices[corners]

@@ -34,6 +34,7 @@ class Stage:
     container: Container
     stepper: Stepper
     build: Callable[[firedrake.MeshGeometry], "Stage"]
+    inlet_pressure: float = 0.0
 
     @property
     def following(self) -> Following | None:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Literal
 
 import firedrake
 import numpy as np
@@ -34,10 +35,21 @@ class Drop:
     centroid: Floats
 
 
+@dataclass(frozen=True)
+class Pocket:
+    """A piece of either phase that is cut off from its inlet or outlet, and keeps its volume."""
+
+    number: int  # new at each merge or split
+    phase: Literal["set", "other"]
+    volume: float
+    pressure: float | None  # over the outlet's
+    centroid: Floats
+
+
 class State:
     """The set after some steps. It never changes, and its numbers are those of the whole set on every rank.
 
-    `stepper`, `snapshot`, `region`, `mirrors`, `contact_and_facets` and `forces_on` are no public API.
+    `stepper`, `snapshot`, `region`, `mirrors`, `contact_and_facets`, `trapped_sides` and `forces_on` are no public API.
     """
 
     def __init__(self, snapshot: Snapshot) -> None:
@@ -95,19 +107,57 @@ class State:
 
     @property
     def pressure(self) -> float | None:
-        """The multiplier p of a preserved volume: V = −κ + forcing + gravity·x + p. Of drops, the mean by volume."""
+        """The multiplier p of a preserved volume: V = −κ + forcing + gravity·x + p. Of drops, the mean by volume.
+
+        With an inlet, it is the inlet's.
+        """
         front = self.snapshot.front
+        if self.region.container.ports is not None:
+            return self.snapshot.stage.inlet_pressure
         return front.pressure if self.step and front.fixed_volume is not None else None
 
     @property
     def drops(self) -> tuple[Drop, ...]:
         """By their numbers. Empty unless each drop keeps its volume."""
-        shares = self.snapshot.front.shares
+        shares = self.snapshot.front.shares if self.region.container.ports is None else ()
         pieces = zip(shares, self.region.pieces.volumes, self.region.pieces.centroids, strict=True) if shares else ()
         drops = (
             Drop(own.number, float(size), own.pressure if self.step else None, at.copy()) for own, size, at in pieces
         )
         return tuple(sorted(drops, key=lambda drop: drop.number))
+
+    @property
+    def saturation(self) -> float:
+        """The set's share of the container."""
+        return self.volume / self.region.container.volume
+
+    @property
+    def trapped_set(self) -> float:
+        """The volume of the set that is cut off from the inlet; 0 without one."""
+        return self._trapped(is_set=True)
+
+    @property
+    def trapped_other(self) -> float:
+        """The volume of the other phase that is cut off from the outlet; 0 without one."""
+        return self._trapped(is_set=False)
+
+    def _trapped(self, is_set: bool) -> float:
+        if self.region.container.ports is None:
+            return 0.0
+        phases = self.region.phases
+        return float(phases.volumes[~phases.is_connected & (phases.is_set == is_set)].sum())
+
+    @property
+    def pockets(self) -> tuple[Pocket, ...]:
+        """By their numbers. Empty without an inlet."""
+        if self.region.container.ports is None:
+            return ()
+        phases, found = self.region.phases, []
+        for share, piece in zip(self.snapshot.front.shares, phases.kept, strict=True):
+            is_set, volume, at = phases.is_set[piece], float(phases.volumes[piece]), phases.centroids[piece].copy()
+            pressure = share.pressure + self.snapshot.stage.inlet_pressure * bool(is_set) if self.step else None
+            found.append(Pocket(share.number, "set" if is_set else "other", volume, pressure, at))
+        return tuple(sorted(found, key=lambda pocket: pocket.number))
 
     def force(self, marker: int | None = None) -> Floats:
         """Of the set on the facets with this marker, or on all but the mirrors. NaN at step 0. Collective."""
@@ -122,7 +172,10 @@ class State:
         if front.motion is None:
             is_known = self.status == "vanished"
             return np.full((len(patches), self.region.container.dimension), 0.0 if is_known else np.nan)
-        pressures = np.array([share.pressure for share in front.shares] or [front.pressure] * len(self.region.pieces))
+        phases = self.region.phases
+        pressures = np.full(len(phases), front.pressure)
+        if front.shares:
+            pressures[phases.kept] = front.pressures
         speeds, motion = physics.speeds(self.time), front.motion
         final = motion.speeds
         if self.stepper.order == 2 and motion.earlier_speeds is not None:
@@ -175,6 +228,12 @@ class State:
         cells = cells[(cells != np.roll(cells, 1, axis=1)).all(axis=1)]
         used, cells_of_used = np.unique(cells, return_inverse=True)
         return first[used], cells_of_used.reshape(cells.shape)
+
+    @property
+    def trapped_sides(self) -> Ints:
+        """At the interface's points: 1 if the set there is trapped, plus 2 if the other phase is."""
+        phases = self.region.phases
+        return ~phases.is_connected[phases.sides[self._distinct_points[0]]] @ np.array([1, 2])
 
     def stability(self) -> Stability:
         """The lowest mode of the second variation, which says whether a resting state is stable. Collective."""

@@ -1,5 +1,7 @@
 """Geometry of many small simplices at once. Corners come as arrays of shape (simplices, corners, dimension)."""
 
+from math import factorial
+
 import numpy as np
 
 from capillary_fem.arrays import Floats, Ints
@@ -88,3 +90,8 @@ def sum_at(indices: Floats, values: Floats, count: int) -> Floats:
     flat = indices.ravel()
     columns = [np.bincount(flat, np.repeat(column, indices.shape[1]), count) for column in values.T]
     return np.column_stack(columns).astype(float, copy=False)
+
+
+def regular_edge(volume: Floats, dimension: int) -> Floats:
+    """Of the regular simplex with that volume."""
+    return (volume * factorial(dimension) * np.sqrt(2**dimension / (dimension + 1))) ** (1 / dimension)

@@ -27,6 +27,11 @@ class Surfaces:
     volumes: Floats  # negative for a hole
     is_outer: Bools
 
+    @classmethod
+    def of(cls, of_points: Ints, of_wall: Ints, of_cones: Ints, cones: Floats) -> "Surfaces":
+        volumes = np.bincount(of_cones, cones, of_wall.max() + 1)
+        return cls(of_points, of_wall, of_cones, volumes, volumes > 1e-14 * np.abs(cones).max(initial=0))
+
 
 class SetBoundary:
     """Nothing here communicates, and every rank gets the same numbers."""
@@ -34,10 +39,10 @@ class SetBoundary:
     def __init__(self, container: Container, contour: Contour, wet_vertices: Bools) -> None:
         self.wall, self.contour, self.wet_vertices = container.wall, contour, wet_vertices
         self._dimension, self._axisymmetric = container.dimension, container.axisymmetric
-        self._kernels = container.kernels
+        self.kernels = container.kernels
         self.apex = self.wall.centre * [0, 1] if container.axisymmetric else self.wall.centre
         every, wet_count = np.arange(len(self.wall.facets)), np.empty(len(self.wall.facets), np.int32)
-        self._kernels.count_corners(self.wall.facets, self._dimension, every, len(every), wet_vertices, wet_count)
+        self.kernels.count_corners(self.wall.facets, self._dimension, every, len(every), wet_vertices, wet_count)
 
         # The interface cuts one corner, the tip, off each facet that it meets. A facet with a dry tip counts as wet,
         # less that tip.
@@ -64,7 +69,7 @@ class SetBoundary:
         if len(self.contact_elements) == 0:
             return np.zeros(len(self.points), bool)
         near, ends = _AT_THE_WALL * self.contour.sizes, self.points[np.unique(self.contact_elements)]
-        nearest, _ = FacetTree.of_points(self._kernels, ends).nearest(self.points, near.max())
+        nearest, _ = FacetTree.of_points(self.kernels, ends).nearest(self.points, near.max())
         return (nearest >= 0) & (length(self.points - pick(ends, nearest)) < near)
 
     @cached_property
@@ -100,7 +105,7 @@ class SetBoundary:
         """Their area vectors, and their centres relative to the origin."""
         elements = self.contour.elements
         vectors, centres = np.empty(elements.shape), np.empty(elements.shape)
-        self._kernels.measure_facets(points, elements, len(elements), origin, vectors, centres)
+        self.kernels.measure_facets(points, elements, len(elements), origin, vectors, centres)
         return vectors, centres
 
     def wetted_integral(self, facet_values: Floats | None = None) -> float:
@@ -132,12 +137,10 @@ class SetBoundary:
         on_facets = count + np.where(wet_corners, wet_facets, anchors[:, None])
         at_contacts = np.repeat(sheets[self.contact_elements].reshape(-1, 1), self._dimension, axis=1)
         at_contacts[:, 0] = count + self._wet_ends.ravel()
-        _, labels = self._parts(count + len(self.wall.points), np.concatenate([on_facets, at_contacts]))
+        _, labels = self.parts(count + len(self.wall.points), np.concatenate([on_facets, at_contacts]))
         of_elements = sheets[self.contour.elements[:, 0]]
         nodes = np.concatenate([of_elements, of_elements, count + anchors, count + self._wet_ends[:, 0]])
-        roundoff = 1e-14 * np.abs(self.cones[0]).max(initial=0)
-        volumes = np.bincount(labels[nodes], self.cones[0])
-        return Surfaces(labels[sheets], labels[count:], labels[nodes], volumes, volumes > roundoff)
+        return Surfaces.of(labels[sheets], labels[count:], labels[nodes], self.cones[0])
 
     @cached_property
     def topology(self) -> tuple[int, ...]:
@@ -151,12 +154,12 @@ class SetBoundary:
     @cached_property
     def sheets(self) -> tuple[int, Ints]:
         """The number of connected pieces of the interface, and each point's piece."""
-        return self._parts(len(self.contour.fractions), self.contour.elements)
+        return self.parts(len(self.contour.fractions), self.contour.elements)
 
-    def _parts(self, count: int, links: Ints) -> tuple[int, Ints]:
+    def parts(self, count: int, links: Ints) -> tuple[int, Ints]:
         """Of the graph in which each row of `links` joins its nodes."""
         labels = np.empty(count, np.int64)
-        return self._kernels.label_parts(links, *links.shape, count, labels), labels
+        return self.kernels.label_parts(links, *links.shape, count, labels), labels
 
     @cached_property
     def cones(self) -> tuple[Floats, Floats]:
@@ -168,25 +171,21 @@ class SetBoundary:
         contour, dimension = self.contour, self._dimension
         straight = contour.points_at(contour.fractions)
         (vectors, centres), heights = self._elements_through(straight, self.apex), np.empty(len(contour.elements))
-        self._kernels.mean_heights(contour.elements, len(heights), contour.bulges, contour.slopes, heights)
+        self.kernels.mean_heights(contour.elements, len(heights), contour.bulges, contour.slopes, heights)
         slivers = length(vectors) * heights
-        facets, areas, wet_centres = self.wetted_pieces(straight)
-        wet_centres -= self.apex
-        wet_cones = areas * dot(wet_centres, pick(self.wall.normals, facets)) / dimension
-        to_centroid = dimension / (dimension + 1)
-        volumes = np.concatenate([dot(vectors, centres) / dimension, slivers, wet_cones])
-        centroids = np.concatenate([to_centroid * centres, centres, to_centroid * wet_centres])
-        if not self._axisymmetric:
-            return volumes, centroids
-        # Pappus's rule. Over a triangle with a corner at 0, the mean of x y is (Σx Σy + Σxy) / 12.
-        wet_sides = np.abs(areas[:, None]) * pick(self.wall.normals, facets)[:, ::-1] * [1, -1]
-        spreads = [-vectors.prod(axis=1), 0 * slivers, wet_sides.prod(axis=1)]
-        means = (
-            centroids.prod(axis=1) * np.repeat([9 / 8, 1, 9 / 8], list(map(len, spreads)))
-            + np.concatenate(spreads) / 24
-        )
-        heights = np.divide(means, centroids[:, 0], out=0 * means, where=centroids[:, 0] != 0)
-        return 2 * np.pi * centroids[:, 0] * volumes, np.column_stack([0 * heights, heights])
+        volumes = np.concatenate([dot(vectors, centres) / dimension, slivers])
+        centroids = np.concatenate([dimension / (dimension + 1) * centres, centres])
+        if self._axisymmetric:
+            factors, spreads = np.repeat([9 / 8, 1], len(slivers)), np.r_[-vectors.prod(axis=1), 0 * slivers]
+            volumes, centroids = _revolved(volumes, centroids, factors, spreads)
+        wet_volumes, wet_centroids = self.wall_cones(*self.wetted_pieces(straight))
+        return np.concatenate([volumes, wet_volumes]), np.concatenate([centroids, wet_centroids])
+
+    def wall_cones(self, facets: Ints, areas: Floats, centres: Floats) -> tuple[Floats, Floats]:
+        """The cones over parts of these facets."""
+        normals, centres, dimension = pick(self.wall.normals, facets), centres - self.apex, self._dimension
+        cones = areas * dot(centres, normals) / dimension, dimension / (dimension + 1) * centres
+        return _revolved(*cones, 9 / 8, -(areas**2) * normals.prod(axis=1)) if self._axisymmetric else cones
 
     def wetted_pieces(self, points: Floats) -> tuple[Ints, Floats, Floats]:
         """The facet, signed area and centre of each whole wet facet, then of each tip."""
@@ -197,3 +196,10 @@ class SetBoundary:
             np.concatenate([self.wall.measures[self._wet_facets], tip_areas]),
             np.concatenate([pick(self.wall.midpoints, self._wet_facets), tips.mean(axis=1)]),
         )
+
+
+def _revolved(volumes: Floats, centroids: Floats, factors: Floats | float, spreads: Floats) -> tuple[Floats, Floats]:
+    """Pappus's rule. Over a triangle with a corner at 0, the mean of x y is (Σx Σy + Σxy) / 12."""
+    means = factors * centroids.prod(axis=1) + spreads / 24
+    heights = np.divide(means, centroids[:, 0], out=0 * means, where=centroids[:, 0] != 0)
+    return 2 * np.pi * centroids[:, 0] * volumes, np.column_stack([0 * heights, heights])

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from capillary_fem.arrays import Floats, Ints
+from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.container.container import Container
 from capillary_fem.container.facet_tree import FacetTree
 from capillary_fem.container.parallel import gather_rows
@@ -15,6 +15,7 @@ from capillary_fem.interface.contact import ContactGeometry, contact_geometry
 from capillary_fem.interface.contour import extract_contour, find_cut_cells
 from capillary_fem.interface.distance import SignedDistance
 from capillary_fem.interface.measures import SetBoundary
+from capillary_fem.interface.phases import Phases, phases_of
 from capillary_fem.interface.pieces import Pieces, pieces_of
 from capillary_fem.interface.recovery import recover_gradients
 
@@ -69,6 +70,23 @@ class Region:
     @cached_property
     def pieces(self) -> Pieces:
         return pieces_of(self.boundary)
+
+    @cached_property
+    def phases(self) -> Phases:
+        return phases_of(self.boundary, self.pieces, self.container.ports)
+
+    def corners_of(self, points: Bools) -> Bools:
+        """The corners of the cut cells that hold these points of the contour."""
+        container, vertices = self.container, np.flatnonzero(self.cut_vertices)
+        corners, ends = container.no_vertices(), np.divmod(self.contour.edge_keys[points], container.vertex_count)
+        corners[vertices] = np.isin(container.global_ids[vertices], ends)
+        return corners
+
+    @cached_property
+    def film_sides(self) -> Ints:
+        """For each point of the contour: INLET or OUTLET if its edge ends there, and else 0."""
+        ports, ends = self.container.ports, np.divmod(self.contour.edge_keys, self.container.vertex_count)
+        return 0 * ends[0] if ports is None else np.where(ports.at(ends[0]), ports.at(ends[0]), ports.at(ends[1]))
 
     @cached_property
     def contact(self) -> ContactGeometry:

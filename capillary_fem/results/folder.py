@@ -16,6 +16,7 @@ FORMAT_VERSION = 1
 
 SUMMARY, HISTORY, CONTACT = "summary.json", "history.csv", "contact.csv"
 DROPS, FORCES, CONTINUATION = "drops.csv", "forces.csv", "continuation.csv"
+POCKETS = "pockets.csv"
 FINAL_INTERFACE, REVOLVED, CONTAINER = "final_interface.vtu", "revolved_interface.vtu", "container.vtu"
 INTERFACES, FIELDS, FRAMES = "interface.pvd", "field.pvd", "frames"
 CHECKPOINT, PREVIOUS_CHECKPOINT = "checkpoint.h5", "checkpoint.previous.h5"
@@ -30,6 +31,7 @@ _FILES = (
     HISTORY,
     CONTACT,
     DROPS,
+    POCKETS,
     FORCES,
     CONTINUATION,
     FINAL_INTERFACE,

@@ -21,6 +21,7 @@ from capillary_fem.results.folder import (
     FORCES,
     HISTORY,
     INTERFACES,
+    POCKETS,
     SUMMARY,
     require_known_format,
 )
@@ -84,6 +85,11 @@ class Results:
     def drops(self) -> dict[str, Floats]:
         """The columns of drops.csv."""
         return _read_columns(self.folder / DROPS, ("drop", "volume"))
+
+    @cached_property
+    def pockets(self) -> dict[str, Any]:
+        """The columns of pockets.csv. That of the phases holds text."""
+        return _read_columns(self.folder / POCKETS, ("pocket", "volume"))
 
     @cached_property
     def forces(self) -> dict[str, Any]:
@@ -168,7 +174,7 @@ def _read_columns(path: Path, needed: tuple[str, str]) -> dict[str, Floats]:
         cells = np.array([row for row in rows if row], dtype=object).reshape(-1, len(names))
         values = [
             column.astype(str)
-            if name in ("patch", "stability")
+            if name in ("patch", "stability", "phase")
             else np.where(column == "", "nan", column).astype(float)
             for name, column in zip(names, cells.T, strict=True)
         ]

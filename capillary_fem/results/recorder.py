@@ -24,6 +24,8 @@ _MEASURES = ("step", "time", "volume", "interface_area", "wetted_area", "energy"
 _HISTORY = (*_MEASURES, "contact_angle", "prescribed_angle", "pressure", "speed")
 _CONTACT = ("step", "time", "x", "y", "z", "contact_angle", "prescribed_angle")
 _DROPS = ("step", "time", "drop", "volume", "pressure", "x", "y", "z")
+_PORES = ("saturation", "trapped_set", "trapped_other")
+_POCKETS = ("step", "time", "pocket", "phase", "volume", "pressure", "x", "y", "z")
 _FORCES = ("step", "time", "patch", "force_x", "force_y", "force_z")
 
 
@@ -57,11 +59,17 @@ class Recorder:
         self._markers = patches
         self._take_mesh(first)
         by_patch = tuple(f"contact_angle_{name}" for name in self._patches)
-        self._columns = {names.HISTORY: _HISTORY + extra + by_patch, names.CONTACT: (*_CONTACT, *extra, "pinned")}
+        pores = _PORES if self._container.ports else ()
+        self._columns = {
+            names.HISTORY: _HISTORY + extra + pores + by_patch,
+            names.CONTACT: (*_CONTACT, *extra, "pinned"),
+        }
         front = sets_of(first)[0].snapshot.front
         if front.fixed_volume is not None or is_continuation:
             self._columns[names.FORCES] = _FORCES
-        if front.drops_seen:
+        if pores:
+            self._columns[names.POCKETS] = _POCKETS
+        elif front.drops_seen:
             self._columns[names.DROPS] = _DROPS
         self._last_frame = -1
         self._own_columns = dict(self._columns)
@@ -86,7 +94,7 @@ class Recorder:
             {name: self._container.marked_facets(marker) for name, marker in self._markers.items()},
             ~self._container.wall.is_axis,
         )
-        is_mirror = self._mirrors.is_mirror
+        is_mirror = self._mirrors.is_mirror | (is_wall & ~self._container.is_solid)  # these have no angle
         self._patches = {
             name: rows
             for name, rows in facets.items()
@@ -150,6 +158,11 @@ class Recorder:
             tables[names.DROPS] = [
                 [drop.number, drop.volume, drop.pressure, *_in_space(drop.centroid)] for drop in state.drops
             ]
+        if names.POCKETS in self._columns:
+            tables[names.POCKETS] = [
+                [each.number, each.phase, each.volume, each.pressure, *_in_space(each.centroid)]
+                for each in state.pockets
+            ]
         if names.FORCES in self._columns:
             forces = zip(self._bearing, state.forces_on(np.array(list(self._bearing.values()))), strict=True)
             tables[names.FORCES] = [[name, *_in_space(force)] for name, force in forces]
@@ -212,6 +225,8 @@ class Recorder:
             surface = surface.revolved(Surface(self._container.wall.points, self._container.wall.facets))
         assert surface.normals is not None
         data = {"normal": in_space(surface.normals)} | ({} if surface.levels is None else {"level": surface.levels})
+        if self._container.ports and not revolved:
+            data["trapped"] = 1.0 * sets_of(state)[0].trapped_sides
         vtk.write_surface(path, surface.points, surface.cells, data | ({} if mode is None else {"mode": mode}))
 
     def _write_field(self, state: State | FunctionState) -> Path:
@@ -260,6 +275,7 @@ def _history_row(state: State, level: list[float], patches: list[Bools]) -> list
         state.pressure,
         state.speed,
         *level,
+        *(getattr(state, measure) for measure in _PORES if state.region.container.ports),
         *by_patch,
     ]
 

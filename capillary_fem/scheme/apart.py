@@ -14,11 +14,13 @@ from capillary_fem.interface.surroundings import vertices_within
 from capillary_fem.solver.problem import Band
 
 
-def cut_apart(region: Region, band: Band, owners: Ints, move: float) -> Band:
+def cut_apart(region: Region, band: Band, owners: Ints | None, move: float) -> Band:
     """The same band if no border is clear of an interface that moves this far. Collective."""
+    if owners is None:
+        return band
     container = region.container
     corners = owners[container.cells[band.cells]]
-    border = container.vertices_of(band.cells[(corners != corners[:, :1]).any(axis=1)])
+    border = container.vertices_of(band.cells[(corners != corners[:, :1]).any(axis=(1, 2))])
     if not any_rank(container.comm, border.any()):
         return band
     cut = border & ~container.widen(vertices_within(region, move), STENCIL_LAYERS + 1)

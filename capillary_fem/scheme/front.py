@@ -9,7 +9,7 @@ from capillary_fem.container.parallel import largest, root_mean_square
 from capillary_fem.interface.distance import Distances
 from capillary_fem.interface.region import Region
 from capillary_fem.terms.drops import Share, next_shares
-from capillary_fem.terms.volume import least_volume
+from capillary_fem.terms.trapping import without_specks
 
 _LONGEST_STEP_RATIO = 4  # beyond it, the step before says too little about the next
 
@@ -34,7 +34,7 @@ class Front:
     miss: float | None = None  # in cells: how far the contact line ended from where the last step predicted it
     pressure: float = 0.0
     fixed_volume: float | None = None  # of the whole set, before the volume's factor
-    shares: tuple[Share, ...] = ()  # of the set's pieces, if each keeps its own volume
+    shares: tuple[Share, ...] = ()  # of the drops that keep their own volumes, or of the trapped pieces
     drops_seen: int = 0
     anchors: Floats = field(default_factory=lambda: np.empty((0, 0)))  # where hysteresis holds the contact line
     iterations: int = 0
@@ -77,9 +77,9 @@ class Front:
         After a change of topology it starts afresh.
         """
         step, comm = time - self.time, new.container.comm
-        moved = Front(new, time, last_step=step, fixed_volume=self.fixed_volume, drops_seen=self.drops_seen)
-        if pressures is not None:
-            moved = self._with_pressures(moved, pressures)
+        held = self.with_set(new, pressures)
+        new, kept = held.region, ("pressure", "fixed_volume", "shares", "drops_seen")
+        moved = Front(new, time, last_step=step, **{name: getattr(held, name) for name in kept})
         if not new.has_interface:
             return moved
         vertices, latest = new.own_cut_vertices, new.distance.at(new.cut_vertices)
@@ -95,11 +95,14 @@ class Front:
             anchors=moved.anchors if anchors is None else anchors,
         )
 
-    def _with_pressures(self, moved: "Front", pressures: Floats) -> "Front":
-        if not self.shares or not moved.region.has_interface:
-            return replace(moved, pressure=float(pressures[0]))
-        old, new = self.region, moved.region
-        shares = next_shares(self.shares, self.drops_seen, old, new, pressures, least_volume(old))
-        mean = float(np.average([share.pressure for share in shares], weights=new.pieces.volumes))
-        seen = max(self.drops_seen, *(share.number for share in shares))
-        return replace(moved, pressure=mean, shares=shares, drops_seen=seen)
+    def with_set(self, new: Region, pressures: Floats | None) -> "Front":
+        """With a later set, whose pieces inherit the volumes, and the bodies' pressures. Collective."""
+        old, has_ports = self.region, new.container.ports is not None
+        pressures = self.pressures if pressures is None else pressures
+        if not has_ports and not (self.shares and new.has_interface):
+            return replace(self, region=new, pressure=float(pressures[0]), shares=())
+        new = without_specks(old, new) if has_ports else new
+        shares = next_shares(self.shares, self.drops_seen, old, new, pressures)
+        mean = 0.0 if has_ports else np.average([share.pressure for share in shares], weights=new.pieces.volumes)
+        seen = max([self.drops_seen, *(share.number for share in shares)])
+        return replace(self, region=new, pressure=float(mean), shares=shares, drops_seen=seen)

@@ -24,13 +24,15 @@ class SublevelSets:
         values = np.full(len(self._was_inside), far)
         values[self._was_inside] = -far
         values[self._unknowns] = self._w - level
+        if ports := self._old.container.ports:
+            ports.keep_films(values)
         is_inside = self._was_inside.copy()
-        is_inside[self._unknowns] = self._w <= level
-        values[np.flatnonzero(_nucleated(self._old.container, self._was_inside, is_inside))] *= -1
+        is_inside[self._unknowns] = values[self._unknowns] <= 0
+        values[np.flatnonzero(nucleated(self._old.container, self._was_inside, is_inside))] *= -1
         return Region(self._old.container, values, self._band.cells)
 
 
-def _nucleated(container: Container, was_inside: Bools, is_inside: Bools) -> Bools:
+def nucleated(container: Container, was_inside: Bools, is_inside: Bools) -> Bools:
     """The vertices that changed sides without being connected to their new side.
 
     The flow creates no phase away from the interface, but the minimiser does: in a corner that breaks the

@@ -18,7 +18,6 @@ from capillary_fem.scheme.kept_volumes import bodies_of
 from capillary_fem.scheme.paper import Outcome
 from capillary_fem.solver.newton import NewtonSolver, NotConvergedError
 from capillary_fem.solver.problem import Band
-from capillary_fem.terms.drops import territories
 from capillary_fem.terms.forcing import Speeds
 from capillary_fem.terms.physics import Physics
 
@@ -64,8 +63,8 @@ class Stepper:
             is_whole = reach > container.wall.diameter
             band = Band.whole(container) if is_whole else band_around(region, reach, step)
             is_cut = False
-            if bodies is not None and len(bodies.targets) > 1:
-                bodies = replace(bodies, owners=territories(region, band.support))
+            if bodies is not None:
+                bodies = bodies.within(band.support)
                 band, uncut = cut_apart(region, band, bodies.owners, move), band
                 is_cut = band is not uncut
             corrected = CorrectedStep(

@@ -1,6 +1,7 @@
-"""A volume for each drop: the term −Σ pₖ ∫ w, each over the vertices nearest to its drop.
+"""A volume for each drop or trapped piece of either phase: the term −Σ pₖ ∫ w over the vertices nearest to it.
 
-Drops that merge add their volumes, and one that splits shares its volume as it lies.
+Pieces that merge add their volumes, and one that splits shares its volume as it lies. One that is cut off from an inlet
+or an outlet keeps the volume that it has then.
 """
 
 from dataclasses import dataclass
@@ -11,36 +12,42 @@ from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.container.parallel import any_rank
 from capillary_fem.geometry.topology import label_components
 from capillary_fem.interface.region import Region
+from capillary_fem.interface.room import least_held_volume
 
 
 @dataclass(frozen=True)
 class Share:
-    """What a flow knows of one piece of its set."""
+    """What a flow knows of one of `Phases.kept`."""
 
     number: int
     volume: float  # to be kept, before the volume's factor
-    pressure: float = 0.0
+    pressure: float = 0.0  # of a trapped piece: above that of its phase's reservoir
 
 
 def first_shares(region: Region) -> tuple[Share, ...]:
-    return tuple(Share(index + 1, float(volume)) for index, volume in enumerate(region.pieces.volumes))
+    volumes = region.phases.volumes[region.phases.kept]
+    return tuple(Share(index + 1, float(volume)) for index, volume in enumerate(volumes))
+
+
+def least_volumes(region: Region) -> Floats:
+    """For each piece, the smallest that the cells there can hold."""
+    return least_held_volume(region.phases.means(region.contour.sizes), region.container.body_dimension)
 
 
 def territories(region: Region, support: Bools) -> Ints:
-    """The piece that each vertex of the support belongs to. Collective."""
-    container, vertices = region.container, np.flatnonzero(support)
-    owners = np.zeros(len(support))
-    if len(region.pieces) == 1:
-        return owners.astype(int)
-    nearest = region.boundary.tree.query(container.points[vertices])[1]
-    owners[vertices] = region.pieces.of_points[nearest]
-    if not container.is_convex:  # a drop behind a wall is not near
-        centres = np.empty_like(region.boundary.points)
-        centres[region.contour.elements] = region.contour.cell_centres[:, None]
-        starts = container.points[vertices] + 0.5 * container.inward[vertices] * container.on_wall[vertices, None]
-        owners[vertices[container.wall.blocks(starts, centres[nearest])]] = np.inf
-        _spread(region, owners, support)
-    return owners.astype(int)
+    """For each vertex of the support, a row of `Phases.sides`: the pieces at the nearest interface. Collective."""
+    container, vertices, sides = region.container, np.flatnonzero(support), region.phases.sides
+    shape, owners = (len(region.phases),) * sides.shape[1], np.zeros(len(support))
+    if len(region.phases) > 1:
+        nearest = region.boundary.tree.query(container.points[vertices])[1]
+        owners[vertices] = np.ravel_multi_index(tuple(sides.T), shape)[nearest]
+        if not container.is_convex:  # a drop behind a wall is not near
+            centres = np.empty_like(region.boundary.points)
+            centres[region.contour.elements] = region.contour.cell_centres[:, None]
+            starts = container.points[vertices] + 0.5 * container.inward[vertices] * container.on_wall[vertices, None]
+            owners[vertices[container.wall.blocks(starts, centres[nearest])]] = np.inf
+            _spread(region, owners, support)
+    return np.column_stack(np.unravel_index(owners.astype(int), shape))
 
 
 def _spread(region: Region, owners: Floats, support: Bools) -> None:
@@ -60,30 +67,37 @@ def _spread(region: Region, owners: Floats, support: Bools) -> None:
 
 def families(old: Region, new: Region) -> tuple[Ints, Ints]:
     """A label for each old piece and each new one, which those share that merge or split into each other."""
-    before, after = len(old.pieces), len(new.pieces)
+    before, after = len(old.phases), len(new.phases)
     if after == 0 or before == 1 or not new.has_interface:
         return np.arange(before), np.zeros(after, int)
-    sources = old.pieces.of_points[old.boundary.tree.query(new.boundary.points, eps=0.5)[1]]
-    votes = np.bincount(sources * after + new.pieces.of_points, minlength=before * after).reshape(before, after)
+    if new is old:
+        return np.arange(before), np.arange(before)
+    sources = old.phases.sides[old.boundary.tree.query(new.boundary.points, eps=0.5)[1]]
+    votes = np.bincount((sources * after + new.phases.sides).ravel(), minlength=before * after).reshape(before, after)
     # Each goes by the majority, so that a drop which follows close behind another is not taken for part of it.
-    left = np.flatnonzero(votes.any(axis=1))
-    parents, children = np.r_[left, votes.argmax(axis=0)], np.r_[votes[left].argmax(axis=1), np.arange(after)]
+    left, right = np.flatnonzero(votes.any(axis=1)), np.flatnonzero(votes.any(axis=0))
+    parents, children = np.r_[left, votes[:, right].argmax(axis=0)], np.r_[votes[left].argmax(axis=1), right]
     labels = label_components(before + after, parents, before + children)[1]
     return labels[:before], labels[before:]
 
 
 def next_shares(
-    shares: tuple[Share, ...], issued: int, old: Region, new: Region, pressures: Floats, least: float
+    shares: tuple[Share, ...], issued: int, old: Region, new: Region, pressures: Floats
 ) -> tuple[Share, ...]:
-    """New drops are numbered after `issued`. A piece that splits off below the `least` volume gets none of it."""
-    parents, children = families(old, new)
-    found = []
-    for volume, family in zip(new.pieces.volumes, children, strict=True):
-        kin, siblings = np.flatnonzero(parents == family), new.pieces.volumes[children == family]
-        if len(kin) == len(siblings) == 1:
+    """New ones are numbered after `issued`. A piece that splits off, and is too small for the mesh, gets no volume."""
+    (parents, children), kept = families(old, new), new.phases.kept
+    free = np.r_[np.delete(parents, old.phases.kept), np.delete(children, kept)]
+    parents, children, volumes = parents[old.phases.kept], children[kept], new.phases.volumes[kept]
+    is_held, found = volumes >= least_volumes(new)[kept], []
+    for index, family in enumerate(children):
+        kin, siblings = np.flatnonzero(parents == family), children == family
+        if family in free or len(kin) == 0:
+            found.append(Share(issued := issued + 1, float(volumes[index])))
+        elif len(kin) == siblings.sum() == 1:
             found.append(Share(shares[kin[0]].number, shares[kin[0]].volume, float(pressures[kin[0]])))
-            continue
-        volumes, smallest = np.array([shares[each].volume for each in kin]), min(least, siblings.max())
-        part, issued = volume * (volume >= smallest) / siblings[siblings >= smallest].sum(), issued + 1
-        found.append(Share(issued, float(part * volumes.sum()), float(pressures[kin[volumes.argmax()]])))
+        else:
+            totals = np.array([shares[each].volume for each in kin])
+            heirs = volumes * (siblings & (is_held | (volumes == volumes[siblings].max())))
+            volume = float(heirs[index] / heirs.sum() * totals.sum())
+            found.append(Share(issued := issued + 1, volume, float(pressures[kin[totals.argmax()]])))
     return tuple(found)

@@ -23,7 +23,7 @@ class Mirrors:
     ) -> None:
         """Collective."""
         wall = container.wall
-        self._facets = {marker: container.marked_facets(marker) for marker in _listed(markers)}
+        self._facets = {marker: container.marked_facets(marker) for marker in listed_markers("mirror", markers)}
         for marker, rows in list(self._facets.items()):
             if not rows.any():
                 raise InputError(f"mirror names the marker {marker}, but no facet of the wall has it")
@@ -81,8 +81,8 @@ class Mirrors:
         return sums
 
 
-def _listed(markers: Any) -> list[int]:
+def listed_markers(name: str, markers: Any) -> list[int]:
     listed = [] if markers is None else list(markers) if isinstance(markers, Iterable) else [markers]
     if not all(isinstance(each, Integral) and not isinstance(each, bool) for each in listed):
-        raise InputError(f'mirror must be a list of facet markers, as in [patches["left"]], not {markers!r}')
+        raise InputError(f'{name} must be a list of facet markers, as in [patches["left"]], not {markers!r}')
     return [int(each) for each in listed]

@@ -62,8 +62,11 @@ class Edges:
         ranges = jumps * is_jump[:, None] * [1, -1] - (ridges.turns * ridges.sharp)[:, None]
         # In 3D, a line runs along an edge that breaks the condition of Concus and Finn for ever.
         is_wicking = np.abs(self._angles[ridges.facets].sum(axis=1) - np.pi) > np.pi - ridges.turns + _LEAST_RANGE
-        self.wicking: Floats = wall.points[ridges.vertices[is_wicking & (container.dimension == 3)]].mean(axis=1)
-        pins = (ranges.max(axis=1) > _LEAST_RANGE) & ~wall.is_axis[ridges.facets].any(axis=1)
+        is_solid = container.is_solid[ridges.facets].all(axis=1)
+        self.wicking: Floats = wall.points[ridges.vertices[is_wicking & is_solid & (container.dimension == 3)]].mean(
+            axis=1
+        )
+        pins = (ranges.max(axis=1) > _LEAST_RANGE) & is_solid
         self._vertices, self._facets, self._opposite = ridges.vertices[pins], ridges.facets[pins], ridges.opposite[pins]
         self._ranges = np.maximum(ranges[pins], 0)
         self._ends = wall.points[self._vertices[:, [0, -1]]]

@@ -6,30 +6,29 @@ its change is found after the solve, as the level of the sublevel set that has t
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any, TypeAlias
 
 import firedrake
 import numpy as np
 import ufl
+from scipy import sparse
 from ufl.domain import extract_domains
 
-from capillary_fem.arrays import Floats, Ints
+from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.container.fields import require_arguments
 from capillary_fem.errors import InputError
-from capillary_fem.geometry.topology import label_components
 from capillary_fem.interface.region import Region
 from capillary_fem.interface.room import least_held_volume
-from capillary_fem.terms.drops import families
+from capillary_fem.terms.drops import families, territories
 
 # A number, a function of the time, or a UFL expression of the time's Constant.
 Factor: TypeAlias = float | ufl.core.expr.Expr | Callable[[float], float]
 
 _VOLUME_TOLERANCE = 1e-12  # relative; errors do not add up, as every step aims at the initial volume
 _PLATEAU_SLOPE = 0.05  # far below the slope 1 of a distance, and far above that of a plateau, which is about ε
-_COUPLING = 0.02  # how much of another drop's move a drop may feel; fitted on drops three cells apart
-_MOST_TRIALS, _MOST_GROUPINGS = 80, 6
+_MOST_TRIALS = 80  # it takes three or four, and halving finds a jump of the volume in fewer
 
 
 class VolumeFactor:
@@ -66,26 +65,31 @@ class VolumeFactor:
 
 
 def least_volume(region: Region) -> float:
-    """The mesh cannot hold a smaller drop."""
+    """The mesh cannot hold a smaller set."""
     return least_held_volume(region.cell_size, region.container.body_dimension)
 
 
 @dataclass(frozen=True)
 class Bodies:
-    """What keeps a volume in one step: the whole set, or each of its pieces."""
+    """What keeps a volume in one step: the whole set, each of its pieces, or each trapped piece of either phase."""
 
     old: Region
     targets: Floats  # 0 for one that is to go
     pressures: Floats
-    owners: Ints  # the body that each vertex of the band belongs to
+    owners: Ints | None = None  # `territories`, unless the one body is the whole set
+
+    @property
+    def is_whole(self) -> bool:
+        return len(self.targets) == 1 and self.old.container.ports is None
 
     @property
     def volumes(self) -> Floats:
-        return np.array([self.old.boundary.volume]) if len(self.targets) == 1 else self.old.pieces.volumes
+        return np.array([self.old.boundary.volume]) if self.is_whole else self.old.phases.volumes[self.old.phases.kept]
 
     @property
     def areas(self) -> Floats:
-        return np.array([self.old.boundary.interface_area]) if len(self.targets) == 1 else self.old.pieces.areas
+        old = self.old
+        return np.array([old.boundary.interface_area]) if self.is_whole else old.phases.areas[old.phases.kept]
 
     @property
     def move(self) -> float:
@@ -95,88 +99,107 @@ class Bodies:
     def work(self, pressures: Floats) -> float:
         return float(np.where(self.targets > 0, pressures, 0) @ (self.targets - self.volumes))
 
-    def of_pieces(self, region: Region) -> Ints | None:
-        """The body of each piece of a set near the old one, or None if some have merged or split."""
-        if len(self.targets) == 1:
-            return np.zeros(len(region.pieces), int)
+    def within(self, support: Bools) -> "Bodies":
+        """With the owners of these vertices. Collective."""
+        return self if self.is_whole else replace(self, owners=territories(self.old, support))
+
+    def jumps(self, values: Floats) -> Floats:
+        """At each vertex, the value of the body inside the nearest interface less that of the one outside."""
+        return np.full(len(self.old.values), values[0]) if self.is_whole else self.old.phases.jumps(values, self.owners)
+
+    def order_in(self, region: Region) -> Ints | None:
+        """The body of each kept piece of a set near the old one, or None if some have merged or split."""
         parents, children = families(self.old, region)
+        parents, children = parents[self.old.phases.kept], children[region.phases.kept]
         if len(np.unique(parents)) < len(parents) or not np.array_equal(np.sort(parents), np.sort(children)):
             return None
         return np.argsort(parents)[np.argsort(np.argsort(children))]
 
-    def levels(self, sublevel: Callable[[Floats], Region], span: float) -> tuple[Region, Floats] | None:
+    def measured(self, region: Region) -> "Families":
+        """In a set near the old one."""
+        if self.is_whole:
+            one, shortfall = np.zeros(1, int), self.targets - region.boundary.volume
+            return Families(one, np.zeros((len(region.contour.sizes), 1), int), shortfall, self.targets)
+        (parents, children), before, after = families(self.old, region), self.old.phases, region.phases
+        # A family that has a part with a reservoir keeps no volume.
+        free = np.r_[np.delete(parents, before.kept), np.delete(children, after.kept)]
+        labels, first = np.unique(parents[before.kept], return_index=True)
+        labels = labels[np.argsort(first)]
+        labels = labels[~np.isin(labels, free)]
+        numbers = np.full(len(parents) + len(children), len(labels))
+        numbers[labels] = np.arange(len(labels))
+        of_bodies, of_pieces = numbers[parents[before.kept]], numbers[children]
+        targets, volumes = (
+            np.bincount(*each, len(labels) + 1)[:-1] for each in ((of_bodies, self.targets), (of_pieces, after.volumes))
+        )
+        return Families(of_bodies, of_pieces[after.sides], targets - volumes, targets)
+
+    def levels(
+        self, sublevel: Callable[[Floats], Region], span: float, response: Floats | None = None
+    ) -> tuple[Region, Floats] | None:
         """The set and a level for each body, or None if none within the span of w give the volumes. Collective.
 
-        Bodies that merge keep only the sum of their volumes.
+        Newton's method. A level moves the interface by the `response` over the slope of w. Bodies that merge keep only
+        the sum of their volumes. The volumes are the gradient of a convex function of the levels, so an update that
+        overshoots shows in the shortfalls, and is halved.
         """
-        levels, groups = np.zeros(len(self.targets)), np.arange(len(self.targets))
-        for _ in range(_MOST_GROUPINGS):
-            found = self._search(sublevel, span, levels, groups)
-            if found is None:
-                return None
-            region, levels, merged = found
-            if np.array_equal(merged, groups):
-                return None if self._has_lost_its_shape(region) else (region, levels)
-            groups = merged
-        return None
-
-    def _search(
-        self, sublevel: Callable[[Floats], Region], span: float, start: Floats, groups: Ints
-    ) -> tuple[Region, Floats, Ints] | None:
-        """The secant method for all groups at once, kept within brackets. It ends early if two groups merge."""
-        targets, slopes = np.bincount(groups, self.targets), np.bincount(groups, self.areas)
-        shifts, low, high = 0 * targets, np.full(len(targets), -np.inf), np.full(len(targets), np.inf)
-        last_shifts, last_errors = shifts, None
-        for trial in range(_MOST_TRIALS):
-            region = sublevel(start + shifts[groups])
-            volumes, merged = self._measure(region)
-            errors = np.where(targets > 0, np.bincount(groups, volumes) - targets, 0)
-            is_open = np.abs(errors) > _VOLUME_TOLERANCE * targets * (100 if trial > 8 else 1)
-            if not is_open.any():
-                return region, start + shifts[groups], merged
-            joined = label_components(2 * len(groups), groups, len(groups) + merged)[1][groups]
-            if len(np.unique(joined)) < len(targets):
-                return region, start + shifts[groups], _in_order(joined)
-            if trial == 0 and region.has_interface:  # a level moves the interface by itself over the slope of w
-                slopes = slopes / np.clip(region.contour.slopes.mean(), 0.5, 2)
-            # Drops a few cells apart feel each other's moves, which outdate a bracket and spoil a secant.
-            moves = np.abs(shifts - last_shifts)
-            others = _COUPLING * (moves.sum() - moves)
-            low, high = np.where(errors < 0, shifts, low - others), np.where(errors > 0, shifts, high + others)
+        levels = update = expected = last = np.zeros(len(self.targets))
+        gains = np.ones(len(levels))
+        for _ in range(_MOST_TRIALS):
+            region = sublevel(levels)
+            found = self.measured(region)
+            shortfalls = np.where(found.targets > 0, found.shortfalls, 0)
+            if (np.abs(shortfalls) <= _VOLUME_TOLERANCE * np.maximum(found.targets, self.old.boundary.volume)).all():
+                return None if _has_lost_its_shape(region, found) else (region, levels)
+            now = np.r_[shortfalls, 0][found.of_bodies]
+            if update @ now < -abs(update @ last) / 2:
+                update, expected = update / 2, expected / 2
+                levels = levels - update
+                continue
+            # The derivative misses the curved interface's part, and kinks of w. The last update tells by how much.
             with np.errstate(all="ignore"):
-                if last_errors is not None:
-                    secants = (errors - last_errors) / (shifts - last_shifts)
-                    slopes = np.where(moves > others, np.fmax(secants, slopes / 4), slopes)
-                aims = shifts - errors / slopes
-                is_slow = (aims <= low) | (aims >= high) | (trial > 8 and trial % 2 == 1)
-                aims = np.where(is_slow & np.isfinite(high - low), (low + high) / 2, aims)
-            # The volume is out of reach, or jumps past its target.
-            if (is_open & ((np.abs(shifts) > span) | (high - low < 1e-16 * span))).any():
+                gains = np.where(expected != 0, np.clip((last - now) / expected, gains / 4, 4 * gains), gains)
+            scales, areas = (np.bincount(found.of_bodies, x, len(shortfalls) + 1)[:-1] for x in (gains, self.areas))
+            changes = shortfalls * np.bincount(found.of_bodies)[: len(shortfalls)] / scales
+            moves = np.linalg.solve(_derivatives(region, found, response, areas), changes)
+            update, expected, last = np.r_[moves, 0][found.of_bodies], np.r_[changes, 0][found.of_bodies], now
+            if (np.abs(levels) > span)[update * levels > 0].any():
                 return None
-            last_shifts, last_errors, shifts = shifts, errors, np.where(is_open, aims, shifts)
+            levels = levels + update
         return None
 
-    def _measure(self, region: Region) -> tuple[Floats, Ints]:
-        """Each body's volume, that of a merged family being with its first; and each body's family."""
-        if len(self.targets) == 1:
-            return np.array([region.boundary.volume]), np.zeros(1, int)
-        parents, children = families(self.old, region)
-        labels, first = np.unique(parents, return_index=True)
-        heads = first[np.searchsorted(labels, children)]
-        return np.bincount(heads, region.pieces.volumes, len(parents)), _in_order(parents)
 
-    def _has_lost_its_shape(self, region: Region) -> bool:
-        """A plateau of w at this level is a gap that is half closed; but not if it is most of a body."""
-        if not region.has_interface:
-            return bool(self.targets.any())
-        is_flat = region.contour.slopes < _PLATEAU_SLOPE
-        bodies = np.zeros(len(is_flat), int)
-        if len(self.targets) > 1:
-            bodies = families(self.old, region)[1][region.pieces.of_points]
-        return bool((np.bincount(bodies, is_flat) > 0.5 * np.bincount(bodies)).any())
+@dataclass(frozen=True)
+class Families:
+    """The bodies that have merged share a number. The one after the last stands for all that keeps no volume."""
+
+    of_bodies: Ints
+    sides: Ints  # as `Phases.sides`
+    shortfalls: Floats
+    targets: Floats
+
+    @property
+    def signs(self) -> Floats:
+        """A row for each point of the contour: 1 for the family inside it, and -1 for the one outside."""
+        is_beside = self.sides[:, :, None] == np.arange(len(self.targets))
+        return is_beside[:, 0] * 1.0 - is_beside[:, 1:].sum(axis=1)
 
 
-def _in_order(labels: Ints) -> Ints:
-    """The same grouping, numbered as the groups first appear."""
-    _, first, inverse = np.unique(labels, return_index=True, return_inverse=True)
-    return np.argsort(np.argsort(first))[inverse]
+def _derivatives(region: Region, found: Families, response: Floats | None, areas: Floats) -> Floats:
+    """Of the volumes by the levels, ∫ ±response / |∇w|. A body that has collapsed is given its old area. Collective."""
+    if not region.has_interface:
+        return np.diag(areas)
+    elements, signs = region.contour.elements, sparse.csr_array(found.signs)
+    weights = np.bincount(elements.ravel(), np.repeat(region.boundary.areas, elements.shape[1])) / elements.shape[1]
+    if response is not None:
+        weights *= region.on_contour(response[region.own_cut_vertices])
+    matrix = (signs.T @ (signs * (weights / np.maximum(region.contour.slopes, _PLATEAU_SLOPE))[:, None])).toarray()
+    return matrix + np.diag(np.where(matrix.diagonal() > 0, 1e-9, 1) * areas)
+
+
+def _has_lost_its_shape(region: Region, found: Families) -> bool:
+    """A plateau of w at this level is a gap that is half closed; but not if it is most of a body."""
+    if not region.has_interface:
+        return bool(found.targets.any())
+    is_beside = np.abs(found.signs)
+    return bool(((region.contour.slopes < _PLATEAU_SLOPE) @ is_beside > 0.5 * is_beside.sum(axis=0)).any())

@@ -30,7 +30,7 @@ class WallConditions:
         mirrors: Mirrors | None = None,
     ) -> None:
         self.mirrors = mirrors = mirrors or Mirrors(container)
-        if angle is None and advancing is None and (mirrors.is_mirror | container.wall.is_axis).all():
+        if angle is None and advancing is None and (mirrors.is_mirror | ~container.is_solid).all():
             angle = 90.0
         if (advancing is None) != (receding is None) or (angle is None) == (advancing is None):
             raise InputError("give either angle, or both advancing and receding")
@@ -71,6 +71,8 @@ class WallConditions:
         angles = [
             each.at(time) if each.varies else first for each, first in zip(self._angles, self._first, strict=True)
         ]
+        if container.ports is not None:
+            angles = [container.ports.with_angles(each) for each in angles]
         advancing, receding = angles[0], angles[-1]
         worst = (receding - advancing).argmax()
         if receding[worst] > advancing[worst] + 1e-9:

@@ -1,0 +1,52 @@
+"""Between an inlet and an outlet: the reservoir's pressure, the start, and pockets that are too small to keep."""
+
+import numpy as np
+
+from capillary_fem.arrays import Bools, Floats
+from capillary_fem.container.container import Container
+from capillary_fem.container.ports import INLET, OUTLET
+from capillary_fem.errors import NO_PATH, InputError
+from capillary_fem.interface.region import Region
+from capillary_fem.terms.drops import families, least_volumes, territories
+
+
+def with_layers(container: Container, start: Region | None) -> Region:
+    """The start, with a thin layer of each port's own phase where that does not cover it. Collective."""
+    ports, diameter = container.ports, container.wall.diameter
+    assert ports is not None
+    values = np.full(len(container.points), diameter) if start is None else start.values
+    if start is not None and not start.has_interface:
+        values = start.distance_everywhere()
+    for port in (INLET, OUTLET):
+        if (port * container.wall_values(values)[ports.of_wall == port] <= 0).any():
+            values = ports.with_layer(values, port, container.points, container.kernels)
+    region = Region(container, values)
+    phases = region.phases
+    if not np.isin(*(phases.clusters[phases.of_wall[ports.of_wall == port]] for port in (INLET, OUTLET))).any():
+        raise InputError(NO_PATH)
+    return without_specks(None, region)
+
+
+def without_specks(old: Region | None, new: Region) -> Region:
+    """Less the pockets that have just been cut off, and that the mesh cannot hold. Collective."""
+    phases = new.phases
+    is_speck = np.isin(np.arange(len(phases)), phases.kept) & (phases.volumes < _least_pockets(new))
+    if old is not None and is_speck.any():
+        parents, children = families(old, new)
+        count = len(parents) + len(children)
+        is_same = (np.bincount(parents, minlength=count) == 1) & (np.bincount(children, minlength=count) == 1)
+        is_speck &= ~(is_same[children] & np.isin(children, parents[old.phases.kept]))
+    return _flipped(new, is_speck) if is_speck.any() else new
+
+
+def _least_pockets(region: Region) -> Floats:
+    return least_volumes(region)
+
+
+def _flipped(region: Region, pieces: Bools) -> Region:
+    container, values = region.container, region.values.copy()
+    near = container.widen(region.corners_of(pieces[region.phases.sides].any(axis=1)), 3)
+    inside, outside = territories(region, near).T
+    flips = near & pieces[np.where(region.is_inside, inside, outside)]
+    values[flips] = np.where(region.is_inside[flips], 1, -1) * container.vertex_sizes[flips]
+    return Region(container, values)
