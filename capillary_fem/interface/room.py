@@ -41,6 +41,6 @@ def require_drops_held(key: str, volume: float, drops: Floats, cell_sizes: Float
     shrunk, least = drops * volume / drops.sum(), least_held_volume(cell_sizes, dimension)
     if len(lost := np.flatnonzero(shrunk < np.minimum(least, drops))):
         raise InputError(
-            f"{key}: {volume:g} leaves {shrunk[lost[0]]:.2g} to a drop, and the mesh there holds none below "
+            f"{key}: {volume:g} leaves {shrunk[lost[0]]:.2g} to the smallest drop for its cells, which hold none below "
             f"{least[lost[0]]:.2g}. Refine it."
         )
