@@ -25,7 +25,7 @@ def open_pores(pores: Bools, inlet: Sequence[str], outlet: Sequence[str]) -> tup
     A pore is open if it reaches an inlet or an outlet. Without those, it is if it reaches any side, or is the largest.
     """
     labels, count = ndimage.label(pores)
-    inlets, outlets = _sides(inlet, pores.ndim), _sides(outlet, pores.ndim)
+    inlets, outlets = patch_sides(inlet, pores.ndim), patch_sides(outlet, pores.ndim)
     if inlets is None or outlets is None:  # the solid itself, or a name that is refused later
         return pores, 0
     _require_passage(pores, labels, inlets, outlets)
@@ -36,7 +36,8 @@ def open_pores(pores: Bools, inlet: Sequence[str], outlet: Sequence[str]) -> tup
     return is_open[labels], count - int(is_open.sum())
 
 
-def _sides(patches: Sequence[str], dimension: int) -> list[int] | None:
+def patch_sides(patches: Sequence[str], dimension: int) -> list[int] | None:
+    """None if one of them is no side."""
     known = {key: side for side, name in enumerate(side_names(dimension)) for key in (name, str(side + 1))}
     return [known[patch] for patch in patches] if known.keys() >= set(patches) else None
 

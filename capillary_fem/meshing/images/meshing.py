@@ -10,14 +10,16 @@ from capillary_fem.errors import InputError, format_point
 from capillary_fem.geometry.axis import as_section
 from capillary_fem.geometry.mesh_data import MeshData, Patch
 from capillary_fem.geometry.topology import volume
-from capillary_fem.meshing.images.clusters import open_pores, side_names
+from capillary_fem.meshing.images.clusters import open_pores, patch_sides, side_names
 from capillary_fem.meshing.images.files import read_pixels
 from capillary_fem.meshing.images.plane import pore_triangles
 from capillary_fem.meshing.images.segmentation import pore_pixels
 from capillary_fem.meshing.images.source import ImageSource
-from capillary_fem.meshing.images.throats import find_throats
-from capillary_fem.meshing.images.wall import smooth_wall
+from capillary_fem.meshing.images.space import pore_tetrahedra
+from capillary_fem.meshing.images.throats import Throats, find_throats
+from capillary_fem.meshing.images.wall import pinning_edges, smooth_wall
 from capillary_fem.meshing.implicit.fit import UnresolvedError
+from capillary_fem.meshing.implicit.mmg import MmgError
 from capillary_fem.meshing.shapes.catalogue import estimated_cells
 from capillary_fem.meshing.with_gmsh.fitted import pieces_notes
 from capillary_fem.notes import Fact
@@ -44,27 +46,30 @@ def image_mesh(
     all_pores = pore_pixels(pixels, source)
     if axisymmetric and all_pores.ndim == 3:
         raise InputError("axisymmetric: needs a 2D image as its section, not a stack.")
-    if all_pores.ndim == 3:
-        raise InputError("image: must be 2D.")
     pores, closed = open_pores(all_pores, inlet, outlet)
     size = round((base_size or cell_size) / pixel_size, 9)  # the same mesh in any unit of length
     if check is not None:
         faces = sum(np.count_nonzero(np.diff(pores, axis=axis)) for axis in range(pores.ndim))
         check(pores.shape, estimated_cells(pores.ndim, float(pores.sum()), size), faces)
     try:
-        mesh = pore_triangles(pores, smooth_wall(pores), size)
+        fill = pore_triangles if pores.ndim == 2 else pore_tetrahedra
+        mesh = fill(pores, smooth_wall(pores), size)
+    except MmgError as error:
+        raise InputError(f"image: Mmg could not mesh its wall ({error}). Try a smaller cell_size.") from None
     except UnresolvedError as error:
         raise InputError(
             f"image: its wall could not be meshed near {format_point(error.place * pixel_size)}. Try a smaller "
             "cell_size, or remove specks from the image, as by a median filter."
         ) from None
+    mesh = replace(mesh, patches=_patches(mesh, pores.shape))
     notes = (
         _porosity_note(all_pores, pores, closed, volume(mesh)),
         *pixels.cautions,
-        *_throat_notes(pores, pixel_size, cell_size),
+        *_edge_notes(mesh, pixel_size),
+        *_throat_notes(find_throats(pores, patch_sides([*inlet, *outlet], pores.ndim) or ()), pixel_size, cell_size),
         *pieces_notes(mesh),
     )
-    mesh = replace(mesh, patches=_patches(mesh, pores.shape), notes=notes).moved(lambda points: points * pixel_size)
+    mesh = replace(mesh, notes=notes).moved(lambda points: points * pixel_size)
     return as_section(mesh) if axisymmetric else mesh
 
 
@@ -85,8 +90,15 @@ def _porosity_note(all_pores: Bools, pores: Bools, closed: int, meshed: float) -
     )
 
 
-def _throat_notes(pores: Bools, pixel_size: float, cell_size: float) -> Iterator[str]:
-    throats = find_throats(pores)
+def _edge_notes(mesh: MeshData, pixel_size: float) -> Iterator[str]:
+    if len(places := mesh.points[pinning_edges(mesh.points, mesh.wall[mesh.patches[-1].facets])[:, 0]]):
+        yield (
+            f"In {len(places):,} places, such as {format_point(places[0] * pixel_size)}, the solid is too thin or too "
+            "pointed for the cells to round. A contact line may be pinned there, as on a sharp edge."
+        )
+
+
+def _throat_notes(throats: Throats, pixel_size: float, cell_size: float) -> Iterator[str]:
     if not len(throats.widths):
         return
     widths, narrowest = throats.widths * pixel_size, throats.widths.argmin()

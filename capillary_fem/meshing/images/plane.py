@@ -18,7 +18,7 @@ from capillary_fem.meshing.implicit.fit import UnresolvedError
 from capillary_fem.meshing.with_gmsh.crossings import crossings
 
 _MOST_GAP = 0.2  # pixels between a facet and the spline
-_LEAST_SIZE = 0.1  # pixels
+_LEAST_SIZE = 0.4  # pixels
 _SAMPLES = 4  # of the curvature, between two vertices of the wall
 _MOST_PASSES = 12
 _SHRINKING = 0.7

@@ -75,7 +75,7 @@ def triangles_within(points: Floats, segments: Ints, size: float) -> tuple[MeshD
     used = np.concatenate(loops)
     rings = np.split(np.arange(len(used)), np.cumsum([len(loop) for loop in loops[:-1]]))
     sides = np.concatenate([np.c_[ring, np.roll(ring, -1)] for ring in rings])
-    mesh = filled(MeshData(points[used], np.empty((0, 3), dtype=int), sides), rings, owners, size)
+    mesh = filled(MeshData(points[used], np.empty((0, 3), dtype=int), sides), rings, owners, size, grows_fast=True)
     rows = np.full(len(mesh.points), -1)
     rows[mesh.wall[:, 0]] = used
     return mesh, rows

@@ -1,5 +1,6 @@
 """The throats of a pore space: the saddles of the distance to the solid, between the basins of its peaks."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,12 +21,15 @@ class Throats:
     widths: Floats
 
 
-def find_throats(pores: Bools) -> Throats:
+def find_throats(pores: Bools, open_sides: Sequence[int]) -> Throats:
+    """The other sides of the image are walls."""
     from skimage.segmentation import watershed
 
     if pores.all():
         return Throats(1, np.empty((0, pores.ndim)), np.empty(0))
-    radii = ndimage.distance_transform_edt(pores).astype(np.float32)
+    walls = np.reshape([int(side not in open_sides) for side in range(2 * pores.ndim)], (-1, 2))
+    inner = tuple(slice(low, low + count) for low, count in zip(walls[:, 0], pores.shape, strict=True))
+    radii = ndimage.distance_transform_edt(np.pad(pores, walls))[inner].astype(np.float32)
     faces = ndimage.generate_binary_structure(pores.ndim, 1)
     seeds, count = ndimage.label(pores & (radii == ndimage.maximum_filter(radii, footprint=faces)))
     basins = watershed(-radii, seeds, mask=pores)

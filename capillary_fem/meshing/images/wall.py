@@ -13,8 +13,12 @@ from scipy import sparse
 from scipy.sparse.linalg import cg
 
 from capillary_fem.arrays import Bools, Floats, Ints
+from capillary_fem.geometry.mesh_data import MeshData
+from capillary_fem.geometry.point_tree import point_tree
 from capillary_fem.geometry.simplices import area_vectors, dot, sum_at, unit
 from capillary_fem.geometry.topology import cell_edges
+from capillary_fem.geometry.wall_geometry import find_ridges
+from capillary_fem.meshing.with_gmsh.crossings import crossings
 
 # Fitted on disks and balls of radius 5 to 60 pixels, and on square corners.
 _STIFFNESS = {2: 400.0, 3: 50.0}  # a patch of a surface has more pixels to average than a piece of a curve
@@ -40,7 +44,7 @@ def smooth_wall(pores: Bools) -> PixelWall:
     shape = np.array(pores.shape)
     on_side = (start == 0) | (start == shape)
     axes, below, above = _room(pores, start)
-    laplacian, rough_normals = _laplacian(facets, on_side), area_vectors(start[facets])
+    laplacian, rough_normals = graph_laplacian(facets, on_side), area_vectors(start[facets])
     stiffness, points, rows = np.full(len(start), _STIFFNESS[pores.ndim]), start.copy(), np.arange(len(start))
     for _ in range(_MOST_ROUNDS):
         system = (sparse.eye_array(len(start)) + laplacian.T @ sparse.diags_array(stiffness) @ laplacian).tocsr()
@@ -53,6 +57,8 @@ def smooth_wall(pores: Bools) -> PixelWall:
         is_out = np.abs(moves) > room * np.abs(slopes) + np.where(room > _THIN_ROOM, _SLACK, _SLACK / 3)
         is_out[facets[dot(area_vectors(points[facets]), rough_normals) <= 0]] = True
         is_out |= ((np.minimum(points, shape - points) < _THIN_ROOM) & ~on_side).any(axis=1)
+        if not is_out.any() and len(crossed := crossings(points, facets, np.zeros(len(facets), dtype=int))[0]):
+            is_out = point_tree(crossed).query(points)[0] < 1
         if not is_out.any():
             break
         stiffness[_spread(laplacian, np.where(is_out, 1.5 * stiffness**0.25, 0))] *= _SOFTENING
@@ -62,6 +68,14 @@ def smooth_wall(pores: Bools) -> PixelWall:
 def vertex_normals(points: Floats, facets: Ints) -> Floats:
     vectors = area_vectors(points[facets]).repeat(facets.shape[1], axis=0)
     return unit(sum_at(facets.reshape(-1, 1), vectors, len(points)))
+
+
+def pinning_edges(points: Floats, facets: Ints) -> Ints:
+    """Where a run would take these facets for an edge that juts into the pore: its vertices, and the two beside it."""
+    if not len(facets):
+        return np.empty((0, facets.shape[1] + 1), dtype=int)
+    ridges = find_ridges(MeshData(points, np.empty((0, facets.shape[1] + 1), dtype=int), facets))
+    return np.hstack([ridges.vertices, ridges.opposite])[ridges.sharp & (ridges.turns < 0)]
 
 
 def _contour(pores: Bools) -> tuple[Floats, Ints]:
@@ -96,7 +110,7 @@ def _room(pores: Bools, start: Floats) -> tuple[Ints, Floats, Floats]:
     return axes, room(upper - steps, upper - 2 * steps), room(upper, upper + steps)
 
 
-def _laplacian(facets: Ints, on_side: Bools) -> sparse.csr_array:
+def graph_laplacian(facets: Ints, on_side: Bools) -> sparse.csr_array:
     """Each vertex less the mean of its neighbours. One on the box has only those on the same sides."""
     edges = cell_edges(facets)[0]
     rows, columns = np.concatenate([edges, edges[:, ::-1]]).T

@@ -1,4 +1,4 @@
-"""Mmg's two jobs: to cut {values ≤ 0} out of a grid, and to remesh to given sizes.
+"""Mmg's jobs: to cut {values ≤ 0} out of a grid, and to remesh a solid or a surface to given sizes.
 
 A wall facet's label is 0 on the level set, and 1, 2, ... on the box's sides: low x, high x, low y, and so on.
 """
@@ -18,6 +18,7 @@ from capillary_fem.meshing.with_gmsh.silence import silenced
 _NEGATIVE_SIDE = 3  # Mmg's reference for those cells
 _DIGITS = 9  # in a box of unit size. Mmg's mesh depends on the last bit, and so would depend on the unit of length.
 _WALL_TOLERANCE = 0.3  # of the largest size on the wall: how far Mmg may move the wall that it has guessed
+_SURFACE_GRADING = 1.6  # the ratio of neighbouring edges
 
 
 class MmgError(CapillaryError):
@@ -78,6 +79,31 @@ def remeshed(mesh: MeshData, labels: Ints, sizes: Floats) -> tuple[MeshData, Int
     return new, references[rows].astype(int) - 1
 
 
+def remeshed_surface(
+    points: Floats, facets: Ints, rim: Ints, labels: Ints, sizes: Floats, tolerance: float
+) -> tuple[Floats, Ints, Ints, Ints]:
+    """Triangles with edges of about the `sizes` at the vertices, within `tolerance` of a smooth, open surface.
+
+    The edges of its rim have labels, and the vertices between two labels stay. Gives the first four arguments anew.
+    """
+    frame, model = _Frame(points), _mmgpy().MmgMeshS()
+    model.set_mesh_size(vertices=len(points), triangles=len(facets), edges=len(rim))
+    model.set_vertices(frame.inward(points))
+    model.set_triangles(facets.astype(np.int32))
+    if len(rim):
+        model.set_edges(rim.astype(np.int32), labels.astype(np.int64))
+        labelled = np.unique(np.column_stack([rim.ravel(), labels.repeat(2)]), axis=0)[:, 0]
+        corners = np.flatnonzero(np.bincount(labelled) > 1).astype(np.int32)
+        model.set_corners(corners)
+        model.set_required_vertices(corners)
+    model["metric"] = (sizes / frame.size).round(_DIGITS)[:, None]
+    _call(model.remesh, hausd=tolerance / frame.size, hgrad=_SURFACE_GRADING)
+    used, renumbered = np.unique(model.get_triangles(), return_inverse=True)
+    rim, labels = model.get_edges_with_refs()
+    points = frame.outward(model.get_vertices()[used])
+    return points, renumbered.reshape(-1, 3), np.searchsorted(used, rim[labels > 0]), labels[labels > 0]
+
+
 class _Frame:
     def __init__(self, points: Floats) -> None:
         self.origin, self.size = points.min(axis=0), float(np.ptp(points, axis=0).max())
@@ -100,7 +126,7 @@ def _mmgpy() -> Any:
     try:
         import mmgpy
     except ImportError as error:
-        raise CapillaryError(f"A domain by formula needs Mmg ({error}): run `pip install mmgpy`.") from error
+        raise CapillaryError(f"A formula or a 3D image needs Mmg ({error}): run `pip install mmgpy`.") from error
     return mmgpy
 
 

@@ -23,6 +23,7 @@ from capillary_fem.meshing.implicit.fit import (
     require_depth,
     true_places,
 )
+from capillary_fem.meshing.implicit.grading import grow_from_wall
 from capillary_fem.meshing.implicit.wall import ImplicitWall
 from capillary_fem.meshing.shapes.generation import GRADED
 from capillary_fem.meshing.with_gmsh.crossings import crossings
@@ -109,7 +110,7 @@ def _divided(wall: ImplicitWall, arc: Floats, label: int) -> Floats:
     return np.concatenate([arc[:1], inner])
 
 
-def filled(outline: MeshData, rings: list[Ints], owners: Ints, size: float) -> MeshData:
+def filled(outline: MeshData, rings: list[Ints], owners: Ints, size: float, grows_fast: bool = False) -> MeshData:
     """The outline's points keep their last bits. `owners` has each ring's piece."""
     origin, scale = outline.points.mean(axis=0), np.ptp(outline.points, axis=0).max()
     scaled = ((outline.points - origin) / scale).round(11)
@@ -124,6 +125,8 @@ def filled(outline: MeshData, rings: list[Ints], owners: Ints, size: float) -> M
         for piece in np.unique(owners):  # its outer loop comes first
             model.geo.addPlaneSurface(loops[owners == piece][np.argsort(-areas[owners == piece])].tolist())
         model.geo.synchronize()
+        if grows_fast:
+            grow_from_wall(model, 2, round(size / scale, 11))
         try:
             points, cells, rows = generate_simplices(model, 2)
         except CapillaryError:
