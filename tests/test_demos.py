@@ -102,6 +102,7 @@ def test_soliton(demo):
     assert np.abs(soliton(135, end=1).distance(final_points(demo) - [0, 0.2])).max() < 1e-4
 
 
+@pytest.mark.verify
 def test_strip_with_two_angles(demo):
     x, y = final_points(demo).T
     assert np.abs(y - x).max() < 0.01
@@ -118,6 +119,7 @@ def test_dumbbell_pinching_off(demo):
     assert summary(demo)["time"] == pytest.approx(0.4**2 / 4, abs=0.005)
 
 
+@pytest.mark.verify
 def test_drop_on_wetting_gradient(demo):
     """A nearly circular cap moves at U, with U ∫ n_x² ds = cos θ_front − cos θ_back, and ∫ n_x² ds = area / R."""
 
@@ -131,6 +133,7 @@ def test_drop_on_wetting_gradient(demo):
     assert np.mean(contacts) + 1 == pytest.approx(travelled, rel=0.03)
 
 
+@pytest.mark.verify
 def test_liquid_bridge(demo):
     """The axial force 2π r sin ψ − π r² p is the same through the waist and at the plates."""
     radii, pressure = meridian(final_points(demo))[:, 0], history(demo)["pressure"][-1]
@@ -142,6 +145,7 @@ def test_liquid_bridge(demo):
     )
 
 
+@pytest.mark.verify
 def test_meniscus_under_gravity(demo):
     profile = young_laplace.meniscus(50, 1 / 0.7**2, 0.8 * np.pi, -0.7)
     error = front_tracking.distance_to_curve(meridian(final_points(demo)), profile).max()

@@ -87,6 +87,7 @@ def test_the_mesh_is_numbered_as_firedrake_would(shape):
     compare(shape, overlap=True)
 
 
+@pytest.mark.verify
 def test_on_three_ranks():
     command = ["mpiexec", "-n", "3", sys.executable, "-m", "mpi4py", __file__]
     done = subprocess.run(command, env=dict(os.environ), capture_output=True, text=True, timeout=300)

@@ -70,9 +70,8 @@ def test_a_wall_of_one_patch_bears_the_weight(tmp_path):
     assert not (tmp_path / "drops.csv").exists()
 
 
-@pytest.mark.parametrize(
-    "text", [pytest.param(WINDOW, marks=pytest.mark.verify), FOLLOWING], ids=["one mesh", "following"]
-)
+@pytest.mark.verify
+@pytest.mark.parametrize("text", [WINDOW, FOLLOWING], ids=["one mesh", "following"])
 def test_resuming_on_other_ranks(cli, tmp_path, text):
     case = write_case(tmp_path, text)
     cli("run", case, "--out", "whole")

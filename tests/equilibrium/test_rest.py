@@ -203,6 +203,7 @@ def test_a_fixed_step_that_is_too_long_warns_and_ends_at_rest():
     assert state.pressure == pytest.approx(CASSIE, rel=5e-3)
 
 
+@verify
 @pytest.mark.filterwarnings("ignore:the step is too long")
 def test_so_does_one_that_carries_a_held_line_too_far():
     flow, start = spreading(step=0.08)

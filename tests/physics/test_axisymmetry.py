@@ -198,6 +198,7 @@ def test_check_describes_the_body(cli, tmp_path, shape, volume, curvature):
     assert report["theorem"]["least_curvature"] == pytest.approx(curvature, abs=0.02)
 
 
+@pytest.mark.verify
 def test_a_run_resumes_on_two_ranks(cli, tmp_path):
     case = jobs.write_case(tmp_path, BALL)
     assert cli("run", case, "--out", "whole").status == 0

@@ -77,6 +77,7 @@ def test_a_table_and_a_result_folder_as_the_reference(cli, tmp_path):
     assert len(table("out/study.csv")) == 2
 
 
+@pytest.mark.verify
 def test_the_function_operator_is_measured_in_the_maximum_norm(cli, tmp_path):
     """A step takes a circle from the radius r + h/r to r. So u at r is found by going back, to u₀ = −3r²."""
 
