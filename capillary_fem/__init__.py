@@ -11,6 +11,7 @@ from capillary_fem.errors import CapillaryError, CapillaryWarning, InputError, S
 
 if TYPE_CHECKING:
     from capillary_fem.batch.api import run_case
+    from capillary_fem.batch.voxels import phase_voxels
     from capillary_fem.continuation.api import run_continuation
     from capillary_fem.flow.flow import Flow
     from capillary_fem.flow.function_flow import FunctionFlow, FunctionState
@@ -34,6 +35,7 @@ _MODULES = {
     "level_set_mesh": "meshes",
     "minimise": "flow.minimiser",
     "shape_mesh": "meshes",
+    "phase_voxels": "batch.voxels",
     "run_case": "batch.api",
     "run_continuation": "continuation.api",
     "run_study": "study.api",
@@ -60,6 +62,7 @@ __all__ = [
     "level_set_mesh",
     "minimise",
     "open_results",
+    "phase_voxels",
     "plot",
     "run_case",
     "run_continuation",

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from capillary_fem.case.checks import check_dimension
+from capillary_fem.case.domain import Domain
 from capillary_fem.case.domain_checks import (
     check_cell_count,
     check_fits,
@@ -53,7 +54,7 @@ def _any_mesh(case: Case) -> MeshData:
         return _file_mesh(case, Path(domain.mesh))
     size, curved = meshed_cell_size(domain), domain.far_cell_size is not None
     if domain.image is not None:
-        return _image_mesh(case, Path(domain.image), size)
+        return _image_mesh(case, size)
     if domain.level_set is not None:
         try:
             return level_set_mesh(implicit_wall(domain), domain.axisymmetric, size if curved else None)
@@ -62,7 +63,11 @@ def _any_mesh(case: Case) -> MeshData:
     return _cut_mesh(case, size, curved)
 
 
-def _image_mesh(case: Case, path: Path, base_size: float) -> MeshData:
+def image_source(domain: Domain, most_pixels: int) -> ImageSource:
+    return ImageSource(Path(str(domain.image)), **domain.image_options, most_pixels=most_pixels)
+
+
+def _image_mesh(case: Case, base_size: float) -> MeshData:
     domain = case.domain
     assert domain.pixel_size is not None and domain.cell_size is not None
 
@@ -70,16 +75,15 @@ def _image_mesh(case: Case, path: Path, base_size: float) -> MeshData:
         check_dimension(case, len(shape))
         check_image_size(case, shape, cells, faces)
 
-    source = ImageSource(path, **domain.image_options, most_pixels=case.limits.pixels)
     try:
         return image_mesh(
-            source,
+            image_source(domain, case.limits.pixels),
             domain.pixel_size,
             domain.cell_size,
             base_size=base_size,
             axisymmetric=domain.axisymmetric,
-            inlet=getattr(case.wall, "inlet", None) or (),
-            outlet=getattr(case.wall, "outlet", None) or (),
+            inlet=case.wall.inlet or (),
+            outlet=case.wall.outlet or (),
             check=check,
         )
     except InputError as error:

@@ -32,7 +32,7 @@ def identity(case: Case) -> dict[str, Any]:
     files = case.domain.cad_files | {
         f"domain.{key}": getattr(case.domain, key) for key in case.domain.given("mesh", "image")
     }
-    keys |= {key: _digest(key, Path(path)) for key, path in files.items()}
+    keys |= {key: digest(key, Path(path)) for key, path in files.items()}
     if case.domain.obstacles:  # their order numbers the patches
         keys["domain.obstacles"] = list(case.domain.obstacles)
     if not case.domain.round_walls:
@@ -40,19 +40,19 @@ def identity(case: Case) -> dict[str, Any]:
     return keys
 
 
-def _digest(key: str, path: Path) -> str:
+def digest(key: str, path: Path) -> str:
     """XDMF and Abaqus files may keep their numbers in other files, so these count by the mesh that they give."""
     try:
         with path.open("rb") as file:
-            digest = hashlib.file_digest(file, "sha256")
+            sha = hashlib.file_digest(file, "sha256")
     except OSError as error:
         raise InputError(f"{key}: cannot read {path}: {error.strerror}.") from None
     if key == "domain.mesh" and path.suffix.lower() in (".xdmf", ".xmf", ".inp"):
         mesh = read_mesh(path)
         patches = (np.sort(mesh.wall[patch.facets], axis=None) for patch in mesh.patches)
         for array in (mesh.points, np.sort(mesh.cells, axis=None), *patches, *mesh.fields.values()):
-            digest.update(np.asarray(array, dtype="<f8").tobytes())
-    return f"sha256:{digest.hexdigest()[:16]}"
+            sha.update(np.asarray(array, dtype="<f8").tobytes())
+    return f"sha256:{sha.hexdigest()[:16]}"
 
 
 def flattened(table: dict[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:

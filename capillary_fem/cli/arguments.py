@@ -49,7 +49,7 @@ def parser() -> argparse.ArgumentParser:
 
     check = command("check", "validate a case, describe its mesh, and say whether the theorem applies")
     check.add_argument("--json", action="store_true", help="print one JSON object")
-    help_text = "draw the patches into CASE.patches.png (the default for domain.geometry)"
+    help_text = "draw the patches into CASE.patches.png (the default for a CAD file or an image)"
     check.add_argument("--draw", action=argparse.BooleanOptionalAction, help=help_text)
 
     _add_job_options(command("run", "run a case; mpiexec -n N runs it in parallel"))
@@ -100,6 +100,13 @@ def parser() -> argparse.ArgumentParser:
     plot.add_argument("--size", metavar="WIDTH[xHEIGHT]", help="in inches, or with a unit, as in 85mm or 1200x900px")
     plot.add_argument("--dpi", type=_AtLeast(50), metavar="N", help="pixels to the inch (default 220)")
     plot.add_argument("--format", metavar="F1,F2", help="write only these of png, pdf, svg and gif")
+
+    voxels = command("voxels", "save a result's phases as voxels: 0 solid, 1 the set, 2 the other", reads_case=False)
+    voxels.add_argument("folder", type=Path, metavar="DIR")
+    voxels.add_argument("--out", type=Path, required=True, metavar="FILE", help="a .npy, .tif or .raw file")
+    voxels.add_argument("--frame", type=int, default=-1, metavar="I", help="counted from 0 (default: the last)")
+    voxels.add_argument("--pixel-size", type=float, metavar="SIZE", help="a voxel's width (default: the image's)")
+    _add_overwrite(voxels, "file")
     return top
 
 

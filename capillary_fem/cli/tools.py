@@ -1,4 +1,4 @@
-"""The commands that solve nothing, and so need no Firedrake: new, check, mesh and plot."""
+"""The commands that solve nothing: new, check, mesh and plot, which need no Firedrake, and voxels."""
 
 import json
 import shlex
@@ -29,7 +29,7 @@ def new(arguments: Namespace, console: Console) -> None:
 
 def check(arguments: Namespace, console: Console) -> None:
     case = load_case(arguments.case, arguments.set)
-    draws = bool(case.domain.cad_files) if arguments.draw is None else arguments.draw
+    draws = bool(case.domain.cad_files or case.domain.image) if arguments.draw is None else arguments.draw
     try:
         problem = Problem.of(case)
     except InputError as error:
@@ -126,6 +126,17 @@ def plot(arguments: Namespace, console: Console) -> None:
         pictures = draw_all(arguments.folder, options)
     for path in pictures:
         console.say(f"Wrote {path}")
+
+
+def voxels(arguments: Namespace, console: Console) -> None:
+    from capillary_fem import phase_voxels
+
+    _make_room(arguments.out, arguments.overwrite)
+    phases = phase_voxels(arguments.folder, arguments.pixel_size, frame=arguments.frame, out=arguments.out)
+    axes = ", ".join(("slices", "rows", "columns")[-phases.ndim :])
+    console.say(
+        f"Wrote {arguments.out}: {list(phases.shape)} ({axes}) of uint8; 0 solid, 1 the set, 2 the other phase."
+    )
 
 
 def _make_room(file: Path, overwrite: bool) -> None:

@@ -174,9 +174,8 @@ def _tiff(source: ImageSource, path: Path) -> Pixels:
             shape, axes = (len(file.series), *page.shape), "Z" + page.axes
         else:
             shape, axes = series.shape, series.axes
-        # tifffile saves an array of 3 or 4 slices as the planes of one colour picture.
-        has_channels = axes.endswith("S")
-        shape = shape[: len(shape) - has_channels]
+        has_channels = "S" in axes
+        shape = tuple(count for count, axis in zip(shape, axes, strict=True) if axis != "S")
         shape = tuple(count for count in shape[:-2] if count > 1) + shape[-2:]
         window = source.window(shape)
         if len(shape) == 3 and len(file.pages) == shape[0]:
@@ -185,11 +184,15 @@ def _tiff(source: ImageSource, path: Path) -> Pixels:
             values = np.stack([_page(file, path, index)[window[1:]] for index in slices])
         else:
             source.require_small(shape, _WHOLE)
-            values = _page(file, path, 0) if len(shape) == 2 else series.asarray()
+            values = _page(file, path, 0) if len(shape) == 2 else _channels_last(series.asarray(), series.axes)
             values = values.reshape(*shape, *values.shape[values.ndim - has_channels :])[window]
         palette = page.colormap if page.photometric == tifffile.PHOTOMETRIC.PALETTE else None
         palette = None if palette is None else palette.T >> (8 if palette.max() > 255 else 0)
         return Pixels(values, has_channels, palette, page.photometric == tifffile.PHOTOMETRIC.MINISWHITE)
+
+
+def _channels_last(values: np.ndarray, axes: str) -> np.ndarray:
+    return np.moveaxis(values, axes.index("S"), -1) if "S" in axes else values
 
 
 def _page(file: Any, path: Path, index: int) -> np.ndarray:
@@ -200,7 +203,7 @@ def _page(file: Any, path: Path, index: int) -> np.ndarray:
     if file.pages[index].shape != first.shape:
         raise InputError(f"image: the slices of {path.name} differ in size.")
     if first.compression in tifffile.TIFF.DECOMPRESSORS:
-        return np.asarray(file.pages[index].asarray())
+        return _channels_last(file.pages[index].asarray(), first.axes)
     with Image.open(path, formats=("TIFF",)) as picture:
         picture.seek(index)
         is_inverted = first.photometric == tifffile.PHOTOMETRIC.MINISWHITE and picture.mode in ("1", "L")

@@ -11,9 +11,8 @@ from capillary_fem.geometry.axis import as_section
 from capillary_fem.geometry.mesh_data import MeshData, Patch
 from capillary_fem.geometry.topology import volume
 from capillary_fem.meshing.images.clusters import open_pores, patch_sides, side_names
-from capillary_fem.meshing.images.files import read_pixels
 from capillary_fem.meshing.images.plane import pore_triangles
-from capillary_fem.meshing.images.segmentation import pore_pixels
+from capillary_fem.meshing.images.segmentation import read_pores
 from capillary_fem.meshing.images.source import ImageSource
 from capillary_fem.meshing.images.space import pore_tetrahedra
 from capillary_fem.meshing.images.throats import Throats, find_throats
@@ -42,8 +41,7 @@ def image_mesh(
 
     Before the work begins, `check` sees the shape, the likely number of cells, and that of the wall's pixel faces.
     """
-    pixels = read_pixels(source)
-    all_pores = pore_pixels(pixels, source)
+    all_pores, cautions = read_pores(source)
     if axisymmetric and all_pores.ndim == 3:
         raise InputError("axisymmetric: needs a 2D image as its section, not a stack.")
     pores, closed = open_pores(all_pores, inlet, outlet)
@@ -64,7 +62,7 @@ def image_mesh(
     mesh = replace(mesh, patches=_patches(mesh, pores.shape))
     notes = (
         _porosity_note(all_pores, pores, closed, volume(mesh)),
-        *pixels.cautions,
+        *cautions,
         *_edge_notes(mesh, pixel_size),
         *_throat_notes(find_throats(pores, patch_sides([*inlet, *outlet], pores.ndim) or ()), pixel_size, cell_size),
         *pieces_notes(mesh),

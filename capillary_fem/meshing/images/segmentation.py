@@ -8,7 +8,7 @@ from PIL import ImageColor
 
 from capillary_fem.arrays import Bools
 from capillary_fem.errors import InputError
-from capillary_fem.meshing.images.files import Pixels
+from capillary_fem.meshing.images.files import Pixels, read_pixels
 from capillary_fem.meshing.images.source import ImageSource
 
 _FEW_VALUES = 3
@@ -16,8 +16,9 @@ _LEAST_FLAT_SHARE = 0.2  # of a label's pixels, that equal their next neighbours
 _MOST_LISTED = 8
 
 
-def pore_pixels(pixels: Pixels, source: ImageSource) -> Bools:
-    """With the axes x, y and z, where y runs up the picture. One slice of a stack is a 2D image."""
+def read_pores(source: ImageSource) -> tuple[Bools, tuple[str, ...]]:
+    """With the axes x, y and z, where y runs up the picture. One slice of a stack is a 2D image. Also warnings."""
+    pixels = read_pixels(source)
     values, colours = _plain_values(pixels)
     if values.ndim == 3 and 1 in values.shape:
         values = values.squeeze(axis=values.shape.index(1))
@@ -33,7 +34,7 @@ def pore_pixels(pixels: Pixels, source: ImageSource) -> Bools:
         is_pore = _matching(source.pore, present, shown, pixels, colours)
     else:
         is_pore = _beyond_threshold(source.pore, source.threshold, shown.mean(axis=1) if colours else present)
-    return np.ascontiguousarray(np.isin(values, present[is_pore])[..., ::-1, :].T)
+    return np.ascontiguousarray(np.isin(values, present[is_pore])[..., ::-1, :].T), pixels.cautions
 
 
 def _plain_values(pixels: Pixels) -> tuple[np.ndarray, bool]:
