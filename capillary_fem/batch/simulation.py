@@ -101,7 +101,7 @@ def _flow(
         wall[name] = [marker for marker, is_port in enumerate(wall_rules[name], start=1) if is_port]
     scheme, physics = case.scheme, case.physics
     solver: Any = {"epsilon": scheme.epsilon, "band": scheme.band, "petsc_options": passed_on(scheme.petsc_options)}
-    solver["axisymmetric"] = case.domain.axisymmetric
+    solver |= {"axisymmetric": case.domain.axisymmetric, "corrections": scheme.corrections}
     if case.initial is not None and case.initial.levels is not None:
         assert case.time.step is not None
         return FunctionFlow(mesh, wall["angle"], case.time.step, levels=case.initial.levels, **solver)

@@ -53,7 +53,12 @@ def carried(
     if not region.has_interface or (keeps_topology and region.boundary.topology != old.boundary.topology):
         raise NotConvergedError("the wall has moved too far to take the set along")
     return simulation, replace(
-        front, region=region, anchors=anchors, earlier=None, shares=_in_order(front, region), motion=None
+        front,
+        region=region,
+        memory={**front.memory, "anchors": anchors},
+        earlier=None,
+        shares=_in_order(front, region),
+        motion=None,
     )
 
 

@@ -123,6 +123,7 @@ class Scheme(Table):
     order: Annotated[int, Field(ge=1, le=2)] = 1
     epsilon: Positive = 1e-3
     band: bool = True
+    corrections: bool | dict[str, bool] = True
     petsc_options: PetscOptions = Field(default_factory=dict)
 
 
@@ -253,6 +254,8 @@ class Case(Table):
             data = {"time": {"stop_when_steady": True}} | data  # a pore space needs no [time]
         time, scheme = (data.get("time"), data.get("scheme", {})) if isinstance(data, dict) else (None, None)
         if isinstance(time, dict) and isinstance(scheme, dict) and "step" not in time:
+            if scheme.get("corrections") is False:
+                return data
             return data | {"scheme": {"order": 2} | scheme}
         return data
 

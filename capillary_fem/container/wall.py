@@ -3,6 +3,8 @@
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import ConvexHull, KDTree
 
 from capillary_fem.arrays import Bools, Floats, Ints
@@ -17,6 +19,7 @@ from capillary_fem.geometry.wall_geometry import Ridges, find_ridges
 from capillary_fem.kernels.library import Kernels
 
 _CREASE_COSINE = np.cos(np.radians(35))  # facets that differ by more meet at a corner, not on a curve
+_TILT = np.array([101.0, 76.24, 57.55])
 _BESIDE_AN_EDGE = 1.5  # cells
 
 
@@ -95,6 +98,22 @@ class Wall:
     @cached_property
     def ridges(self) -> Ridges:
         return find_ridges(MeshData(self.points, np.empty((0, self.points.shape[1] + 1), int), self.facets))
+
+    def nearest_of(self, sources: Ints) -> Ints:
+        """For each facet, which of these facets is nearest by a path along the wall; -1 if no path leads to one."""
+        places = np.full(len(self.facets) + 1, -1)
+        places[sources] = np.arange(len(sources))
+        if len(sources) == 0:
+            return places[:-1]
+        return places[np.maximum(dijkstra(self._paths, True, sources, True, min_only=True)[2], -1)]
+
+    @cached_property
+    def _paths(self) -> csr_array:
+        """Between the midpoints of neighbouring facets. The slight tilt keeps the numbering from breaking a tie."""
+        starts, ends = np.concatenate([self.ridges.facets, self.ridges.facets[:, ::-1]]).T.astype(np.int32)
+        tilt = 1 + 1e-6 * np.sin((self.midpoints[starts] - self.centre) @ _TILT[: len(self.centre)] / self.diameter)
+        lengths = tilt * length(self.midpoints[starts] - self.midpoints[ends])
+        return csr_array((lengths, (starts, ends)), shape=(len(self.facets),) * 2)
 
     def normals_at(self, facets: Ints, points: Floats) -> Floats:
         """Of the smooth wall, at a point in or near each of the facets."""

@@ -34,7 +34,7 @@ class Point:
         """As the start of a flow: it stands still, and remembers nothing but its held lines and its warnings."""
         region, snapshot = self.front.region, self.snapshot
         step = shortest_step(region)
-        front = replace(self.front, time=step, last_step=step, speed=0.0, mean_speed=0.0, earlier=None, miss=None)
+        front = replace(self.front, time=step, last_step=step, speed=0.0, mean_speed=0.0, earlier=None)
         fresh = replace(
             snapshot, front=front, step=1, status="running", control=StepControl(), rest_distance=None, stability=None
         )

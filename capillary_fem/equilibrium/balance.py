@@ -108,15 +108,14 @@ class Balance:
 
 
 def _potential(region: Region, surface: SurfaceElements, physics: Physics, time: float) -> Floats:
-    container, gravity, vertices = region.container, physics.gravity.vector, region.own_cut_vertices
-    potential = np.column_stack([surface.points @ gravity, np.tile(gravity, (len(surface), 1))])
-    if physics.forcing.is_zero:
-        return potential
-    near = np.flatnonzero(container.widen(region.cut_vertices, STENCIL_LAYERS))
-    nodal, gradients = np.zeros(len(region.values)), np.zeros((len(vertices), container.dimension))
-    nodal[near] = physics.forcing.speeds(time)(near)
+    container, vertices, physics = region.container, region.own_cut_vertices, physics.at(time)
+    if not physics.has_speeds:
+        return np.zeros((len(surface), 1 + container.dimension))
+    near, nodal = np.flatnonzero(container.widen(region.cut_vertices, STENCIL_LAYERS)), np.zeros(len(region.values))
+    nodal[near] = physics.speeds(near)
     require_finite(container, nodal[near], f"forcing at t = {time:.6g}", container.points[near])
-    if physics.forcing.varies:
+    gradients = np.tile(physics.gravity.vector, (len(vertices), 1))
+    if any(term.has_speeds and term.speeds_vary for term in physics.others):
         recovery = recover_gradients(container, nodal, region.cut_vertices)
         gradients = recovery.gradient[np.searchsorted(recovery.vertices, vertices)]
-    return potential + surface.at_nodes(region.on_contour(np.column_stack([nodal[vertices], gradients])))
+    return surface.at_nodes(region.on_contour(np.column_stack([nodal[vertices], gradients])))

@@ -15,13 +15,12 @@ from capillary_fem.geometry.axis import circumferences
 from capillary_fem.geometry.point_tree import point_tree
 from capillary_fem.geometry.simplices import dot, sum_at, unit
 from capillary_fem.interface.region import Region
+from capillary_fem.terms.edges import ON_THE_EDGE, SHORT_OF_EDGE
 from capillary_fem.terms.friction import LEAST_SINE
 from capillary_fem.terms.hysteresis import anchored_points, is_anchored
-from capillary_fem.terms.pinning import ON_THE_EDGE
 from capillary_fem.terms.wetting import Wetting
 
 LONGEST_MOVE = 4  # cells in one solve; no edge is sought beyond it
-_SHORT_OF_EDGE = 2e-4  # cells; round-off must not decide on which side of an edge a pinned line lies
 
 
 @dataclass(frozen=True)
@@ -111,7 +110,7 @@ def contact_line(
     has_range = (sides[0][:, 1] > sides[0][:, 0]) | (sides[1][:, 1] > sides[1][:, 0])
     slips, has_stood = (np.repeat(each, ends) for each in start.slips(region)) if has_range.any() else (0 * sines,) * 2
     to_start = mean(-slips, 1.0 * has_range)
-    to_edge = np.where((dry > wet).any(axis=1), mean(to_edge, strengths) - _SHORT_OF_EDGE * surface.sizes, np.inf)
+    to_edge = np.where((dry > wet).any(axis=1), mean(to_edge, strengths) - SHORT_OF_EDGE * surface.sizes, np.inf)
 
     between = np.where(to_start < to_edge, wet[:, 1], dry[:, 0])
     forces = np.maximum.accumulate(np.column_stack([wet[:, 0], between, dry[:, 1]]), axis=1)

@@ -161,4 +161,4 @@ def _anchored(physics: Physics, old: Front, new: Front) -> Front:
     starts = anchored_points(region, old.anchors)
     has_slid = length(starts - region.contact.points) > _AT_REST * region.cell_size
     starts[has_slid] = region.contact.points[has_slid]
-    return replace(new, anchors=starts[hysteresis.has_range(region.boundary.contact_facets)])
+    return replace(new, memory={**new.memory, "anchors": starts[hysteresis.has_range(region.boundary.contact_facets)]})

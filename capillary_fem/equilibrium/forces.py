@@ -13,7 +13,7 @@ from capillary_fem.geometry.axis import circumferences
 from capillary_fem.geometry.point_tree import point_tree
 from capillary_fem.geometry.simplices import area_vectors, barycentric, dot, sum_at, unit
 from capillary_fem.interface.region import Region
-from capillary_fem.terms.forcing import Speeds
+from capillary_fem.terms.term import Speeds
 
 
 def forces_on(

@@ -28,6 +28,7 @@ from capillary_fem.solver.newton import NotConvergedError
 from capillary_fem.solver.problem import Band
 from capillary_fem.terms.hysteresis import anchored_points
 from capillary_fem.terms.physics import Physics
+from capillary_fem.terms.term import Memory
 from capillary_fem.terms.volume import Bodies
 
 # In cells, for Newton's last update; the error that it leaves is a tenth of that. Later updates are mostly noise.
@@ -54,12 +55,15 @@ def step_on_interface(physics: Physics, order: int, front: Front, time: float) -
     equation = StepEquation(physics, front, time, order)
     iterate = equation.solve()
     if iterate.has_overshot:  # a held line, or a set near a fold, would never come back
+        equation = replace(equation, overshot=iterate.overshot_vertices(equation.band_to(iterate)))
+        iterate = equation.solve()
+    if iterate.has_overshot:
         equation = StepEquation(physics, front, time, 1)
         iterate = equation.solve()
     moved = equation.front_after(iterate)
     old, new, band = front.region, moved.region, equation.band_to(iterate)
     excess = energy_excess(physics.at(time), old, new, old.distance.at(band.support).geodesic, time - front.time)
-    excess -= physics.forcing.work(old, new, band.cells, physics.forcing.speeds(time))
+    excess -= physics.at(time).work(old, new, band.cells)
     if equation.bodies is not None:
         excess -= equation.bodies.work(iterate.pressures)
     return replace(moved, energy_excess=excess, is_from_interface=True)
@@ -81,11 +85,21 @@ class Iterate:
 
     @property
     def has_overshot(self) -> bool:
-        """Whether BDF2 has carried a sheet or its line past its rest, and it ends with a speed against its move."""
+        return bool(self._overshot_nodes.any())
+
+    def overshot_vertices(self, band: Band) -> Bools:
+        """Those nearest to such a sheet. Collective."""
+        on_contour = self._overshot_nodes[self.balance.surface.of_points].astype(float)
+        return self.balance.region.distance.extended(on_contour, band.support) > 0.5
+
+    @cached_property
+    def _overshot_nodes(self) -> Bools:
+        """Where BDF2 has carried a sheet or its line past its rest, so that it ends with a speed against its move."""
         surface, line, works = self.balance.surface, self.balance.line, self.moves * self.lags
-        sheets = self.balance.sheets
-        slides = line.lengths * (line.is_held & ~self.solution.is_stuck)
-        return any((np.bincount(sheets, weights * works) < 0).any() for weights in (surface.masses, slides))
+        sheets, slides = self.balance.sheets, line.lengths * (line.is_held & ~self.solution.is_stuck)
+        return np.any([np.bincount(sheets, weights * works) < 0 for weights in (surface.masses, slides)], axis=0)[
+            sheets
+        ]
 
 
 @dataclass(frozen=True)
@@ -96,6 +110,7 @@ class StepEquation:
     front: Front
     time: float
     order: int
+    overshot: Bools | np.bool_ = np.False_  # the vertices at which the order is 1
 
     @cached_property
     def bodies(self) -> Bodies | None:
@@ -125,12 +140,12 @@ class StepEquation:
             near, around_old = band_within(region, 0.0).support, band_within(old, reach).support
             balance = Balance.of(region, self.physics, self.time, self.bodies, near, start)
             # The distance to this interface vanishes on it. Less that, the data are smooth, and interpolate linearly.
-            step, data = self._data(around_old)
-            data -= _unclamped(region.distance.at(near))[:, None]
+            data = self._data(around_old)
+            data[:, :2] -= _unclamped(region.distance.at(near))[:, None]
             if self.order == 0:  # each redistancing shifts the interface along its free motions; this sum undoes that
                 strayed += np.where(near & around_old, data[:, 0], 0)
                 data[:, 1] += strayed
-            distances, lags = balance.surface.at_nodes(region.on_contour(data[region.own_cut_vertices])).T
+            distances, lags, step = balance.surface.at_nodes(region.on_contour(data[region.own_cut_vertices])).T
             solution = self._update(balance, step, lags, balance.resting_curvatures(pressures) - lags / step)
             update, change = solution.values, float(np.abs(solution.values / balance.surface.sizes).max())
             if self.order == 0 and change > LONGEST_MOVE / 2:  # there is no step to shorten instead
@@ -148,17 +163,18 @@ class StepEquation:
             yield Iterate(number, new, pressures, change, reach, balance, solution, distances + update, lags + update)
             region = new
 
-    def _data(self, support: Bools) -> tuple[float, Floats]:
-        """The step of the implicit formula, and nodal columns of the distance to the front and its BDF2 combination."""
+    def _data(self, support: Bools) -> Floats:
+        """Nodal columns: the distance to the front, its BDF2 combination, and the step of the implicit formula."""
         front, step = self.front, self.time - self.front.time if self.order else endless_step(self.front.region)
-        data = distances = _unclamped(front.region.distance.at(support))
+        distances = _unclamped(front.region.distance.at(support))
+        change = weights = 0 * distances
         if self.order == 2 and (earlier := front.earlier_distances(step, support)):
             ratio = step / front.last_step
-            data = data + ratio**2 / (1 + 2 * ratio) * (data - _unclamped(earlier))
-            step *= (1 + ratio) / (1 + 2 * ratio)
-        return step, np.column_stack([distances, data])
+            change = ratio * (distances - _unclamped(earlier))
+            weights = ratio / (1 + ratio) * (front.smooth_vertices(support, step) & ~self.overshot)
+        return np.column_stack([distances, distances + weights / (1 + weights) * change, step / (1 + weights)])
 
-    def _update(self, balance: Balance, step: float, lags: Floats, curvatures: Floats) -> Sticking:
+    def _update(self, balance: Balance, step: Floats, lags: Floats, curvatures: Floats) -> Sticking:
         """`curvatures` are those that the equation gives, which are more accurate than the fitted ones."""
         surface, line = balance.surface, balance.line
         drags = line.drags * (self.order > 0)
@@ -200,17 +216,17 @@ class StepEquation:
         front, new, support = self.front, iterate.region, self.band_to(iterate).support
         if self.bodies is not None:
             new = with_exact_volumes(self.bodies, new)
-        anchors = self._anchors(iterate, new)
+        memory = {**front.memory, **self._anchors(iterate, new)}
         time = self.time if self.order else front.time + front.last_step
         distances, earlier = front.region.distance.at(support), front.earlier_distances(time - front.time, support)
         pressures = None if self.bodies is None else iterate.pressures
-        return replace(front.moved_to(new, time, distances, earlier, pressures, anchors), iterations=iterate.number)
+        return replace(front.moved_to(new, time, distances, earlier, pressures, memory), iterations=iterate.number)
 
-    def _anchors(self, iterate: Iterate, new: Region) -> Floats | None:
+    def _anchors(self, iterate: Iterate, new: Region) -> Memory:
         """Where hysteresis holds the new line."""
         hysteresis, last, surface = iterate.balance.wetting.hysteresis, iterate.balance.region, iterate.balance.surface
         if hysteresis is None or len(new.contact.points) == 0:
-            return None
+            return {} if hysteresis is None else {"anchors": new.contact.points}
         starts = anchored_points(new, anchored_points(self.front.region, self.front.anchors))
         is_stuck = iterate.solution.is_stuck[surface.of_points[last.boundary.contact_elements]].sum(axis=1)
         stands = (is_stuck == last.boundary.contact_elements.shape[1])[matching_contacts(last, new)]
@@ -219,7 +235,7 @@ class StepEquation:
             # stick and slip at other nodes, and end elsewhere by the mesh's noise.
             has_slid = ~stands & (length(starts - new.contact.points) > _PLAY * new.cell_size)
             starts[has_slid], stands[:] = new.contact.points[has_slid], True
-        return starts[stands & hysteresis.has_range(new.boundary.contact_facets)]
+        return {"anchors": starts[stands & hysteresis.has_range(new.boundary.contact_facets)]}
 
 
 def _unclamped(distances: Distances) -> Floats:

@@ -31,7 +31,7 @@ def is_near_balance(physics: Physics, front: Front) -> bool:
         return False
     drives = np.array([front.pressure])
     if physics.has_speeds:
-        drives = physics.speeds(front.time)(region.own_cut_vertices) + front.pressure
+        drives = physics.at(front.time).speeds(region.own_cut_vertices) + front.pressure
     drive = root_mean_square(region.container.comm, drives)
     speed = front.speed if front.mean_speed is None else front.mean_speed
     return speed < 0.5 * drive + 0.05 / max(region.size, region.cell_size)
@@ -58,7 +58,7 @@ def distance_to_rest(physics: Physics, front: Front, tolerance: float) -> float 
     if motion is None or front.mean_speed is None or front.mean_speed * size > _FASTEST_RATE * tolerance:
         return None
     times = front.time - np.array([0, front.last_step, 0])  # a load that still changes will move it in the end
-    if physics.unseen(region, times, size**2) * endless_step(region) / front.last_step > tolerance * size:
+    if physics.interpolation_error(region, times, size**2) * endless_step(region) / front.last_step > tolerance * size:
         return None
     try:
         balance = balance_at(physics, front)

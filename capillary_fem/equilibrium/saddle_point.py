@@ -7,6 +7,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from capillary_fem.arrays import Bools, Floats, Ints
+from capillary_fem.solver.active_set import first_states, state_changes
 from capillary_fem.solver.newton import NotConvergedError
 
 _MOST_ACTIVE_SETS = 60
@@ -84,10 +85,7 @@ def solve_with_jumps(
     forces[is_one, 1], jumps[is_one, 1] = forces[is_one, 2], np.inf
     bounds = np.column_stack([np.full(len(rows), -np.inf), jumps, np.full(len(rows), np.inf)])
     levels = np.column_stack([forces, forces[:, -1]])
-    # Starting stuck, the line is let go only where it must be.
-    states = np.where(
-        np.abs(jumps).min(axis=1) < 0.1 * sizes, 1 + 2 * np.abs(jumps).argmin(axis=1), 2 * (jumps < 0).sum(1)
-    )
+    states = first_states(jumps, sizes)
     slack = 1e-9 * np.abs(matrix.diagonal()) * sizes * _SAME_PLACE
     seen: set[bytes] = set()
     one_by_one = False
@@ -102,11 +100,9 @@ def solve_with_jumps(
         fixed = np.where(is_stuck, bounds[rows, level + 1], 0)
         values, multipliers = system.solve(loads - levels[rows, level], totals, fixed)
         needed = loads + constraints @ multipliers - matrix @ values
-        falls = np.where(is_stuck, needed < levels[rows, level] - slack, values < bounds[rows, level])
-        rises = np.where(is_stuck, needed > levels[rows, level + 1] + slack, values > bounds[rows, level + 1])
-        if not (falls | rises).any():
+        changes = state_changes(states, bounds, levels, values, needed, slack)
+        if not changes.any():
             return Sticking(values, multipliers, is_stuck, system)
-        changes = 1 * rises - falls
         if one_by_one:  # Murty's rule, which cannot cycle if the matrix is positive definite
             changes[np.flatnonzero(changes)[1:]] = 0
         states = states + changes

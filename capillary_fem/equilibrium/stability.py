@@ -142,5 +142,5 @@ def nudged(physics: Physics, front: Front, mode: Floats) -> Front:
         region = with_exact_volumes(bodies, region)
     pressures = None if bodies is None else front.pressures
     support, time = region.cut_vertices, front.time + front.last_step
-    moved = front.moved_to(region, time, region.distance.at(support), None, pressures, front.anchors)
+    moved = front.moved_to(region, time, region.distance.at(support), None, pressures, front.memory)
     return replace(moved, time=front.time, earlier=None, iterations=front.iterations)

@@ -50,10 +50,10 @@ class AdaptiveSteps:
         region, physics, is_retaken = front.region, self.stepper.physics, False
         control = replace(control, size=max(control.size, region.size))
         shortest, allowed = shortest_step(region), self._allowed_error(region, control.size)
-        on_interface, collapse = is_near_balance(physics, front), longest_step(self.stepper, front)
+        on_interface, collapse = steps_on_interface(self.stepper, front), longest_step(self.stepper, front)
         longest = collapse
         if on_interface:
-            longest = _MOST_SAMPLES / _SAMPLES * collapse if physics.may_depend_on_time else endless_step(region)
+            longest = _MOST_SAMPLES / _SAMPLES * collapse if physics.depends_on_time else endless_step(region)
         while True:
             step = _on_rung(region, max(min(control.step, control.ceiling or math.inf, longest), shortest))
             time = _landing(front.time, step, end)
@@ -76,7 +76,10 @@ class AdaptiveSteps:
                 _estimated_error(moved),
                 np.linspace(front.time, time, 1 + _SAMPLES * math.ceil(step / collapse)),
             )
-            excess = max(error or 0, physics.unseen(region, times, step) if physics.may_depend_on_time else 0) / allowed
+            excess = (
+                max(error or 0, physics.interpolation_error(region, times, step) if physics.depends_on_time else 0)
+                / allowed
+            )
             cells = moved.speed * step / moved.region.cell_size
             growth = 1 / max(math.sqrt(excess), cells / _LONGEST_MOVE, 1 if error is None else 1 / _GROWTH)
             # w's slope is about 1 − hκ², and falls to 0 where a part of the set is near its collapse.
@@ -84,7 +87,7 @@ class AdaptiveSteps:
             growth = min(growth, max(_FLATTENING / max(flattening, 1e-9), 1))
             if is_shortest or growth >= 1 / math.sqrt(_REJECTED):
                 # What a longer step jumped over has happened, or is tried again in time.
-                ceiling = control.ceiling and _RECOVERY * control.ceiling if moved.earlier is not None else None
+                ceiling = control.ceiling and _RECOVERY * control.ceiling if moved.has_kept_topology else None
                 return taken, StepControl(
                     float(step * growth), ceiling if ceiling and ceiling < longest else None, control.size
                 )
@@ -108,6 +111,11 @@ class AdaptiveSteps:
         cell_size = region.cell_size
         by_mesh = (_TOLERANCE_TO_REST if self.seeks_rest else _TOLERANCE) * (cell_size / max(size, cell_size)) ** 2
         return max(region.size, cell_size) * (self.tolerance or by_mesh)
+
+
+def steps_on_interface(stepper: Stepper, front: Front) -> bool:
+    """Collective."""
+    return stepper.corrections.interface_steps and is_near_balance(stepper.physics, front)
 
 
 def is_short(region: Region, step: float) -> bool:

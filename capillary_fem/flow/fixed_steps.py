@@ -7,8 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from capillary_fem.equilibrium.interface_step import step_on_interface
-from capillary_fem.equilibrium.rest import is_near_balance
-from capillary_fem.flow.adaptive_steps import AdaptiveSteps, StepControl, is_short, longest_step
+from capillary_fem.flow.adaptive_steps import AdaptiveSteps, StepControl, is_short, longest_step, steps_on_interface
 from capillary_fem.flow.retries import StepResult, take_step
 from capillary_fem.scheme.front import Front
 from capillary_fem.scheme.step import Stepper
@@ -16,6 +15,7 @@ from capillary_fem.solver.newton import NotConvergedError
 
 _SHORTEST = 0.05  # in steps; a shorter rest joins its neighbour, or redistancing would swamp its speed and pressure
 _MISSED_ANGLE = 5  # degrees; above the error of the measured angle
+_ROUGH_STEPS = 4
 _ROUNDOFF = 1e-7  # in steps
 
 
@@ -33,14 +33,14 @@ class FixedSteps:
         """The step to that time. Collective.
 
         A start that misses the angle moves like √t, which BDF2 must not extrapolate from one long jump. So with order 2
-        its first two steps are taken in chosen parts. So is a step that would collapse a drop which has split off or
+        its first steps are taken in adaptive parts. So is a step that would collapse a drop which has split off or
         shrunk. Near balance, a long step of order 2 is solved on the interface alone, if it can be.
         """
         if not front.region.has_interface:
             return StepResult(replace(front, time=time))
         is_rough = self._is_rough(stepper, front)
         is_long = not is_short(front.region, time - front.time)
-        if stepper.order == 2 and is_long and not is_rough and is_near_balance(stepper.physics, front):
+        if stepper.order == 2 and is_long and not is_rough and steps_on_interface(stepper, front):
             with suppress(NotConvergedError):
                 if (moved := step_on_interface(stepper.physics, 2, front, time)).energy_excess <= 0:
                     return StepResult(moved)
@@ -53,12 +53,12 @@ class FixedSteps:
         return replace(taken, front=replace(taken.front, time=time))
 
     def _is_rough(self, stepper: Stepper, front: Front) -> bool:
-        if stepper.order == 1 or front.time > 1.5 * self.step:
+        if stepper.order == 1 or not stepper.corrections.smoothness or round(front.time / self.step) >= _ROUGH_STEPS:
             return False
-        return _misses_the_angle(stepper, front) if front.time == 0 else front.last_step < self.step / 4
+        return _misses_the_angle(stepper, front) if front.time == 0 else front.last_step < (1 - _SHORTEST) * self.step
 
     def _would_collapse(self, stepper: Stepper, front: Front) -> bool:
-        may_shrink = front.shares or stepper.physics.volume_factor.varies
+        may_shrink = front.shares or stepper.physics.volume_factor.depends_on_time
         return bool(may_shrink) and self.step > longest_step(stepper, front)
 
     def reaches(self, time: float, end: float) -> bool:

@@ -14,6 +14,7 @@ from capillary_fem.container.container import Container
 from capillary_fem.container.facet_field import WallField
 from capillary_fem.container.fields import Field, values_at
 from capillary_fem.container.parallel import any_rank
+from capillary_fem.corrections.switches import Corrections
 from capillary_fem.errors import InputError
 from capillary_fem.flow.evolution import Evolution
 from capillary_fem.flow.fixed_steps import FixedSteps
@@ -33,6 +34,7 @@ from capillary_fem.terms.forcing import Forcing, ForcingTerm
 from capillary_fem.terms.gravity import Gravity
 from capillary_fem.terms.mirrors import Mirrors, listed_markers
 from capillary_fem.terms.physics import Physics
+from capillary_fem.terms.surface_tension import SurfaceTension
 from capillary_fem.terms.trapping import with_layers
 from capillary_fem.terms.volume import Factor, VolumeFactor
 from capillary_fem.terms.wall_conditions import WallConditions
@@ -66,6 +68,8 @@ class Flow:
         axisymmetric: the 2D mesh is the section of a body of revolution, with x as the radius.
         epsilon: the regularisation of |∇w|. It has no unit, and moves the answer by about ε²/2, relatively.
         band: solve near the interface only. False solves on the whole mesh, as a reference.
+        corrections: False gives the paper's scheme with nothing added, and order 1 by default. A dict such as
+            {"pinning": False} switches single ones off.
         petsc_options: SNES and KSP options, which override the defaults.
     """
 
@@ -93,10 +97,12 @@ class Flow:
         axisymmetric: bool = False,
         epsilon: float = DEFAULT_EPSILON,
         band: bool = True,
+        corrections: bool | Mapping[str, bool] = True,
         petsc_options: PetscOptions | None = None,
     ) -> None:
+        switches = Corrections.of(corrections)
         if order is None:
-            order = 2 if step is None else 1
+            order = 2 if step is None and not switches.are_all_off else 1
         if order not in (1, 2):
             raise InputError(f"order must be 1 or 2, not {order!r}")
         if step is not None and tolerance is not None:
@@ -132,13 +138,13 @@ class Flow:
             weight = Gravity(container, gravity)
             mirrors = Mirrors(container, mirror, weight.vector)
             wall = WallConditions(container, angle, advancing, receding, friction, time, mirrors)
-            physics = Physics(wall, wall.at(0.0), weight, forced, factor)
+            physics = Physics(wall, wall.at(0.0), weight, factor, (SurfaceTension(), forced))
             solver = (
                 mesh.stepper.solver
                 if isinstance(mesh, Stage)
                 else NewtonSolver(container, epsilon, petsc_options or {})
             )
-            return Stage(container, Stepper(solver, physics, order, band), build, pressure)
+            return Stage(container, Stepper(solver, physics, order, band, switches), build, pressure)
 
         self.stage = build(mesh)
         if self.stage.following:
@@ -170,8 +176,7 @@ class Flow:
         front = Front(region, fixed_volume=(self._volume or region.boundary.volume) if self._keeps_volume else None)
         if self._keeps_each or stage.container.ports is not None:
             front = replace(front, shares=first_shares(region), drops_seen=len(region.phases.kept))
-        if hysteresis := stage.stepper.physics.wetting.hysteresis:
-            front = replace(front, anchors=hysteresis.first_anchors(region))
+        front = replace(front, memory=stage.stepper.physics.first_memory(region))
         return self.state_of(Snapshot(stage, front).warned(warnings_of_start(stage.stepper, front, self._step)))
 
     def advance(self, state: State) -> State:

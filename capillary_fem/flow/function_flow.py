@@ -1,6 +1,6 @@
 """The function operator S_h u(x) = sup{λ : x ∈ T_h({u ≥ λ})}, on finitely many levels."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import firedrake
@@ -88,6 +88,7 @@ class FunctionFlow:
         axisymmetric: bool = False,
         epsilon: float = DEFAULT_EPSILON,
         band: bool = True,
+        corrections: bool | Mapping[str, bool] = True,
         petsc_options: PetscOptions | None = None,
     ) -> None:
         self._spread = isinstance(levels, int | np.integer)
@@ -98,11 +99,18 @@ class FunctionFlow:
             raise InputError("step must be given: S_h moves all levels by the same step")
         self._levels, self._steps = listed, FixedSteps(positive("step", step))
         self.flow = Flow(
-            mesh, angle, step, axisymmetric=axisymmetric, epsilon=epsilon, band=band, petsc_options=petsc_options
+            mesh,
+            angle,
+            step,
+            axisymmetric=axisymmetric,
+            epsilon=epsilon,
+            band=band,
+            corrections=corrections,
+            petsc_options=petsc_options,
         )
         if self.flow.stage.following:
             raise InputError("the mesh cannot have a far_cell_size, as it would have to follow all the levels at once")
-        if self.flow.stage.stepper.physics.wall.varies:
+        if self.flow.stage.stepper.physics.wall.depends_on_time:
             raise InputError("angle cannot depend on time, as the operator S_h is defined by the plain step")
 
     def start(self, function: Field) -> FunctionState:

@@ -43,7 +43,7 @@ def is_too_long(stepper: Stepper, front: Front, moved: Front, is_due: bool) -> b
     That costs another solve, so unless the step is long for the interface's curvature, it is tested only when due.
     """
     region, step = moved.region, moved.time - front.time
-    if moved.earlier is None or moved.is_from_interface or is_short(region, step):
+    if not moved.has_kept_topology or moved.is_from_interface or is_short(region, step):
         return False
     contact = region.contact
     turning = np.abs(contact.interface_curvatures * contact.cosines + contact.wall_curvatures)

@@ -16,7 +16,7 @@ from capillary_fem.container.following import Following
 from capillary_fem.errors import InputError, SolverError
 from capillary_fem.solver import energy
 from capillary_fem.solver.newton import DEFAULT_EPSILON, NewtonSolver, NotConvergedError, PetscOptions
-from capillary_fem.solver.problem import Band, StepData
+from capillary_fem.solver.problem import Band, Linear, StepData
 from capillary_fem.terms.wall_conditions import WallConditions
 
 
@@ -52,7 +52,7 @@ def minimise(
     values = nodal_values(container, data, "data")
     solver = NewtonSolver(container, epsilon, petsc_options or {})
     try:
-        solution = solver.solve(Band.whole(container), StepData(values, values, step, wall_load=wall_load))
+        solution = solver.solve(Band.whole(container), StepData(values, values, step, (Linear(wall_load),)))
     except NotConvergedError as failure:
         raise SolverError(f"{failure}. Likely cause: epsilon is too small for the slope of the data.") from None
     w, g = container.function(solution.values, "w"), container.function(values, "g")

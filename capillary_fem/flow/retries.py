@@ -27,7 +27,8 @@ class StepResult:
 def take_step(stepper: Stepper, front: Front, time: float, halvings: int = _MOST_HALVINGS) -> StepResult:
     """The step with all its corrections; or else the plain step; or else two halves. Collective."""
     failure, unlawful = None, None
-    plain = replace(stepper, is_corrected=False), replace(front, earlier=None)
+    fewer = replace(stepper.corrections, cell_gradients=False, contact_free_wall=False)
+    plain = replace(stepper, corrections=fewer), replace(front, earlier=None)
     for is_plain, (way, start) in ((False, (stepper, front)), (True, plain)):
         try:
             moved = way.step(start, time)

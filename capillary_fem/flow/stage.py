@@ -16,9 +16,9 @@ from capillary_fem.geometry.fine_zone import Zone, thinned
 from capillary_fem.geometry.simplices import length
 from capillary_fem.interface.recovery import STENCIL_LAYERS
 from capillary_fem.interface.region import Region
-from capillary_fem.scheme.band import margin_layers
 from capillary_fem.scheme.front import Front
 from capillary_fem.scheme.step import Stepper
+from capillary_fem.solver.problem import margin_layers
 
 # In cells, how far the interface may move before the next mesh: any way, and on as it goes. A wider zone costs memory,
 # and a narrower one time. Fitted on the benchmarks of the following mesh.
@@ -56,7 +56,7 @@ class Stage:
         """The same front on a mesh with room for that step, and for more to come."""
         following, old = self.following, self.container
         assert following is not None
-        regions = [front.region] if front.earlier is None else [front.region, front.earlier]
+        regions = [front.region, front.earlier] if front.earlier and front.has_kept_topology else [front.region]
         size = following.cell_size
         room = max(move, front.speed * front.last_step) + _margin(following, front.region, step)
         zone = Zone(thinned(_way_ahead(front, size), size), size * (math.ceil(room / size) + _LEEWAY[old.dimension]))
@@ -74,7 +74,7 @@ class Stage:
 def _way_ahead(front: Front, cell_size: float) -> Floats:
     """The interface's points, and where they will be if they go on as in the last step."""
     points = front.region.boundary.points
-    if front.earlier is None:
+    if front.earlier is None or not front.has_kept_topology:
         return points
     moves = front.earlier.distance.nearest(points).offsets
     cells = max(float(length(moves).max()) / cell_size, 1e-9)
@@ -83,5 +83,5 @@ def _way_ahead(front: Front, cell_size: float) -> Floats:
 
 
 def _margin(following: Following, region: Region, step: float) -> float:
-    layers = margin_layers(step, following.cell_size, region.container.dimension)[0] + 1
+    layers = int(margin_layers(step, following.cell_size, region.container.dimension)[0]) + 1
     return following.cell_size * max(layers, _LEAST_ROOM)

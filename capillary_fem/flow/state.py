@@ -176,7 +176,7 @@ class State:
         pressures = np.full(len(phases), front.pressure)
         if front.shares:
             pressures[phases.kept] = front.pressures
-        speeds, motion = physics.speeds(self.time), front.motion
+        speeds, motion = physics.speeds, front.motion
         final = motion.speeds
         if self.stepper.order == 2 and motion.earlier_speeds is not None:
             final = final + (final - motion.earlier_speeds) * front.last_step / (2 * motion.interval)
@@ -184,7 +184,7 @@ class State:
 
     @property
     def retaken_steps(self) -> int:
-        """How many steps so far failed or broke the scheme's law, and were taken again plain or shorter."""
+        """How many steps so far failed or broke the energy inequality, and were taken again plain or shorter."""
         return self.snapshot.retaken_steps
 
     @property

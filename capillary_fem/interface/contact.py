@@ -1,6 +1,7 @@
 """Where the interface meets the wall, and at what angle."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from capillary_fem.container.container import Container
 from capillary_fem.geometry.simplices import dot, length, unit
 from capillary_fem.interface.measures import SetBoundary
 from capillary_fem.interface.quadrics import fit_quadrics, normal_curvatures
+
+_THIN_WEDGE = 2.3  # fitted: with more, a 16° wedge at Δx = 0.04 closes; with less, the flat levels at 20° lag
 
 
 @dataclass(frozen=True)
@@ -28,10 +31,17 @@ class ContactGeometry:
 
     points: Floats
     weights: Floats
+    sizes: Floats  # of the cells
     normals: Floats  # of the interface
     cosines: Floats
     interface_curvatures: Floats  # positive where the set is convex
     wall_curvatures: Floats  # positive where the container is convex
+
+    @cached_property
+    def resolution(self) -> Floats:
+        """0 where the interface turns by much more than its angle over the length in which its wedge is Δx thick."""
+        room = (_THIN_WEDGE * (1 - self.cosines**2)) ** 4 + 1e-300
+        return room / (room + (self.interface_curvatures * self.sizes) ** 4)
 
 
 def contact_geometry(boundary: SetBoundary, container: Container) -> ContactGeometry:
@@ -41,7 +51,7 @@ def contact_geometry(boundary: SetBoundary, container: Container) -> ContactGeom
     points = ends.mean(axis=1)
     weights = length(ends[:, 1] - ends[:, 0]) if ends.shape[1] == 2 else np.ones(len(points))
     if len(points) == 0:
-        return ContactGeometry(points, weights, points, weights, weights, weights)
+        return ContactGeometry(points, weights, weights, points, weights, weights, weights)
     wall_normals = wall.normals_at(facets, points)
     size = boundary.contour.sizes[boundary.contact_elements].mean(axis=1)
     rough = unit(unit(boundary.contour.gradients)[boundary.contact_elements].sum(axis=1))
@@ -52,4 +62,4 @@ def contact_geometry(boundary: SetBoundary, container: Container) -> ContactGeom
     cosines = np.clip(-dot(normals, wall_normals), -1, 1)
     across = unit(normals + cosines[:, None] * wall_normals)
     wall_curvatures = dot(wall.normals_at(facets, points + size[:, None] * across) - wall_normals, across) / size
-    return ContactGeometry(points, weights, normals, cosines, curvatures, wall_curvatures)
+    return ContactGeometry(points, weights, size, normals, cosines, curvatures, wall_curvatures)

@@ -35,14 +35,9 @@ class Distances:
     normals: Floats  # the gradient of `continued` along straight paths; short at a kink, and zero behind a wall
     # Beyond an edge of the wall, the continuation may come back into the container.
     overhang: Floats  # there, what `continued` leaves out to keep a clear sign
-    bend: Floats  # the parts of `continued` and `normals`, side by side, that are due to the continuation's curvature
 
-    def unbent(self, part: float) -> "Distances":
-        if part == 0:
-            return self
-        return replace(
-            self, continued=self.continued - part * self.bend[:, 0], normals=self.normals - part * self.bend[:, 1:]
-        )
+    def unextended(self) -> "Distances":
+        return replace(self, continued=self.geodesic)
 
     def straight_on(self) -> "Distances":
         return replace(self, continued=self.continued + self.overhang)
@@ -72,14 +67,14 @@ class SignedDistance:
         self._nudge = 1e-8 * container.cell_size * SKEW_DIRECTION[: container.dimension]
         self._tree = FacetTree(container.kernels, self._points, contour.elements)
         # Results along straight paths are kept: order 2 and a widened band ask for most of them again.
-        # Each vertex is measured by its owner. The columns: is hidden, geodesic, continued, overhang, normal, bend.
+        # Each vertex is measured by its owner. The columns: is hidden, geodesic, continued, overhang, normal.
         self._known = container.no_vertices()
         self._last: tuple[Bools, Distances] | None = None
-        self._table = _sparse_zeros(len(values), 5 + 2 * container.dimension)
+        self._table = _sparse_zeros(len(values), 4 + container.dimension)
         self._hidden, self._geodesic, self._continued, self._overhang = self._table.T[:4]
         # The nearest element, the weights of the nearest point in it, and whether the wall hides that.
         self._feet = _sparse_zeros(len(values), container.dimension + 2)
-        self._normals, self._bend = np.split(self._table[:, 4:], [container.dimension], axis=1)
+        self._normals = self._table[:, 4:]
 
     def at(self, vertices: Bools) -> Distances:
         """Paths around the wall are sought through the given vertices only. Collective."""
@@ -95,7 +90,7 @@ class SignedDistance:
             around = np.where(np.isfinite(around), around, container.wall.diameter)
             around = np.where(self._values <= 0, -around, around)
             geodesic, continued = np.where(hidden, around, geodesic), np.where(hidden, around, continued)
-        self._last = vertices, Distances(geodesic, continued, self._normals, self._overhang, self._bend)
+        self._last = vertices, Distances(geodesic, continued, self._normals, self._overhang)
         return self._last[1]
 
     def straight_at(self, owned_vertices: Ints) -> Floats:
@@ -161,7 +156,7 @@ class SignedDistance:
         container = self._container
         starts = container.points[vertices] + 0.5 * container.inward[vertices] * container.on_wall[vertices, None]
         hidden = vertices[container.wall.blocks(starts, targets)]
-        self._hidden[hidden], self._normals[hidden], self._overhang[hidden], self._bend[hidden] = True, 0, 0, 0
+        self._hidden[hidden], self._normals[hidden], self._overhang[hidden] = True, 0, 0
         self._feet[hidden, -1] = True
         # A corner of a cut cell has an interface at hand, even if one behind the wall is nearer.
         touching = hidden[np.isin(hidden, self._recovery.vertices)]

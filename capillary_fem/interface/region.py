@@ -7,7 +7,6 @@ import numpy as np
 
 from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.container.container import Container
-from capillary_fem.container.facet_tree import FacetTree
 from capillary_fem.container.parallel import gather_rows
 from capillary_fem.geometry.point_tree import point_tree
 from capillary_fem.geometry.simplices import ball_radius
@@ -18,8 +17,6 @@ from capillary_fem.interface.measures import SetBoundary
 from capillary_fem.interface.phases import Phases, phases_of
 from capillary_fem.interface.pieces import Pieces, pieces_of
 from capillary_fem.interface.recovery import recover_gradients
-
-_THIN_WEDGE = 2.3  # fitted: with more, a 16° wedge at Δx = 0.04 closes; with less, the flat levels at 20° lag
 
 
 class Region:
@@ -93,15 +90,11 @@ class Region:
         """Collective the first time, and so is `distance`."""
         return contact_geometry(self.boundary, self.container)
 
-    def nearest_contacts(self, points: Floats) -> Ints:
-        """The nearest row of `contact` to each point. Those on the axis do not count, and there must be another."""
-        rows, tree = self._contact_tree
-        return rows[tree.nearest(points)[0]]
-
     @cached_property
-    def _contact_tree(self) -> tuple[Ints, FacetTree]:
+    def nearest_contacts(self) -> Ints:
+        """For each facet of the wall, the row of `contact` that is nearest along the wall, or -1. The axis has none."""
         rows = np.flatnonzero(~self.boundary.is_on_axis)
-        return rows, FacetTree.of_points(self.container.kernels, self.contact.points[rows])
+        return np.append(rows, -1)[self.container.wall.nearest_of(self.boundary.contact_facets[rows])]
 
     @cached_property
     def distance(self) -> SignedDistance:
@@ -110,7 +103,7 @@ class Region:
         if len(contact.points):  # a point of the contact line ends two of its segments in 3D
             count = min(self.container.dimension - 1, len(contact.points))
             _, nearest = point_tree(contact.points).query(boundary.points[boundary.on_wall], list(range(1, count + 1)))
-            curvatures[boundary.on_wall] = (contact.interface_curvatures * _resolved(self))[nearest].mean(axis=1)
+            curvatures[boundary.on_wall] = (contact.interface_curvatures * contact.resolution)[nearest].mean(axis=1)
             # Beside a sharp edge, the recovered gradient mixes in values from beyond it.
             is_beside, _ = self.container.wall.beside_edges(boundary.points[boundary.on_wall])
             if is_beside.any():
@@ -124,10 +117,3 @@ class Region:
         if not self.has_interface:
             return np.where(self.values <= 0, -1.0, 1.0) * self.container.wall.diameter
         return self.distance.at(~self.container.no_vertices()).geodesic
-
-
-def _resolved(region: Region) -> Floats:
-    """0 where the interface turns by much more than its angle over the length in which its wedge is one cell thick."""
-    contact, sizes = region.contact, region.contour.sizes[region.boundary.contact_elements].mean(axis=1)
-    room = (_THIN_WEDGE * (1 - contact.cosines**2)) ** 4 + 1e-300
-    return room / (room + (contact.interface_curvatures * sizes) ** 4)

@@ -10,7 +10,7 @@ static const double LARGEST_TURN_AT_EDGES = 1.5; /* short of the half turn that 
 static const double CLEAR_SLOPE = 0.15;          /* keeps the sign beyond an edge clear of a step's error */
 
 enum { SLOPE, SMOOTHNESS, ON_WALL, CURVATURE, PROPERTIES }; /* the columns of `Nearest.properties` */
-enum { HIDDEN, GEODESIC, CONTINUED, OVERHANG, NORMAL, BEND = NORMAL + D, COLUMNS = BEND + 1 + D };
+enum { HIDDEN, GEODESIC, CONTINUED, OVERHANG, NORMAL, COLUMNS = NORMAL + D };
 
 /* The rest of `Nearest`, from its elements and weights. A row of `nodal` holds the properties, then the gradient. */
 void describe_feet(const double *points, const Index *elements, const double *nodal, const double *queries,
@@ -63,10 +63,7 @@ void measure_distances(const Index *vertices, Index count, const Index *nearest,
         EACH(d, D) turned[d] = normal[d] + curvature * offset[d];
         normalise(turned);
         EACH(d, D) row[NORMAL + d] = smoothness * turned[d];
-        if (!in_fan[q]) {
-            row[BEND] = sign * (least(radius - sign * height, WALL_SHORTFALL * smoothness * radius) - shortfall);
-            EACH(d, D) row[BEND + 1 + d] = smoothness * (turned[d] - normal[d]);
-        } else if (!is_convex) {
+        if (in_fan[q] && !is_convex) {
             double clear = sign * most(sign * bent, CLEAR_SLOPE * radius);
             row[CONTINUED] = clear + bulge, row[OVERHANG] = bent - clear;
         }

@@ -27,7 +27,7 @@ from capillary_fem.scheme.front import Front
 from capillary_fem.terms.drops import Share
 
 RECORD = "capillary_fem"
-_FRONT_NUMBERS = ("time", "last_step", "speed", "mean_speed", "miss", "pressure", "fixed_volume", "iterations")
+_FRONT_NUMBERS = ("time", "last_step", "speed", "mean_speed", "pressure", "fixed_volume", "iterations")
 _SNAPSHOT_NUMBERS = ("step", "status", "steps_near_rest", "nudges", "retaken_steps", "energy_rises")
 
 
@@ -48,7 +48,7 @@ def describe(state: State | FunctionState) -> dict[str, Any]:
             "has_earlier": front.earlier is not None and isinstance(state, State),
             "shares": [vars(share) for share in front.shares],
             "drops_seen": front.drops_seen,
-            "anchors": front.anchors.tolist(),
+            "memory": {name: values.tolist() for name, values in front.memory.items()},
             "way_left": snapshot.rest_distance,
             "pace": vars(snapshot.control),
             "cautions": dict(snapshot.warnings),
@@ -110,10 +110,11 @@ class Checkpoint:
         sets = []
         for index, entry in enumerate(self.record["sets"]):
             numbers = {name: entry[name] for name in _FRONT_NUMBERS if name in entry}  # older records have fewer
+            memory = entry.get("memory", {"anchors": entry.get("anchors", ())})
             numbers |= {
                 "shares": tuple(Share(**share) for share in entry.get("shares", ())),
                 "drops_seen": entry.get("drops_seen", 0),
-                "anchors": np.array(entry.get("anchors", ())),
+                "memory": {name: np.array(values) for name, values in memory.items()},
             }
             front = Front(regions[f"level_set_{index}"], earlier=regions.get(f"earlier_level_set_{index}"), **numbers)
             numbers = {name: entry[name] for name in _SNAPSHOT_NUMBERS if name in entry}

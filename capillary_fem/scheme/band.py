@@ -1,13 +1,10 @@
 """The vertices around an interface on which a step is solved."""
 
-import math
-
 import numpy as np
 
-from capillary_fem.interface.recovery import STENCIL_LAYERS
 from capillary_fem.interface.region import Region
 from capillary_fem.interface.surroundings import grow, vertices_within
-from capillary_fem.solver.problem import Band
+from capillary_fem.solver.problem import Band, margin_layers
 
 _LAYER_WIDTH = 0.65  # in cell sizes; below that of any ordinary mesh
 
@@ -17,7 +14,7 @@ def band_around(region: Region, reach: float, step: float) -> Band:
     container = region.container
     core = vertices_within(region, reach)
     size = region.cell_size
-    narrow, wide = margin_layers(step, size, container.dimension)
+    narrow, wide = map(int, margin_layers(step, size, container.dimension))
     inner = container.widen(core, narrow)
     # The edge disturbs most where it meets the wall, and that spreads along the level sets by a few √h.
     near_wall, vertices = container.no_vertices(), np.flatnonzero(core) if wide > narrow else np.empty(0, int)
@@ -28,15 +25,3 @@ def band_around(region: Region, reach: float, step: float) -> Band:
     unknowns = inner | beside_wall
     unknowns = grow(region, unknowns, unknowns & container.on_wall, lambda sizes: reach + _LAYER_WIDTH * wide * sizes)
     return Band(core, inner, unknowns, container.neighbours(unknowns), container.cells_around(unknowns))
-
-
-def margin_layers(step: float, cell_size: float, dimension: int) -> tuple[int, int]:
-    """The margin away from the wall, and near it.
-
-    The level sets of the continuous problem do not interact. Those of the discrete one do, through a term like
-    h Δx² ∂ₙ⁴, so a disturbance dies out over a multiple of (h/Δx²)^¼ cells. The constants are fitted to keep the band's
-    effect below a tenth of the discretisation error of order 2, which is larger on tetrahedra.
-    """
-    coupling = (step / cell_size**2) ** 0.25
-    narrow = max(STENCIL_LAYERS + 1, math.ceil(2.2 * coupling))
-    return narrow, max(narrow, math.ceil(5.2 * coupling - 1.5 if dimension == 2 else 3.2 * coupling))

@@ -29,7 +29,7 @@ def _mesh_error(region: Region) -> float:
     turns = np.empty(len(contour.elements))
     region.container.kernels.largest_turns(contour.elements, len(turns), unit(contour.gradients), turns)
     weights = region.contact.weights * circumferences(region.contact.points, region.container.axisymmetric)
-    contact = weights @ contour.sizes[boundary.contact_elements].mean(axis=1)
+    contact = weights @ region.contact.sizes
     return float(_PER_SQUARED_TURN * boundary.areas @ turns + _AT_THE_CONTACT_LINE * contact)
 
 

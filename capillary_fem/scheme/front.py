@@ -6,9 +6,12 @@ import numpy as np
 
 from capillary_fem.arrays import Bools, Floats
 from capillary_fem.container.parallel import largest, root_mean_square
+from capillary_fem.corrections.smoothness import rough_vertices
 from capillary_fem.interface.distance import Distances
 from capillary_fem.interface.region import Region
 from capillary_fem.terms.drops import Share, next_shares
+from capillary_fem.terms.hysteresis import anchors_in
+from capillary_fem.terms.term import Memory
 from capillary_fem.terms.trapping import without_specks
 
 _LONGEST_STEP_RATIO = 4  # beyond it, the step before says too little about the next
@@ -19,7 +22,7 @@ class Motion:
     """What a step did, at this rank's corners of the cells that the new interface cuts."""
 
     speeds: Floats  # outwards
-    earlier_speeds: Floats | None  # in the step before, if the motion was smooth
+    earlier_speeds: Floats | None  # in the step before, if the topology has stayed
     interval: float  # between the middles of the two steps
 
 
@@ -27,16 +30,15 @@ class Motion:
 class Front:
     region: Region
     time: float = 0.0
-    earlier: Region | None = None  # the set one step before, if the motion since was smooth
+    earlier: Region | None = None  # the set one step before
     last_step: float = 0.0
     speed: float = 0.0  # the largest in the last step
     mean_speed: float | None = None  # its root mean square
-    miss: float | None = None  # in cells: how far the contact line ended from where the last step predicted it
     pressure: float = 0.0
     fixed_volume: float | None = None  # of the whole set, before the volume's factor
     shares: tuple[Share, ...] = ()  # of the drops that keep their own volumes, or of the trapped pieces
     drops_seen: int = 0
-    anchors: Floats = field(default_factory=lambda: np.empty((0, 0)))  # where hysteresis holds the contact line
+    memory: Memory = field(default_factory=dict)
     iterations: int = 0
     # The next step needs none of these, so no checkpoint holds them.
     motion: Motion | None = None
@@ -57,6 +59,23 @@ class Front:
         """Of the bodies that keep a volume."""
         return np.array([share.pressure for share in self.shares] or [self.pressure])
 
+    @property
+    def anchors(self) -> Floats:
+        """Where hysteresis holds the contact line."""
+        return anchors_in(self.memory)
+
+    @property
+    def has_kept_topology(self) -> bool:
+        """In the last step."""
+        return self.earlier is not None and self.earlier.boundary.topology == self.region.boundary.topology
+
+    def smooth_vertices(self, support: Bools, step: float) -> Bools:
+        """Where the last step may be extrapolated over this one. Collective."""
+        earlier = self.earlier_distances(step, support)
+        if earlier is None:
+            return np.zeros_like(support)
+        return ~rough_vertices(self.region, self.region.distance.at(support), earlier, self.last_step)
+
     def earlier_distances(self, step: float, support: Bools) -> Distances | None:
         """To the set one step before, if that can be extrapolated over this step. Collective."""
         if self.earlier is None or step > _LONGEST_STEP_RATIO * self.last_step:
@@ -70,12 +89,9 @@ class Front:
         distances: Distances,
         earlier: Distances | None,
         pressures: Floats | None,
-        anchors: Floats | None,
+        memory: Memory,
     ) -> "Front":
-        """The front after a step, given the distances to this one and the one before. Collective.
-
-        After a change of topology it starts afresh.
-        """
+        """The front after a step, given the distances to this one and the one before. Collective."""
         step, comm = time - self.time, new.container.comm
         held = self.with_set(new, pressures)
         new, kept = held.region, ("pressure", "fixed_volume", "shares", "drops_seen")
@@ -83,16 +99,17 @@ class Front:
         if not new.has_interface:
             return moved
         vertices, latest = new.own_cut_vertices, new.distance.at(new.cut_vertices)
-        then, is_smooth = distances.continued[vertices], new.boundary.topology == self.region.boundary.topology
+        then, is_alike = distances.continued[vertices], new.boundary.topology == self.region.boundary.topology
         speeds = (then - latest.continued[vertices]) / step
-        earlier_speeds = (earlier.continued[vertices] - then) / self.last_step if earlier and is_smooth else None
+        is_alike &= self.has_kept_topology
+        earlier_speeds = (earlier.continued[vertices] - then) / self.last_step if earlier and is_alike else None
         return replace(
             moved,
-            earlier=self.region if is_smooth else None,
+            earlier=self.region,
             speed=largest(comm, np.abs(speeds)),
             mean_speed=root_mean_square(comm, speeds),
             motion=Motion(speeds, earlier_speeds, (self.last_step + step) / 2),
-            anchors=moved.anchors if anchors is None else anchors,
+            memory=memory,
         )
 
     def with_set(self, new: Region, pressures: Floats | None) -> "Front":

@@ -7,10 +7,13 @@ import math
 
 import numpy as np
 
-from capillary_fem.arrays import Floats, Ints
-from capillary_fem.container.parallel import any_rank
-from capillary_fem.geometry.simplices import unit
+from capillary_fem.arrays import Bools, Floats, Ints
+from capillary_fem.container.parallel import any_rank, largest
+from capillary_fem.geometry.point_tree import point_tree
+from capillary_fem.geometry.simplices import dot, length, unit
 from capillary_fem.interface.region import Region
+from capillary_fem.interface.surroundings import vertices_within
+from capillary_fem.terms.term import Speeds
 from capillary_fem.terms.wetting import Wetting
 
 # In units of √h, the largest ball that vanishes in one step has the radius 2.31 in 2D and 3 in 3D.
@@ -26,7 +29,7 @@ def jump_reach(region: Region, wetting: Wetting, step: float, drift: float) -> f
     samples = _thinned(region.boundary.points, radius / 3)
     if _faces_itself(region, samples, radius):
         return radius
-    return wetting.reach(region, samples, step, drift)
+    return _wall_reach(region, wetting.cosines, samples, step, drift)
 
 
 def collapse_reach(region: Region, step: float, move: float) -> float:
@@ -39,6 +42,47 @@ def collapse_reach(region: Region, step: float, move: float) -> float:
 
 def collapse_radius(region: Region, step: float) -> float:
     return _COLLAPSE_RADIUS[region.container.body_dimension] * math.sqrt(step)
+
+
+def forcing_reach(region: Region, step: float, speeds: Speeds) -> float:
+    """How far these speeds may pull the interface, also from across a gap that one step can close. Collective."""
+    reach, searched, gap = 0.0, -np.inf, collapse_radius(region, step)
+    while searched + 0.1 * gap < reach <= region.container.wall.diameter:
+        vertices, searched = np.flatnonzero(vertices_within(region, reach + 1.1 * gap)), reach
+        with np.errstate(all="ignore"):
+            values = np.abs(speeds(vertices))
+        reach = step * largest(region.container.comm, values[np.isfinite(values)])
+    return reach
+
+
+def _wall_reach(region: Region, cosines: Floats, samples: Ints, step: float, drift: float) -> float:
+    """How far the wall may pull these points of the interface in one jump. Collective.
+
+    Covering a piece of wall at the distance a gains β + n·ν per area, and costs about a²/2h on a flat wall.
+    In a corner, the walls share that cost. In a narrow channel, the gain acts as a forcing on all its width.
+    """
+    container, wall = region.container, region.container.wall
+    facets = np.arange(len(wall.facets))[container.comm.rank :: container.comm.size]
+    sharing = 2 * container.body_dimension * step
+
+    def is_within_reach(facets: Ints, offsets: Floats, normals: Floats, slack: float) -> Bools:
+        gain = np.sign(dot(offsets, normals)) * (cosines[facets] + dot(normals, wall.normals[facets]))
+        gain = np.maximum(gain + slack, 0)
+        pull = 2 * (container.body_dimension - 1) * step * gain / wall.depths[facets]
+        return length(offsets) < (1 + slack) * (np.maximum(np.sqrt(sharing * gain), pull) + drift)
+
+    # The samples rule out most facets at a fraction of the cost of the exact distance.
+    points, normals = region.boundary.points[samples], unit(region.contour.gradients[samples])
+    limit = 1.5 * (np.sqrt(2 * sharing) + drift) + region.contour.sizes.max()
+    offsets = np.abs(wall.midpoints[facets] - (points.min(axis=0) + points.max(axis=0)) / 2)
+    facets = facets[(offsets < np.ptp(points, axis=0) / 2 + limit).all(axis=1)]
+    rough, sample = point_tree(points).query(wall.midpoints[facets], eps=0.1, distance_upper_bound=limit)
+    facets, sample = facets[np.isfinite(rough)], sample[np.isfinite(rough)]
+    facets = facets[is_within_reach(facets, wall.midpoints[facets] - points[sample], normals[sample], 0.25)]
+    nearest = region.distance.nearest(wall.midpoints[facets])
+    return largest(
+        container.comm, length(nearest.offsets)[is_within_reach(facets, nearest.offsets, nearest.normals, 0)]
+    )
 
 
 def _thinned(points: Floats, spacing: float) -> Ints:

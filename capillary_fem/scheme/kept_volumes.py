@@ -44,7 +44,7 @@ def t_h_keeping(bodies: Bodies, band: Band, solver: NewtonSolver, g: StepData) -
         w = solver.solve(band, replace(g, data=g.data - g.step * bodies.jumps(pressures)), with_response=True)
         iterations = max(iterations, w.iterations)
         outcome = levelled(bodies, band, Outcome(None, replace(w, iterations=iterations), g, pressures))
-        if outcome.region is None or outcome.pressures is None or w.response is None:
+        if outcome.region is None or outcome.pressures is None or not g.is_held:
             return outcome
         if np.abs(outcome.pressures - pressures).max() * math.sqrt(g.step) <= _LEVEL_TOLERANCE:
             return outcome

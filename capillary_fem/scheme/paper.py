@@ -1,12 +1,13 @@
 """T_h, as in Eto and Giga's paper."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from capillary_fem.arrays import Floats
 from capillary_fem.interface.region import Region
 from capillary_fem.scheme.level import SublevelSets
 from capillary_fem.solver.newton import NewtonSolver, Solution
 from capillary_fem.solver.problem import Band, StepData
+from capillary_fem.terms.term import Memory
 
 
 @dataclass(frozen=True)
@@ -15,7 +16,7 @@ class Outcome:
     w: Solution
     posed: StepData
     pressures: Floats | None = None  # of the bodies that keep a volume
-    anchors: Floats | None = None  # where hysteresis holds the new contact line
+    memory: Memory = field(default_factory=dict)
 
 
 def t_h(old: Region, band: Band, solver: NewtonSolver, g: StepData) -> Outcome:

@@ -11,10 +11,9 @@ from capillary_fem.arrays import Floats, Ints
 from capillary_fem.backend.band_form import BandForm, array_of, band_measure
 from capillary_fem.container.container import Container
 from capillary_fem.solver import energy
+from capillary_fem.solver.active_set import ActiveSet
 from capillary_fem.solver.band_matrix import BandMatrix
-from capillary_fem.solver.edge_hold import EdgeHold
-from capillary_fem.solver.problem import Band, StepData
-from capillary_fem.solver.wall_hold import WallHold
+from capillary_fem.solver.problem import Band, Linear, Quadratic, StepData
 
 # Where the band's edge meets the wall it makes an error of order one, which is not worth solving for exactly.
 _OUTER_LEEWAY = 100
@@ -62,27 +61,10 @@ class BandSystem:
         is_free = container.corners_among(band.unknowns, band.cells) > container.dimension
         self._free_cells = band.cells[is_free]
         self._is_free[band.cells], self._regularity[band.cells] = is_free, container.regularity[band.cells]
-        self._data = posed.data[self.unknowns]
-        self._scale = posed.step / self._typical_mass
-        self._load = 0 if posed.wall_load is None else posed.wall_load[self.unknowns]
-        self._mass = self._fidelity = container.body_mass[self.unknowns] / self._typical_mass
-        if posed.drag is not None:  # one more term like the fidelity
-            drag = posed.drag.mass[self.unknowns] / self._typical_mass
-            self._mass = self._fidelity + drag
-            self._data = self._data + drag / self._mass * (posed.drag.reference[self.unknowns] - self._data)
+        self._sum_nodal_energies(posed)
         # The residual that an error of one cell size in the data would make, and more where that hardly matters.
         leeway = np.where(band.inner[self.unknowns], 1, _OUTER_LEEWAY)
-        self._cell_errors, sizes = leeway * container.vertex_sizes[self.unknowns], container.vertex_sizes[self.unknowns]
-        self.hold, self._edges = None, None
-        if (hold := posed.edges) is not None:
-            nodal = hold.reference, hold.advancing, hold.receding, container.vertex_sizes, posed.first_iterate
-            self._edges = EdgeHold(*(values[self.unknowns] for values in nodal))
-        if (hold := posed.hysteresis) is not None:
-            stiffness, bounds = (
-                _STUCK * self._mass * (1 + posed.step / sizes**2),
-                self._scale * hold.advancing[self.unknowns],
-            )
-            self.hold = WallHold(hold.reference[self.unknowns], bounds, self._mass, stiffness)
+        self._cell_errors = leeway * container.vertex_sizes[self.unknowns]
         support = np.flatnonzero(band.support[: container.owned])
         self._set(self._w, support, posed.guess[support])
         self._set(self._linearised_at, support, posed.guess[support])
@@ -97,6 +79,26 @@ class BandSystem:
             self._set(self._linearised_at, support, posed.start[support])
             self._update_dual(self._free_cells)
 
+    def _sum_nodal_energies(self, posed: StepData) -> None:
+        """All but the ramps come to the residual mass w + load."""
+        rows, self._scale = self.unknowns, posed.step / self._typical_mass
+        self._mass = self._fidelity = self._container.body_mass[rows] / self._typical_mass
+        self._load, ramps = -self._mass * posed.data[rows], []
+        for each in posed.energies:
+            if isinstance(each, Linear):
+                self._load += self._scale * each.load[rows]
+            elif isinstance(each, Quadratic):
+                self._mass = self._mass + (mass := each.mass[rows] / self._typical_mass)
+                self._load -= mass * each.reference[rows]
+            else:
+                ramps.append((each.reference[rows], self._scale * each.height[rows]))
+        self.hold = None
+        if ramps:
+            jumps, heights = np.transpose(ramps, (1, 2, 0))
+            sizes = self._container.vertex_sizes[rows]
+            stiffness = _STUCK * self._mass * (1 + posed.step / sizes**2)
+            self.hold = ActiveSet(jumps, heights, posed.first_iterate[rows], sizes, self._mass, stiffness)
+
     def _set(self, nodal: Floats, owned_vertices: Ints, values: Floats) -> None:
         nodal[owned_vertices] = values
         self._container.halo.copy_from_owners(nodal)
@@ -107,8 +109,7 @@ class BandSystem:
     def residual(self, values: Floats) -> Floats:
         self._set(self._w, self.unknowns, values)
         variation = self._container.halo.move_to_owners(self._residual.assemble(self._cells, self.unknowns))
-        load = self._load + (self._edges.load(values) if self._edges else 0)
-        residual = self._scale * (variation[self.unknowns] + load) + self._mass * (values - self._data)
+        residual = self._scale * variation[self.unknowns] + self._mass * values + self._load
         return self.hold.residual(values, residual) if self.hold else residual
 
     @property
@@ -121,19 +122,20 @@ class BandSystem:
         shift[self.hold.stuck if self.hold else []] = 0
         return shift
 
+    @property
+    def nodal_response(self) -> Floats:
+        """How w follows a shift of the data, if the surface tension is left out. That is exact where it is uniform."""
+        return self._fidelity / self._mass
+
     def advance_dual(self, values: Floats) -> None:
         """Take Newton's step in z that belongs to the step from the last linearisation to `values`."""
         self._set(self._w, self.unknowns, values)
         self._update_dual(self._free_cells)
         self._set(self._linearised_at, self.unknowns, values)
-        if self._edges:
-            self._edges.advance_dual(values)
 
     def create_jacobian(self, may_pad: bool = False) -> PETSc.Mat:
         return self._stiffness.create(self.unknowns, may_pad)
 
     def fill_jacobian(self, matrix: PETSc.Mat) -> None:
-        # The lumped mass is the fidelity's Hessian.
-        diagonal = self._mass + (self._scale * self._edges.stiffness() if self._edges else 0)
-        diagonal = self.hold.linearise(diagonal) if self.hold else diagonal
+        diagonal = self.hold.linearise(self._mass) if self.hold else self._mass
         self._stiffness.fill(matrix, self._free_cells, self._scale, diagonal)

@@ -42,7 +42,7 @@ class NotConvergedError(Exception):
 class Solution:
     values: Floats  # w at the band's unknowns, and the guess elsewhere
     iterations: int
-    response: Floats | None = None  # how w follows a shift of the data, if the wall holds or drags it
+    response: Floats | None = None  # how w follows a shift of the data; None for 1
 
 
 class NewtonSolver:
@@ -84,7 +84,9 @@ class NewtonSolver:
                 if failures:
                     self._warn_of_fallback(failures[0])
                 values = self._nodal(posed.guess.copy(), unknowns)
-                response = self._nodal(np.ones(len(values)), snes.response) if with_response else None
+                response = self._nodal(
+                    np.ones(len(values)), snes.response if with_response else self.system.nodal_response
+                )
                 return Solution(values if posed.overhang is None else values - posed.overhang, iterations, response)
         raise NotConvergedError(failures[-1])
 

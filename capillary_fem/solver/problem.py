@@ -1,12 +1,14 @@
 """What one minimisation is given: where to solve, and the data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 
 from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.container.container import Container
 from capillary_fem.container.parallel import any_rank
+from capillary_fem.interface.recovery import STENCIL_LAYERS
 
 
 @dataclass(frozen=True)
@@ -29,42 +31,66 @@ class Band:
         return not any_rank(container.comm, (((old_values <= 0) != (new_values <= 0)) & ~self.core).any())
 
 
+def margin_layers(step: float, sizes: Floats | float, dimension: int) -> tuple[Floats, Floats]:
+    """The band's margin away from the wall, and near it, for cells of these sizes.
+
+    The level sets of the continuous problem do not interact. Those of the discrete one do, through a term like
+    h Δx² ∂ₙ⁴, so a disturbance dies out over a multiple of (h/Δx²)^¼ cells. The constants are fitted to keep the band's
+    effect below a tenth of the discretisation error of order 2, which is larger on tetrahedra.
+    """
+    coupling = (step / sizes**2) ** 0.25
+    narrow = np.maximum(STENCIL_LAYERS + 1, np.ceil(2.2 * coupling))
+    return narrow, np.maximum(narrow, np.ceil(5.2 * coupling - 1.5 if dimension == 2 else 3.2 * coupling))
+
+
 @dataclass(frozen=True)
-class Hold:
-    """Nodal arrays. A vertex's wall load falls by `advancing` where w < reference, and rises by `receding` above."""
+class Linear:
+    """Σ load w over the vertices. Its residual is the load, and its Jacobian 0."""
 
-    reference: Floats
-    advancing: Floats
-    receding: Floats
+    load: Floats
 
 
 @dataclass(frozen=True)
-class Drag:
-    """Nodal arrays: the term Σ mass (w − reference)² / 2h."""
+class Quadratic:
+    """Σ mass (w − reference)² / 2h. Its residual is mass (w − reference) / h, and its Jacobian mass / h."""
 
-    reference: Floats
     mass: Floats
+    reference: Floats
+    is_on_wall: bool = False
+
+
+@dataclass(frozen=True)
+class Ramp:
+    """Σ height max(w − reference, 0). Its residual jumps by the height, and a vertex may stick at the jump."""
+
+    height: Floats
+    reference: Floats
+
+
+NodalEnergy: TypeAlias = Linear | Quadratic | Ramp
 
 
 @dataclass(frozen=True)
 class StepData:
-    """Nodal arrays count on the band's support."""
+    """Minimise ∫ |∇w| + (1/2h) ∫ (w − data)² + the energies. Nodal arrays count on the band's support."""
 
     data: Floats
     guess: Floats  # near the minimiser, up to a constant
     step: float
+    energies: tuple[NodalEnergy, ...]
     normals: Floats | None = None  # ∇data, to correct the cell gradients with
-    wall_load: Floats | None = None  # ∫_wall β v, and its corrections
-    prediction: Floats | None = None  # of the next distance, by extrapolation in time
-    edges: Hold | None = None
-    hysteresis: Hold | None = None  # with the same load both ways
-    drag: Drag | None = None
     overhang: Floats | None = None  # the step is solved with the levels running straight on; this is then taken from w
     start: Floats | None = None  # of Newton's method, if not the guess
 
+    def plus(self, *energies: NodalEnergy) -> "StepData":
+        return replace(self, energies=self.energies + energies)
+
     @property
     def is_held(self) -> bool:
-        return any(term is not None for term in (self.edges, self.hysteresis, self.drag))
+        """Whether the wall resists a shift of w, so that w's response to a pressure needs a solve."""
+        return any(
+            isinstance(each, Ramp) or (isinstance(each, Quadratic) and each.is_on_wall) for each in self.energies
+        )
 
     @property
     def first_iterate(self) -> Floats:

@@ -1,4 +1,4 @@
-"""A volume for each drop or trapped piece of either phase: the term −Σ pₖ ∫ w over the vertices nearest to it.
+"""A volume for each drop or trapped piece of either phase: the term Σ pₖ ∫ w over the vertices nearest to it.
 
 Pieces that merge add their volumes, and one that splits shares its volume as it lies. One that is cut off from an inlet
 or an outlet keeps the volume that it has then.

@@ -5,32 +5,29 @@ A move of the interface by δ along its normal moves the line by δ / sin θ_now
 
 import numpy as np
 
-from capillary_fem.arrays import Bools, Floats
-from capillary_fem.geometry.point_tree import point_tree
-from capillary_fem.interface.region import Region
+from capillary_fem.arrays import Floats
+from capillary_fem.solver.problem import Quadratic
+from capillary_fem.terms.term import Step, Term
 
 LEAST_SINE = 0.03  # the continued distance's least slope along the wall
 
 
-class Friction:
+class Friction(Term):
     def __init__(self, coefficients: Floats) -> None:
         """ζ, a length, on every facet of the wall."""
         self.coefficients = coefficients
 
-    def drag(self, region: Region, earlier: Region | None, ratio: float, support: Bools, weights: Floats) -> Floats:
-        """∫_wall ζ v / sin θ_now at each vertex. Collective.
-
-        The angle is extrapolated from the `earlier` set, by `ratio` times its change. `weights` are of this rank's
-        facets in the support.
-        """
-        container, ends = region.container, ~region.boundary.is_on_axis
-        if not ends.any():
-            return np.zeros(len(support))
-        points, angles = region.contact.points[ends], np.arccos(region.contact.cosines[ends])
-        sines = np.sin(angles)
-        if earlier is not None and len(earlier.contact.points):
-            before = np.arccos(earlier.contact.cosines)[point_tree(earlier.contact.points).query(points)[1]]
-            sines = np.clip(np.sin(angles + ratio * (angles - before)), sines / 2, 2 * sines)
-        facets, corners, shares = container.wall_facets_among(support)
-        sines = np.maximum(sines, LEAST_SINE)[point_tree(points).query(container.wall.midpoints[facets])[1]]
-        return container.sum_at_corners(corners, (weights * self.coefficients[facets] / sines)[:, None] * shares)
+    def nodal_energies(self, step: Step) -> list[Quadratic]:
+        """It belongs to a contact line, and must not keep the interface from a wall that it has yet to meet."""
+        region, (facets, corners, shares) = step.region, step.wall
+        if region.boundary.is_on_axis.all():
+            return []
+        angles = np.arccos(region.contact.cosines)
+        sines = np.sin(angles)[step.nearest_contacts]
+        if step.bdf2_weight and step.earlier is not None and len(step.earlier.contact.points):
+            rows = step.earlier.nearest_contacts[region.boundary.contact_facets]
+            turns = np.where(rows < 0, 0, angles - np.arccos(step.earlier.contact.cosines[rows]))
+            extrapolated = np.sin(angles + step.ratio * turns)[step.nearest_contacts]
+            sines = np.clip(extrapolated, sines / 2, 2 * sines)
+        drags = step.contact_weights * self.coefficients[facets] / np.maximum(sines, LEAST_SINE)
+        return step.dissipation(region.container.sum_at_corners(corners, drags[:, None] * shares), is_on_wall=True)

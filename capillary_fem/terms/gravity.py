@@ -1,4 +1,4 @@
-"""Gravity g: the term −∫ (g·x) w, which adds g·x to the interface's speed."""
+"""Gravity g: the term ∫ (g·x) w, which adds g·x to the interface's speed."""
 
 from collections.abc import Sequence
 
@@ -9,11 +9,10 @@ from capillary_fem.arrays import Floats, Ints
 from capillary_fem.container.container import Container
 from capillary_fem.errors import InputError
 from capillary_fem.interface.region import Region
+from capillary_fem.terms.term import Term
 
 
-class Gravity:
-    """It pulls no farther than its speeds on the interface take that, so it has no reach of its own."""
-
+class Gravity(Term):
     def __init__(self, container: Container, vector: Sequence[float] | None) -> None:
         self._points = container.points
         self.vector = np.zeros(container.dimension) if vector is None else numbers(vector)
@@ -21,6 +20,7 @@ class Gravity:
             raise InputError(f"gravity must be {container.dimension} finite numbers, not {vector!r}")
         if container.axisymmetric and self.vector[0] != 0:
             raise InputError(f"gravity must point along the axis, as in (0, -1), to be axisymmetric; it is {vector!r}")
+        self.has_speeds = bool(self.vector.any())
 
     def speeds(self, vertices: Ints) -> Floats:
         return self._points[vertices] @ self.vector

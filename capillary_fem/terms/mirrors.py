@@ -14,7 +14,7 @@ from capillary_fem.errors import InputError
 from capillary_fem.geometry.mirrors import mirror_planes
 from capillary_fem.geometry.topology import label_components
 from capillary_fem.interface.region import Region
-from capillary_fem.terms.pinning import Edges
+from capillary_fem.terms.edges import Edges
 
 
 class Mirrors:

@@ -1,13 +1,13 @@
-"""All the effects of one flow together: V = −κ + forcing + gravity·x + pressure, at the wall's angle."""
+"""The sum of a flow's terms: V = −κ + forcing + gravity·x + pressure, at the wall's angle."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from capillary_fem.arrays import Floats
+from capillary_fem.arrays import Floats, Ints
 from capillary_fem.interface.region import Region
-from capillary_fem.terms.forcing import Forcing, Speeds
 from capillary_fem.terms.gravity import Gravity
+from capillary_fem.terms.term import Memory, Term
 from capillary_fem.terms.volume import VolumeFactor
 from capillary_fem.terms.wall_conditions import WallConditions
 from capillary_fem.terms.wetting import Wetting
@@ -15,39 +15,47 @@ from capillary_fem.terms.wetting import Wetting
 
 @dataclass(frozen=True)
 class Physics:
+    """All methods are collective."""
+
     wall: WallConditions
     wetting: Wetting  # at one time
     gravity: Gravity
-    forcing: Forcing
     volume_factor: VolumeFactor
+    others: tuple[Term, ...]  # which no other module needs by name
+
+    @property
+    def terms(self) -> list[Term]:
+        wall = self.wetting, self.wetting.hysteresis, self.wetting.friction
+        return [*self.others, *filter(None, wall), self.gravity]
 
     def at(self, time: float) -> "Physics":
-        """Collective."""
-        return replace(self, wetting=self.wall.at(time))
+        return replace(self, wetting=self.wall.at(time), others=tuple(term.at(time) for term in self.others))
 
     @property
     def has_speeds(self) -> bool:
-        return not self.forcing.is_zero or bool(self.gravity.vector.any())
+        return any(term.has_speeds for term in self.terms)
 
-    def speeds(self, time: float) -> Speeds:
-        """Of forcing and gravity together."""
-        forced = self.forcing.speeds(time)
-        return lambda vertices: forced(vertices) + self.gravity.speeds(vertices)
+    def speeds(self, vertices: Ints) -> Floats:
+        return sum((term.speeds(vertices) for term in self.terms if term.has_speeds), np.zeros(len(vertices)))
 
     def energy(self, region: Region) -> float:
-        return region.boundary.interface_area + self.wetting.energy(region) + self.gravity.energy(region)
+        return sum(term.energy(region) for term in self.terms)
+
+    def work(self, old: Region, new: Region, cells: Ints) -> float:
+        return sum(term.work(old, new, cells) for term in self.terms)
+
+    def first_memory(self, region: Region) -> Memory:
+        return {name: values for term in self.terms for name, values in term.first_memory(region).items()}
 
     @property
-    def may_depend_on_time(self) -> bool:
-        return self.forcing.may_depend_on_time or self.wall.varies or self.volume_factor.varies
+    def depends_on_time(self) -> bool:
+        return any(term.depends_on_time for term in self._loads)
 
-    def unseen(self, region: Region, times: Floats, duration: float) -> float:
-        """How far the interface would move in the duration, by what the loads do between the first and the last of
-        these evenly spaced times, and show at neither. Collective.
-        """
-        boundary = region.boundary
-        return max(
-            duration * self.forcing.unseen(region, times),
-            np.sqrt(duration) * self.wall.unseen(region, times),
-            boundary.volume / boundary.interface_area * self.volume_factor.unseen(times),
-        )
+    def interpolation_error(self, region: Region, times: Floats, duration: float) -> float:
+        """How far the interface would move by the loads' departure from linearity over these times."""
+        varying = (term for term in self._loads if term.depends_on_time)
+        return max((term.interpolation_error(region, times, duration) for term in varying), default=0.0)
+
+    @property
+    def _loads(self) -> tuple[Term | WallConditions | VolumeFactor, ...]:
+        return self.wall, self.volume_factor, *self.others

@@ -1,4 +1,4 @@
-"""Kept volumes: the term −p ∫ w, with the pressure p that keeps the volume. It has no energy.
+"""Kept volumes: the term p ∫ w, with the pressure p that keeps the volume. It has no energy.
 
 A change of p by δ/h shifts w by −δ, or by less where the wall holds it. So the last pressure goes into the data, and
 its change is found after the solve, as the level of the sublevel set that has the volume.
@@ -22,6 +22,7 @@ from capillary_fem.errors import InputError
 from capillary_fem.interface.region import Region
 from capillary_fem.interface.room import least_held_volume
 from capillary_fem.terms.drops import families, territories
+from capillary_fem.terms.term import off_the_chord
 
 # A number, a function of the time, or a UFL expression of the time's Constant.
 Factor: TypeAlias = float | ufl.core.expr.Expr | Callable[[float], float]
@@ -36,13 +37,13 @@ class VolumeFactor:
 
     def __init__(self, factor: Factor, time: firedrake.Constant | None) -> None:
         self._factor, self._time = factor, time
-        self.varies = not isinstance(factor, Real)
+        self.depends_on_time = not isinstance(factor, Real)
         if isinstance(factor, ufl.core.expr.Expr):
             if factor.ufl_shape != () or extract_domains(factor):
                 raise InputError("volume_factor may depend on the time only, not on the place")
         elif callable(factor):
             require_arguments(factor, "volume_factor", "the time")
-        self.is_one = self.at(0.0) == 1 and not self.varies
+        self.is_one = self.at(0.0) == 1 and not self.depends_on_time
         if self.at(0.0) <= 0:
             raise InputError(f"volume_factor must be positive at t = 0, but is {self.at(0.0):.6g}")
 
@@ -58,10 +59,9 @@ class VolumeFactor:
             raise InputError(f"volume_factor must be a finite number, but is {value} at t = {time:.6g}")
         return float(value)
 
-    def unseen(self, times: Floats) -> float:
-        """How far it strays from a straight line between these evenly spaced times' ends."""
-        values = np.array([self.at(time) for time in times]) if self.varies else np.ones(2)
-        return float(np.abs(values - np.linspace(values[0], values[-1], len(values))).max())
+    def interpolation_error(self, region: Region, times: Floats, duration: float) -> float:
+        boundary = region.boundary
+        return boundary.volume / boundary.interface_area * off_the_chord(lambda time: np.array([self.at(time)]), times)
 
 
 def least_volume(region: Region) -> float:

@@ -6,6 +6,7 @@ from functools import lru_cache
 import firedrake
 import numpy as np
 
+from capillary_fem.arrays import Floats
 from capillary_fem.container.container import Container
 from capillary_fem.container.facet_field import ANGLE, LENGTH, FacetField, WallField
 from capillary_fem.errors import CapillaryWarning, InputError, format_point, radians_warning
@@ -13,6 +14,7 @@ from capillary_fem.interface.region import Region
 from capillary_fem.terms.friction import Friction
 from capillary_fem.terms.hysteresis import Hysteresis
 from capillary_fem.terms.mirrors import Mirrors
+from capillary_fem.terms.term import off_the_chord
 from capillary_fem.terms.wetting import Wetting
 
 
@@ -46,7 +48,7 @@ class WallConditions:
             raise InputError("friction cannot depend on time")
         coefficients = frictions.at(0.0)
         self._friction = Friction(coefficients) if coefficients.any() else None
-        self.varies = any(field.varies for field in self._angles)
+        self.depends_on_time = any(field.varies for field in self._angles)
         self._first = [field.at(0.0) for field in self._angles]
         for field, values in zip(self._angles, self._first, strict=True):
             for name, greatest in field.greatest(values).items():
@@ -55,16 +57,13 @@ class WallConditions:
         self._at = lru_cache(maxsize=3)(self._wetting)  # a step's start, its end, and one that was rejected
 
     def at(self, time: float) -> Wetting:
-        return self._at(time if self.varies else 0.0)
+        return self._at(time if self.depends_on_time else 0.0)
 
-    def unseen(self, region: Region, times: np.ndarray) -> float:
-        """How far, in radians, the angles at the contact line stray from a straight line between these times' ends."""
-        facets, parts, strays = region.boundary.contact_facets, np.linspace(0, 1, len(times)), 0.0
-        for field in (field for field in self._angles if field.varies):
-            values = np.radians([field.at(time)[facets] for time in times])
-            straight = np.outer(1 - parts, values[0]) + np.outer(parts, values[-1])
-            strays = max(strays, float(np.abs(values - straight).max(initial=0)))
-        return strays
+    def interpolation_error(self, region: Region, times: Floats, duration: float) -> float:
+        """A change of the angle moves the contact line by about that many radians times √h."""
+        facets, varying = region.boundary.contact_facets, [field for field in self._angles if field.varies]
+        degrees = off_the_chord(lambda time: np.array([field.at(time)[facets] for field in varying]), times)
+        return float(np.sqrt(duration) * np.radians(degrees))
 
     def _wetting(self, time: float) -> Wetting:
         container = self._container
@@ -76,7 +75,7 @@ class WallConditions:
         advancing, receding = angles[0], angles[-1]
         worst = (receding - advancing).argmax()
         if receding[worst] > advancing[worst] + 1e-9:
-            place = format_point(container.wall.midpoints[worst]) + self.varies * f" at t = {time:.6g}"
+            place = format_point(container.wall.midpoints[worst]) + self.depends_on_time * f" at t = {time:.6g}"
             raise InputError(
                 f"receding is {receding[worst]:.6g}° at {place}, above advancing, which is {advancing[worst]:.6g}°"
             )

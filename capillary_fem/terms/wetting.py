@@ -6,18 +6,18 @@ import numpy as np
 
 from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.container.container import Container
-from capillary_fem.container.parallel import largest
 from capillary_fem.geometry.axis import circumferences
-from capillary_fem.geometry.point_tree import point_tree
-from capillary_fem.geometry.simplices import dot, length, unit
+from capillary_fem.geometry.simplices import dot
 from capillary_fem.interface.contact import Contact
 from capillary_fem.interface.region import Region
+from capillary_fem.solver.problem import Linear
+from capillary_fem.terms.edges import Edges
 from capillary_fem.terms.friction import Friction
 from capillary_fem.terms.hysteresis import Hysteresis, is_anchored
-from capillary_fem.terms.pinning import Edges
+from capillary_fem.terms.term import Step, Term
 
 
-class Wetting:
+class Wetting(Term):
     """The wall at one time."""
 
     def __init__(
@@ -52,38 +52,12 @@ class Wetting:
         angles = self.resting_angles(facets, measured)
         return angles if self.friction is None else np.where(self.friction.coefficients[facets] > 0, measured, angles)
 
+    def nodal_energies(self, step: Step) -> list[Linear]:
+        return [Linear(self.load)]
+
     def energy(self, region: Region) -> float:
         """−∫_wetted β."""
         return -region.boundary.wetted_integral(self.cosines)
-
-    def reach(self, region: Region, samples: Ints, step: float, drift: float) -> float:
-        """How far the wall may pull these points of the interface in one jump. Collective.
-
-        Covering a piece of wall at the distance a gains β + n·ν per area, and costs about a²/2h on a flat wall.
-        In a corner, the walls share that cost. In a narrow channel, the gain acts as a forcing on all its width.
-        """
-        container, wall = region.container, region.container.wall
-        facets = np.arange(len(wall.facets))[container.comm.rank :: container.comm.size]
-        sharing = 2 * container.body_dimension * step
-
-        def is_within_reach(facets: Ints, offsets: Floats, normals: Floats, slack: float) -> Bools:
-            gain = np.sign(dot(offsets, normals)) * (self.cosines[facets] + dot(normals, wall.normals[facets]))
-            gain = np.maximum(gain + slack, 0)
-            pull = 2 * (container.body_dimension - 1) * step * gain / wall.depths[facets]
-            return length(offsets) < (1 + slack) * (np.maximum(np.sqrt(sharing * gain), pull) + drift)
-
-        # The samples rule out most facets at a fraction of the cost of the exact distance.
-        points, normals = region.boundary.points[samples], unit(region.contour.gradients[samples])
-        limit = 1.5 * (np.sqrt(2 * sharing) + drift) + region.contour.sizes.max()
-        offsets = np.abs(wall.midpoints[facets] - (points.min(axis=0) + points.max(axis=0)) / 2)
-        facets = facets[(offsets < np.ptp(points, axis=0) / 2 + limit).all(axis=1)]
-        rough, sample = point_tree(points).query(wall.midpoints[facets], eps=0.1, distance_upper_bound=limit)
-        facets, sample = facets[np.isfinite(rough)], sample[np.isfinite(rough)]
-        facets = facets[is_within_reach(facets, wall.midpoints[facets] - points[sample], normals[sample], 0.25)]
-        nearest = region.distance.nearest(wall.midpoints[facets])
-        return largest(
-            container.comm, length(nearest.offsets)[is_within_reach(facets, nearest.offsets, nearest.normals, 0)]
-        )
 
     def contact(self, region: Region, anchors: Floats) -> tuple[Contact, Ints]:
         """The contact points, and the facet against which each one's angle is measured."""

@@ -6,7 +6,6 @@ from cases import PROBLEMS, ball_at, interface_distance, last, mesh_of
 
 import capillary_fem as cf
 from capillary_fem.scheme import step
-from capillary_fem.terms.forcing import Forcing
 
 
 @pytest.mark.parametrize("order", [1, 2])
@@ -25,7 +24,7 @@ def test_band_and_whole_mesh_agree_to_a_tenth_of_the_error(name, cell_size, step
 def test_the_band_is_widened_when_the_interface_outruns_it(monkeypatch, searches):
     """The forcing grows along a move by 0.4, which is 16 cells. Without the search, only the later check finds that."""
     if not searches:
-        monkeypatch.setattr(Forcing, "reach", lambda *_: 0.0)
+        monkeypatch.setattr(step, "forcing_reach", lambda *_: 0.0)
         monkeypatch.setattr(step, "collapse_reach", lambda *_: 0.0)
     mesh = mesh_of("rectangle", 0.025, bounds=((0, 1), (0, 0.2)))
     flow = cf.Flow(mesh, 90, 1e-4, forcing=lambda points, time: 1e4 * np.clip(2 * (points[:, 0] - 0.22), -1, 0.4))

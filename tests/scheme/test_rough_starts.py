@@ -8,7 +8,7 @@ import random_cases
 from cases import ball_at, flat_level, last, mesh_of
 
 import capillary_fem as cf
-from capillary_fem.scheme.corrections import CorrectedStep
+from capillary_fem.scheme.corrected import CorrectedStep
 
 ANGLES, PLACES = (20, 35, 50, 130, 145, 160), (-0.2, 0.4)
 quick = {(20, 0.4), (130, -0.2), (160, -0.2)}
@@ -54,19 +54,18 @@ def test_a_flat_level_of_fixed_volume_comes_to_rest_as_an_arc():
 
 def shrinking_disk(monkeypatch, spoils):
     """A solve whose data are shifted, so that the disk grows."""
-    pose = CorrectedStep._pose
+    solve = CorrectedStep._solve
 
-    def spoilt(self, *arguments):
-        posed = pose(self, *arguments)
-        return replace(posed, data=posed.data - 0.05) if spoils(self) else posed
+    def spoilt(self, step, problem):
+        return solve(self, step, replace(problem, data=problem.data - 0.05 * spoils(self)))
 
-    monkeypatch.setattr(CorrectedStep, "_pose", spoilt)
+    monkeypatch.setattr(CorrectedStep, "_solve", spoilt)
     return last(cf.Flow(mesh_of("disk", 0.05, radius=1), 90, 0.004, order=2).run(ball_at(0, 0.5), 0.008))
 
 
 @pytest.mark.filterwarnings("error")
 def test_a_step_that_raises_the_energy_is_taken_again_plain(monkeypatch):
-    state = shrinking_disk(monkeypatch, lambda stepper: stepper.is_corrected)
+    state = shrinking_disk(monkeypatch, lambda stepper: stepper.corrections.cell_gradients)
     assert state.volume == pytest.approx(np.pi * (0.25 - 0.016), rel=2e-3)
     assert (state.retaken_steps, state.energy_rises) == (2, 0)
 
