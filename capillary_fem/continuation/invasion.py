@@ -42,15 +42,21 @@ class Invasion(Branch):
             self._check_stop()
             self.progress.steps["search" if ends_at_event else "events"] += 1
 
-        return descend_to_rest(self._mover.to(point, value), count_step, ends_at_event)
+        start, rise = self._mover.to(point, value), None
+        old, new = point.simulation.case, start.simulation.case
+        if old.wall == new.wall and old.physics.model_copy(update={"pressure": new.physics.pressure}) == new.physics:
+            rise = start.snapshot.stage.inlet_pressure - point.snapshot.stage.inlet_pressure
+        return descend_to_rest(start, count_step, ends_at_event, rise)
 
 
-def descend_to_rest(start: Point, each_step: Callable[[], None], ends_at_event: bool = False) -> Passage:
+def descend_to_rest(
+    start: Point, each_step: Callable[[], None], ends_at_event: bool = False, rise: float | None = None
+) -> Passage:
     """Collective."""
     physics, first = start.snapshot.stage.stepper.physics, start.front
     front, limit = first, start.simulation.case.limits.steps
     try:
-        for step, front in enumerate(descend(physics, first), start=1):
+        for step, front in enumerate(descend(physics, first, rise), start=1):
             each_step()
             if ends_at_event and (kind := _event(first, front)):
                 return Passage(None, kind)

@@ -7,7 +7,6 @@ import numpy as np
 
 from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.container.ports import Ports
-from capillary_fem.geometry.topology import label_components
 from capillary_fem.interface.measures import SetBoundary
 from capillary_fem.interface.pieces import Pieces, other_pieces_of
 
@@ -23,14 +22,10 @@ class Phases:
     centroids: Floats
     is_set: Bools
     is_connected: Bools  # to the inlet if it is of the set, and else to the outlet
+    clusters: Ints  # a label that the pieces in one separate part of the container share
 
     def __len__(self) -> int:
         return len(self.volumes)
-
-    @cached_property
-    def clusters(self) -> Ints:
-        """A label that the pieces in one separate part of the container share."""
-        return label_components(len(self), self.sides[:, 0], self.sides[:, -1])[1]
 
     @cached_property
     def kept(self) -> Ints:
@@ -56,7 +51,9 @@ class Phases:
 def phases_of(boundary: SetBoundary, own: Pieces, ports: Ports | None) -> Phases:
     if ports is None:
         is_set = np.ones(len(own), bool)
-        return Phases(own.of_points[:, None], own.of_wall, own.volumes, own.areas, own.centroids, is_set, ~is_set)
+        return Phases(
+            own.of_points[:, None], own.of_wall, own.volumes, own.areas, own.centroids, is_set, ~is_set, 0 * is_set
+        )
     other = other_pieces_of(boundary)
     sides = np.column_stack([own.of_points, len(own) + other.of_points])
     of_wall = np.where(boundary.wet_vertices, own.of_wall, len(own) + other.of_wall)
@@ -65,4 +62,13 @@ def phases_of(boundary: SetBoundary, own: Pieces, ports: Ports | None) -> Phases
     )
     pieces = np.arange(len(volumes))
     is_connected = np.isin(pieces, of_wall[ports.of_wall != 0])
-    return Phases(sides, of_wall, volumes, areas, centroids, pieces < len(own), is_connected)
+    return Phases(
+        sides,
+        of_wall,
+        volumes,
+        areas,
+        centroids,
+        pieces < len(own),
+        is_connected,
+        boundary.parts(len(pieces), sides)[1],
+    )

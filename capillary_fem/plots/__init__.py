@@ -7,6 +7,7 @@ from capillary_fem.plots.continuation import continuation_figure
 from capillary_fem.plots.flow import animation, flow_figure, view_figure
 from capillary_fem.plots.history import history_figure
 from capillary_fem.plots.options import USUAL, Options
+from capillary_fem.plots.pores import curve_figure, invasion_figure, is_invasion
 from capillary_fem.plots.round_runs import drawn
 from capillary_fem.plots.style import DPI, house_style, save_figure
 from capillary_fem.results.files import replace_file
@@ -23,7 +24,11 @@ def draw_flow(folder: Path) -> Path:
     run = Results(Path(folder))
     with house_style():
         if "continuation" in run.summary:
-            save_figure(continuation_figure(run), run.folder / "continuation.png")
+            save_figure(
+                (curve_figure if is_invasion(run) else continuation_figure)(run), run.folder / "continuation.png"
+            )
+        if is_invasion(run) and run.dimension == 2:
+            save_figure(invasion_figure(drawn(run)), run.folder / "invasion.png")
         if run.is_axisymmetric:
             save_figure(view_figure(drawn(run, 3)), run.folder / "view.png")
         return save_figure(flow_figure(drawn(run)), run.folder / "flow.png")
@@ -42,7 +47,10 @@ def draw_all(folder: Path, options: Options = USUAL) -> list[Path]:
     }
     if "continuation" in run.summary:  # it has no time
         del pictures["history"]
-        pictures["continuation"] = (lambda: continuation_figure(run, options), ("png", "pdf"))
+        curves = curve_figure if is_invasion(run) else continuation_figure
+        pictures["continuation"] = (lambda: curves(run, options), ("png", "pdf"))
+    if is_invasion(run) and run.dimension == 2:
+        pictures["invasion"] = (lambda: invasion_figure(drawn(run), options), ("png",))
     paths = []
     with house_style():
         for name, (draw, usual) in pictures.items():

@@ -25,8 +25,8 @@ _MOST_PANELS = 6
 
 def continuation_figure(run: Results, options: Options = USUAL) -> Figure:
     table, key = run.continuation, run.summary["continuation"]["key"]
-    panels = [_in_units(run, column, name) for column, name in _shown(table).items()][: _MOST_PANELS - 1]
-    panels.append(_in_units(run, "eigenvalue", "lowest eigenvalue"))
+    panels = [in_units(run, column, name) for column, name in _shown(table).items()][: _MOST_PANELS - 1]
+    panels.append(in_units(run, "eigenvalue", "lowest eigenvalue"))
     width = options.width or style.PAGE_WIDTH + 0.6
     columns = 2 if width > 4.5 else 1
     rows = math.ceil(len(panels) / columns)
@@ -73,7 +73,7 @@ def _size(values: Floats) -> float:
     return float(np.abs(values[np.isfinite(values)]).max(initial=0))
 
 
-def _in_units(run: Results, column: str, name: str) -> tuple[str, Floats]:
+def in_units(run: Results, column: str, name: str) -> tuple[str, Floats]:
     """The surface tension may be what varies, so the values are those of the column in SI, where there is one."""
     table = run.continuation
     values, in_si = (

@@ -24,7 +24,7 @@ _ANIMATION_SECONDS = 4
 
 
 def flow_figure(run: Results, options: Options = USUAL) -> Figure:
-    if run.dimension == 2 and run.levels is None:
+    if run.dimension == 2 and run.levels is None and "saturation" not in run.history:
         return overlay_figure(run, options.frames_of(run, _CURVES), options)
     return _panels(run, options.frames_of(run, _PANELS, end_visibly=True), options, largest=4.6)
 

@@ -61,6 +61,7 @@ class Images:
             cells.reshape(-1, len(centre)),
             None if surface.normals is None else mapped(surface.normals),
             mirrors=None if surface.mirrors is None else surface.mirrors[rows % count],
+            trapped=None if surface.trapped is None else surface.trapped[rows % count],
         )
 
 

@@ -1,10 +1,12 @@
 """Joining a 2D surface's lines into curves, and closing an interface along the wall to outline its set."""
 
 from collections import Counter, defaultdict
+from itertools import compress
 
 import numpy as np
 
 from capillary_fem.arrays import Floats, Ints
+from capillary_fem.geometry.point_tree import point_tree
 from capillary_fem.results.surface import Surface
 
 
@@ -30,11 +32,7 @@ def set_outline(interface: Surface, wall_loops: list[Floats], volume: float, is_
     The interface does not tell whether a piece of the container that it misses is full or empty. So the outline
     is compared with the recorded volume, and none is returned rather than a wrong one.
     """
-    curves = chains(interface.cells)
-    loops = [interface.points[curve] for curve in curves if curve[0] == curve[-1]]
-    arcs = [interface.points[curve] for curve in curves if curve[0] != curve[-1]]
-    closed_arcs, untouched = _close_along_wall(arcs, wall_loops)
-    loops += closed_arcs
+    curves, (loops, untouched) = len(interface.cells), _closed(interface.points, interface.cells, wall_loops)
 
     def misfit(outline: list[Floats]) -> float:
         return abs(sum(map(_revolved_volume if is_revolved else _area, outline)) - volume)
@@ -45,24 +43,44 @@ def set_outline(interface: Surface, wall_loops: list[Floats], volume: float, is_
     return best if misfit(best) <= 0.05 * volume else []
 
 
+def pocket_outline(points: Floats, lines: Ints, wall_loops: list[Floats]) -> list[Floats]:
+    """Closed curves around the pieces that have these lines to their right."""
+    loops, untouched = _closed(points, lines, wall_loops)
+    return _with_wetted(loops, [wall for wall in untouched if _area(wall) < 0], False) if loops else []
+
+
+def _closed(points: Floats, lines: Ints, wall_loops: list[Floats]) -> tuple[list[Floats], list[Floats]]:
+    curves = chains(lines)
+    arcs, untouched = _close_along_wall([points[curve] for curve in curves if curve[0] != curve[-1]], wall_loops)
+    return [points[curve] for curve in curves if curve[0] == curve[-1]] + arcs, untouched
+
+
 def _with_wetted(closed: list[Floats], untouched: list[Floats], full: bool) -> list[Floats]:
     """With the untouched loops of the wall that are wetted. Pieces without an interface are all `full`, or none."""
-    loops = list(closed)
+    loops, boxes = list(closed), [_box(loop) for loop in closed]
     for wall in sorted(untouched, key=_area, reverse=True):  # outer walls, and then holes
         if _area(wall) > 0:
             enclosed = [_area(loop) for loop in loops if _winding(wall, loop[len(loop) // 2 - 1])]
             wetted = sum(enclosed) < 0 if enclosed else full
         else:
-            wetted = sum(_winding(loop, wall[0]) for loop in loops) > 0
+            wetted = sum(_winding(loop, wall[0]) for loop in compress(loops, _boxes_hold(boxes, wall[0]))) > 0
         if wetted:
             loops.append(wall)
+            boxes.append(_box(wall))
     return loops
+
+
+def _box(loop: Floats) -> Floats:
+    return np.r_[loop.min(axis=0), -loop.max(axis=0)]
+
+
+def _boxes_hold(boxes: list[Floats], point: Floats) -> Floats:
+    return (np.reshape(boxes, (-1, 4)) <= np.r_[point, -point]).all(axis=1)
 
 
 def _close_along_wall(arcs: list[Floats], wall_loops: list[Floats]) -> tuple[list[Floats], list[Floats]]:
     """Follow the wall from each arc's end to the next arc's start. Also return the wall's loops that no arc meets."""
-    starts = [_locate(arc[0], wall_loops) for arc in arcs]
-    ends = [_locate(arc[-1], wall_loops) for arc in arcs]
+    starts, ends = (_located(np.reshape([arc[end] for arc in arcs], (-1, 2)), wall_loops) for end in (0, -1))
     loops, unused = [], set(range(len(arcs)))
     while unused:
         index, pieces = min(unused), []
@@ -79,16 +97,16 @@ def _close_along_wall(arcs: list[Floats], wall_loops: list[Floats]) -> tuple[lis
     return loops, [wall for loop, wall in enumerate(wall_loops) if loop not in touched]
 
 
-def _locate(point: Floats, wall_loops: list[Floats]) -> tuple[int, float]:
-    """The nearest loop, and the position along it, counted in lines."""
-    found = []
-    for index, wall in enumerate(wall_loops):
-        sides, offsets = np.diff(wall, axis=0), point - wall[:-1]
-        along = ((offsets * sides).sum(axis=1) / (sides**2).sum(axis=1)).clip(0, 1)
-        distances = np.linalg.norm(offsets - along[:, None] * sides, axis=1)
-        line = distances.argmin()
-        found.append((distances[line], index, float(line + along[line])))
-    return min(found)[1:]
+def _located(points: Floats, wall_loops: list[Floats]) -> list[tuple[int, float]]:
+    """For each point the nearest loop, and the position along it, counted in lines."""
+    firsts, lasts = (np.vstack([wall[part] for wall in wall_loops]) for part in (slice(-1), slice(1, None)))
+    counts, sides = [len(wall) - 1 for wall in wall_loops], lasts - firsts
+    loops, lines = np.repeat(np.arange(len(counts)), counts), np.concatenate(list(map(np.arange, counts)))
+    near = point_tree((firsts + lasts) / 2).query(points, list(range(1, min(len(sides), 32) + 1)))[1]
+    offsets = points[:, None] - firsts[near]
+    along = ((offsets * sides[near]).sum(axis=2) / (sides[near] ** 2).sum(axis=2)).clip(0, 1)
+    best = np.arange(len(points)), np.linalg.norm(offsets - along[..., None] * sides[near], axis=2).argmin(axis=1)
+    return list(zip(loops[near[best]].tolist(), (lines[near[best]] + along[best]).tolist(), strict=True))
 
 
 def _area(loop: Floats) -> float:

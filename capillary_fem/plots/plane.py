@@ -13,7 +13,7 @@ from capillary_fem.arrays import Floats
 from capillary_fem.plots import style
 from capillary_fem.plots.labels import unit_symbol
 from capillary_fem.plots.options import Options
-from capillary_fem.plots.outlines import chains, set_outline
+from capillary_fem.plots.outlines import chains, pocket_outline, set_outline
 from capillary_fem.plots.solids import solid_outlines
 from capillary_fem.results.opened import Frame, Results
 from capillary_fem.results.surface import Surface
@@ -62,7 +62,11 @@ class PlaneScene:
     def draw_frame(self, axes: Axes, frame: Frame) -> list[Artist]:
         interface = frame.interface
         if self.colours is None or interface.levels is None:
-            return [*self.fill_set(axes, frame), self.draw_interface(axes, frame, style.BLUE, 1.6)]
+            fills, width = (
+                self.fill_set(axes, frame) + self.fill_pockets(axes, frame),
+                1.6 if interface.trapped is None else 0.8,
+            )
+            return [*fills, self.draw_interface(axes, frame, style.BLUE, width)]
         first_points = [chain[0] for chain in chains(interface.cells)]
         return [self.draw_interface(axes, frame, self.colours(interface.levels[first_points]), 1.1)]
 
@@ -70,16 +74,24 @@ class PlaneScene:
         curves = [frame.interface.points[chain] for chain in chains(frame.interface.cells)]
         return axes.add_collection(self._lines(curves, colour, width, zorder=2), autolim=False)
 
-    def fill_set(self, axes: Axes, frame: Frame) -> list[Artist]:
+    def fill_set(self, axes: Axes, frame: Frame, colour: str | Floats = style.PALE_BLUE) -> list[Artist]:
         volume = frame.volume if self.colours is None else None
         loops = set_outline(frame.interface, self._wall_loops, volume, frame.is_revolved) if volume else []
-        return [axes.add_artist(self._patch(loops, style.PALE_BLUE))] if loops else []
+        return [axes.add_artist(self._patch(loops, colour))] if loops else []
+
+    def fill_pockets(self, axes: Axes, frame: Frame) -> list[Artist]:
+        interface, artists = frame.interface, []
+        for bit, colour in ((1, style.TRAPPED_SET), (2, style.TRAPPED_OTHER)) if interface.trapped is not None else ():
+            cells = interface.cells[interface.trapped[interface.cells[:, 0]] & bit > 0]  # type: ignore[index]
+            if loops := pocket_outline(interface.points, cells if bit == 1 else cells[:, ::-1], self._wall_loops):
+                artists.append(axes.add_artist(self._patch(loops, colour)))
+        return artists
 
     def _lines(self, curves: list[Floats], colour: str | Floats, width: float, zorder: int) -> LineCollection:
         scaled = [curve / self._unit.size for curve in curves]
         return LineCollection(scaled, colors=colour, linewidths=width, zorder=zorder, capstyle="round")
 
-    def _patch(self, loops: list[Floats], colour: str) -> PathPatch:
+    def _patch(self, loops: list[Floats], colour: str | Floats) -> PathPatch:
         outline = Outline.make_compound_path(*(Outline(loop / self._unit.size, closed=True) for loop in loops))
         return PathPatch(outline, facecolor=colour, edgecolor="none", zorder=1)
 
@@ -92,6 +104,7 @@ def overlay_figure(run: Results, frames: list[Frame], options: Options) -> Figur
     figure, (axes,) = style.panel_figure(1, scene.aspect, colours, ticks=True, size=options.size)
     scene.draw_container(axes)
     scene.fill_set(axes, frames[-1])
+    scene.fill_pockets(axes, frames[-1])
     for frame in frames:
         width = 1.8 if frame in (frames[0], frames[-1]) else 1.0
         scene.draw_interface(axes, frame, colours(frame.time) if colours else style.BLUE, width)

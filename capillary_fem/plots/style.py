@@ -29,6 +29,7 @@ PALE_BLUE = "#d3e6f5"
 ORANGE = "#d9601a"
 OUTSIDE = "#4a9be0"  # a 3D interface as seen from outside the set
 INSIDE = "#a9d8e6"  # and from within it; also the wall that it wets
+TRAPPED_SET, TRAPPED_OTHER = "#5b8fc7", "#f0a868"
 SOLID = "#c4c0b8"
 
 _SETTINGS = {

@@ -20,7 +20,7 @@ POCKETS = "pockets.csv"
 FINAL_INTERFACE, REVOLVED, CONTAINER = "final_interface.vtu", "revolved_interface.vtu", "container.vtu"
 INTERFACES, FIELDS, FRAMES = "interface.pvd", "field.pvd", "frames"
 CHECKPOINT, PREVIOUS_CHECKPOINT = "checkpoint.h5", "checkpoint.previous.h5"
-_FIGURES = ("flow", "history", "view", "continuation")
+_FIGURES = ("flow", "history", "view", "continuation", "invasion")
 PICTURES = ("flow.gif", *(f"{name}.{kind}" for name in _FIGURES for kind in ("png", "pdf", "svg")))
 COMPLETE = ("finished", "vanished", "filled", "steady")
 

@@ -24,6 +24,7 @@ class Surface:
     normals: Floats | None = None  # at the points; a wall has none
     levels: Floats | None = None  # at the points, in a run of the function operator
     mirrors: Ints | None = None  # at a wall's points, with a bit for each plane of symmetry that they lie on
+    trapped: Ints | None = None  # at the points, in a pore space: 1 if the set is trapped there, plus 2 if the other is
 
     @classmethod
     def read(cls, path: Path, dimension: int | None = None) -> "Surface":
@@ -31,7 +32,8 @@ class Surface:
         dimension = dimension or cells.shape[1]
         normals = data["normal"][:, :dimension] if "normal" in data else None
         mirrors = data["mirror"].astype(int) if "mirror" in data else None
-        return cls(points[:, :dimension], cells.reshape(-1, dimension), normals, data.get("level"), mirrors)
+        trapped = data["trapped"].astype(int) if "trapped" in data else None
+        return cls(points[:, :dimension], cells.reshape(-1, dimension), normals, data.get("level"), mirrors, trapped)
 
     @property
     def is_mirror(self) -> Bools:
@@ -53,8 +55,8 @@ class Surface:
         normals = None if self.normals is None else turned(self.normals)[used]
         return Surface(points[used], cells.reshape(-1, 3), normals, *self._labels_at(used % max(len(self.points), 1)))
 
-    def _labels_at(self, rows: Ints) -> tuple[Floats | None, Ints | None]:
-        return None if self.levels is None else self.levels[rows], None if self.mirrors is None else self.mirrors[rows]
+    def _labels_at(self, rows: Ints) -> list[Any]:
+        return [None if each is None else each[rows] for each in (self.levels, self.mirrors, self.trapped)]
 
     def _lines_off_axis(self, wall: "Surface") -> Ints:
         return self.cells[~axis_facets(self.points, self.cells)] if self is wall else self.cells

@@ -10,7 +10,6 @@ import numpy as np
 
 from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.container.parallel import any_rank
-from capillary_fem.geometry.topology import label_components
 from capillary_fem.interface.region import Region
 from capillary_fem.interface.room import least_held_volume
 
@@ -77,7 +76,7 @@ def families(old: Region, new: Region) -> tuple[Ints, Ints]:
     # Each goes by the majority, so that a drop which follows close behind another is not taken for part of it.
     left, right = np.flatnonzero(votes.any(axis=1)), np.flatnonzero(votes.any(axis=0))
     parents, children = np.r_[left, votes[:, right].argmax(axis=0)], np.r_[votes[left].argmax(axis=1), right]
-    labels = label_components(before + after, parents, before + children)[1]
+    labels = new.boundary.parts(before + after, np.column_stack([parents, before + children]))[1]
     return labels[:before], labels[before:]
 
 
