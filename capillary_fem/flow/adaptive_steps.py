@@ -150,7 +150,14 @@ def longest_step(stepper: Stepper, front: Front) -> float:
     area, wetting = boundary.interface_area, boundary.wetted_integral(cosines)
     volumes = np.array([boundary.volume, container.volume - boundary.volume])
     areas, energies = np.full(2, area), area - wetting + np.array([0, container.wall.shares.sum(axis=1) @ cosines])
-    if len(front.shares) > 1 and container.ports is None:
+    if container.ports is not None:  # the films never go, so a mean pore takes the place of the two phases
+        kept = region.phases.kept
+        volumes, areas = (
+            np.r_[region.size / container.body_dimension, region.phases.volumes[kept]],
+            np.r_[1, region.phases.areas[kept]],
+        )
+        energies = areas
+    elif len(front.shares) > 1:
         pieces = region.pieces
         wetted = np.bincount(pieces.of_wetted, boundary.wetted_parts(cosines), len(pieces))
         volumes, areas = np.r_[volumes, pieces.volumes], np.r_[areas, pieces.areas]

@@ -42,7 +42,9 @@ class Region:
 
     @property
     def size(self) -> float:
-        """The radius of a ball with the smaller phase's volume."""
+        """The radius of a ball with the smaller phase's volume. Between an inlet and an outlet, that of a mean pore."""
+        if (container := self.container).ports is not None:
+            return container.body_dimension * container.volume / float(container.wall.shares.sum())
         volume = self.boundary.volume
         return ball_radius(min(volume, self.container.volume - volume), self.container.body_dimension)
 
