@@ -2,8 +2,8 @@
 
 Each step is one linearised step on the interface, (Q + M/h) u = force. Menisci interact only through trapped pieces, so
 each group of them has its own h: the longest that is stable and moves it by at most three cells, which near rest is
-endless. That is Newton's method in a trust region. The level set takes care of touches. A group at rest is left alone until
-another comes near, or its pressure changes.
+endless. That is Newton's method in a trust region. The level set takes care of touches. A group at rest is left alone
+until another comes near, or its pressure changes.
 """
 
 from collections.abc import Iterator

@@ -1,5 +1,7 @@
 """A continuation in a pore space: the curve against saturation, and the map of the invasion."""
 
+from itertools import pairwise
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -77,4 +79,4 @@ def invasion_figure(run: Results, options: Options = USUAL) -> Figure:
 def _legs(values: np.ndarray) -> list[np.ndarray]:
     """The rows from each turn of the value to the next."""
     turns = np.r_[0, np.flatnonzero(np.diff(np.sign(np.diff(values)))) + 1, len(values) - 1]
-    return [np.arange(first, last + 1) for first, last in zip(turns[:-1], turns[1:], strict=True)]
+    return [np.arange(first, last + 1) for first, last in pairwise(turns)]
