@@ -43,10 +43,10 @@ def drop(points):
 
 # ## One step by hand
 #
-# `order=1` is the scheme above. A state gives stage 1, and `minimise` does stage 2 for any data. We take a long step,
-# so that it shows in the picture.
+# `corrections=False` gives the scheme above, with nothing added. A state gives stage 1, and `minimise` does stage 2 for
+# any data. We take a long step, so that it shows in the picture.
 
-flow = cf.Flow(mesh, angle, step=0.005, order=1)
+flow = cf.Flow(mesh, angle, step=0.005, corrections=False)
 start = flow.start(drop)
 d = start.signed_distance()
 w = cf.minimise(mesh, d, angle, step=0.05).w
@@ -100,6 +100,6 @@ figure.savefig(folder / "picture.png", dpi=200)
 
 # ## To try
 #
-# - Halve the step, and the gap between the two areas halves. The scheme is of first order in h.
+# - Halve the step and the cell size, and the gap between the two areas halves. The scheme is of first order.
 # - Give an angle that varies, such as `lambda points: 60 + 15 * points[:, 0]`. The drop creeps to where it is smaller.
 # - orders_of_convergence.py compares this scheme with the one of second order.

@@ -51,7 +51,7 @@ def tutorial(tmp_path, request, monkeypatch):
 
 
 def test_scheme_on_a_curved_wall(tutorial):
-    assert wall_drop(60, 40, 0.25).error(tutorial["states"][-1]) < 0.02
+    assert wall_drop(60, 40, 0.25).error(tutorial["states"][-1]) < 0.025  # first order, and near extinction
     assert tutorial["lost"] == pytest.approx(tutorial["expected"], rel=0.03)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from mpi4py import MPI
 
 from capillary_fem.arrays import Floats, Ints
+from capillary_fem.backend.mesh_tables import cell_nodes
 from capillary_fem.errors import InputError
 from capillary_fem.geometry.point_tree import point_tree
 from capillary_fem.geometry.topology import cell_edges, label_components
@@ -83,7 +84,7 @@ def _of_checkpoint(checkpoint: Checkpoint) -> Field:
     space = function.function_space()
     points = firedrake.Function(firedrake.VectorFunctionSpace(space.mesh(), "CG", 1))
     points.interpolate(firedrake.SpatialCoordinate(space.mesh()))
-    return Field(points.dat.data_ro.copy(), space.cell_node_list.astype(np.int64), function.dat.data_ro.copy())
+    return Field(points.dat.data_ro.copy(), cell_nodes(space).astype(np.int64), function.dat.data_ro.copy())
 
 
 def _spread(band: Field, whole: Field) -> Field | None:
