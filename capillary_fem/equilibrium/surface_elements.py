@@ -67,7 +67,9 @@ def surface_elements(region: Region) -> SurfaceElements:
         nodes[loose] = nodes[used[point_tree(boundary.points[used]).query(boundary.points[loose])[1]]]
         nodes = np.unique(nodes, return_inverse=True)[1]
     points, sizes, rough = (_means(nodes, each) for each in (boundary.points, contour.sizes, unit(contour.gradients)))
-    normals, shapes = fit_quadrics(container, boundary, points, unit(rough), sizes)
+    normals, shapes = fit_quadrics(
+        container, boundary, points, np.unique(nodes, return_index=True)[1], unit(rough), sizes
+    )
     count, elements = len(points), nodes[elements]
     on_axis = np.isin(np.arange(count), nodes[boundary.contact_elements[boundary.is_on_axis]])
     if on_axis.any():

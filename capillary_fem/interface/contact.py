@@ -55,7 +55,7 @@ def contact_geometry(boundary: SetBoundary, container: Container) -> ContactGeom
     wall_normals = wall.normals_at(facets, points)
     size = boundary.contour.sizes[boundary.contact_elements].mean(axis=1)
     rough = unit(unit(boundary.contour.gradients)[boundary.contact_elements].sum(axis=1))
-    normals, shapes = fit_quadrics(container, boundary, points, rough, size)
+    normals, shapes = fit_quadrics(container, boundary, points, boundary.contact_elements[:, 0], rough, size)
     curvatures = normal_curvatures(shapes, unit(wall_normals - dot(wall_normals, rough)[:, None] * rough))
     if container.dimension == 2:  # there is one direction only, also at 0° and 180°
         curvatures = np.trace(shapes, axis1=1, axis2=2)

@@ -2,6 +2,7 @@
 
 import mmap
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -11,7 +12,8 @@ from capillary_fem.container.facet_tree import FacetTree
 from capillary_fem.container.parallel import any_rank
 from capillary_fem.geometry.simplices import dot, pick
 from capillary_fem.interface.contour import SKEW_DIRECTION, Contour
-from capillary_fem.interface.eikonal import spread_distance
+from capillary_fem.interface.eikonal import spread_distance, spread_labels
+from capillary_fem.interface.measures import SetBoundary
 from capillary_fem.interface.recovery import Recovery
 
 
@@ -54,14 +56,16 @@ class SignedDistance:
         self,
         container: Container,
         contour: Contour,
-        on_wall: Bools,
+        boundary: SetBoundary,
         end_curvatures: Floats,
         values: Floats,
         recovery: Recovery,
     ) -> None:
-        self._container, self._contour = container, contour
+        self._container, self._contour, self._boundary = container, contour, boundary
         self._values, self._recovery = values, recovery
-        self._nodal = np.column_stack([contour.slopes, contour.smoothness, on_wall, end_curvatures, contour.gradients])
+        self._nodal = np.column_stack(
+            [contour.slopes, contour.smoothness, boundary.on_wall, end_curvatures, contour.gradients]
+        )
         self._points = contour.points_at(contour.fractions)
         # On a symmetric mesh two feet may be equally near. Round-off, and so the number of ranks, must not choose.
         self._nudge = 1e-8 * container.cell_size * SKEW_DIRECTION[: container.dimension]
@@ -82,6 +86,8 @@ class SignedDistance:
             return self._last[1]
         container, geodesic, continued = self._container, self._geodesic, self._continued
         self._measure_straight(np.flatnonzero((vertices & ~self._known)[: container.owned]))
+        if not container.is_convex and self._boundary.sheets[0] > 1:
+            self._look_past_hidden_sheets(vertices)
         container.halo.copy_from_owners(self._table)
         if not container.is_convex and any_rank(container.comm, self._hidden[vertices].any()):
             hidden = vertices & (self._hidden > 0)
@@ -115,8 +121,12 @@ class SignedDistance:
             nodal[hidden] = (sums / np.maximum(counts, 1))[rows[-len(hidden) :]]
         return container.halo.copy_from_owners(nodal)
 
-    def nearest(self, points: Floats) -> Nearest:
-        elements, weights = self._tree.nearest(points + self._nudge)
+    def nearest(self, points: Floats, shifts: Floats | None = None) -> Nearest:
+        """With `shifts`, each on the sheet that has this one of `SetBoundary.shifts`."""
+        queries = points + self._nudge
+        elements, weights = (
+            self._tree.nearest(queries) if shifts is None else self._sheet_tree.nearest(queries + shifts)
+        )
         if (elements < 0).any():
             raise ValueError("only a finite point has a nearest one, and only if there is an interface")
         found = np.empty(points.shape), np.empty(points.shape), np.empty((len(points), 4))
@@ -128,12 +138,31 @@ class SignedDistance:
         """Whether each point has the straight contour that near."""
         return self._tree.is_within(points, distance)
 
-    def _measure_straight(self, vertices: Ints) -> None:
+    @cached_property
+    def _sheet_tree(self) -> FacetTree:
+        return FacetTree(self._container.kernels, self._points + self._boundary.shifts, self._contour.elements)
+
+    def _look_past_hidden_sheets(self, vertices: Bools) -> None:
+        """A vertex whose nearest sheet is behind a wall is measured again, to the sheet that its neighbours see."""
+        container, contour, shifts = self._container, self._contour, self._boundary.shifts[:, 0]
+        owned, labels = np.flatnonzero(vertices[: container.owned]), np.full(len(vertices), np.inf)
+        seen, is_hidden = shifts[contour.elements[self._feet[owned, 0].astype(int), 0]], self._feet[owned, -1] > 0
+        if not any_rank(container.comm, is_hidden.any()):
+            return
+        labels[owned[~is_hidden]] = seen[~is_hidden]
+        ends, hidden = np.concatenate(np.divmod(contour.edge_keys, container.vertex_count)), owned[is_hidden]
+        _, cut, rows = np.intersect1d(container.global_ids[hidden], ends, return_indices=True)
+        labels[hidden[cut]] = shifts[rows % len(shifts)]
+        labels = spread_labels(container, container.halo.copy_from_owners(labels), vertices)[hidden]
+        again = np.isfinite(labels) & (labels != seen[is_hidden])
+        self._measure_straight(hidden[again], labels[again, None] * np.eye(container.dimension)[0])
+
+    def _measure_straight(self, vertices: Ints, shifts: Floats | None = None) -> None:
         if len(vertices) == 0:
             return
         container, contour = self._container, self._contour
         points = pick(container.points, vertices)
-        nearest = self.nearest(points)
+        nearest = self.nearest(points, shifts)
         at_contact, in_fan = nearest.properties[:, 2] > 1 - 1e-6, np.zeros(len(vertices), bool)
         in_fan[at_contact], lookouts = container.wall.beside_edges(points[at_contact] - nearest.offsets[at_contact])
         feet = nearest.elements, nearest.weights, nearest.offsets, nearest.normals, nearest.properties
@@ -142,7 +171,7 @@ class SignedDistance:
             vertices, len(vertices), *feet, at_contact, in_fan, contour.bulges, *nodal, container.is_convex, self._table
         )
         self._known[vertices] = True
-        self._feet[vertices, 0], self._feet[vertices, 1:-1] = nearest.elements, nearest.weights
+        self._feet[vertices] = np.column_stack([nearest.elements, nearest.weights, np.zeros(len(vertices))])
         if not container.is_convex:
             targets = contour.cell_centres[nearest.elements]
             targets[in_fan] = lookouts

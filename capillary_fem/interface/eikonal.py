@@ -33,6 +33,19 @@ def spread_distance(container: Container, distance: Floats, unknown: Bools) -> F
     return distance
 
 
+def spread_labels(container: Container, labels: Floats, support: Bools) -> Floats:
+    """Give the support's infinite labels the least of their neighbours', layer by layer. Collective."""
+    pending = support & np.isinf(labels)
+    cells, labels = container.cells[container.cells_around(pending)], np.where(support, labels, np.inf)
+    while True:
+        offers = np.full(len(labels), np.inf)
+        np.minimum.at(offers, cells, labels[cells].min(axis=1, keepdims=True))
+        reached = pending & np.isfinite(container.halo.min(offers))
+        if not any_rank(container.comm, reached.any()):
+            return labels
+        labels[reached], pending = offers[reached], pending & ~reached
+
+
 def _through_facet(targets: Floats, corners: Floats, values: Floats) -> Floats:
     """The least of (linear interpolant of `values` at p) + |target − p| over the points p of each facet."""
     best = (values + np.linalg.norm(corners - targets[:, None], axis=2)).min(axis=1)

@@ -56,9 +56,7 @@ def _located(staircase: Region, level_set: PointFunction) -> Region:
     chords = replace(
         contour, fractions=fractions, gradients=normals, slopes=ones, smoothness=ones, bulges=0 * contour.bulges
     )
-    distance = SignedDistance(
-        container, chords, staircase.boundary.on_wall, 0 * ones, staircase.values, staircase.recovery
-    )
+    distance = SignedDistance(container, chords, staircase.boundary, 0 * ones, staircase.values, staircase.recovery)
 
     near = container.widen(staircase.cut_vertices, STENCIL_LAYERS)
     vertices = np.flatnonzero(near)

@@ -12,7 +12,7 @@ from capillary_fem.container.facet_tree import FacetTree
 from capillary_fem.geometry.axis import circumferences
 from capillary_fem.geometry.point_tree import point_tree
 from capillary_fem.geometry.simplices import area_vectors, dot, length, pick
-from capillary_fem.interface.contour import Contour, edge_key
+from capillary_fem.interface.contour import SKEW_DIRECTION, Contour, edge_key
 
 _AT_THE_WALL = 0.1  # in cells
 
@@ -160,6 +160,14 @@ class SetBoundary:
         """Of the graph in which each row of `links` joins its nodes."""
         labels = np.empty(count, np.int64)
         return self.kernels.label_parts(links, *links.shape, count, labels), labels
+
+    @cached_property
+    def shifts(self) -> Floats:
+        """For each point, a translation that takes its sheet far from all others, so that a search finds no other."""
+        count, sheets = self.sheets
+        lowest, direction = np.full(count, np.inf), SKEW_DIRECTION[: self._dimension]
+        np.minimum.at(lowest, sheets, self.points @ direction)
+        return 4 * self.wall.diameter * np.argsort(np.argsort(lowest))[sheets, None] * np.eye(self._dimension)[0]
 
     @cached_property
     def cones(self) -> tuple[Floats, Floats]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from capillary_fem.arrays import Floats
+from capillary_fem.arrays import Floats, Ints
 from capillary_fem.container.container import Container
 from capillary_fem.container.facet_tree import FacetTree
 from capillary_fem.container.parallel import gather_rows
@@ -14,18 +14,21 @@ _LEAST_FIT_RADIUS = 2  # cells
 
 
 def fit_quadrics(
-    container: Container, boundary: SetBoundary, points: Floats, normals: Floats, sizes: Floats
+    container: Container, boundary: SetBoundary, points: Floats, beside: Ints, normals: Floats, sizes: Floats
 ) -> tuple[Floats, Floats]:
     """The normal n and the shape operator ∇n at some points, given rough normals and the cell sizes. Collective.
 
+    Each is fitted to one sheet alone: that of the contour's point `beside` it.
     The height over the tangent plane is fitted in a basis that holds circles and spheres exactly. The recovered
     gradient alone would give the normal to first order; the fit averages out the mesh's noise.
     """
-    comm, dimension, surface = container.comm, container.dimension, boundary.points
+    comm, dimension, surface = container.comm, container.dimension, boundary.points + boundary.shifts
     own = np.array_split(np.arange(len(points)), comm.size)[comm.rank]
     normals, tangents = normals[own], tangent_bases(normals[own])
     frames = np.concatenate([normals[:, None], tangents], axis=1)
-    places = points[own], frames, _LEAST_FIT_RADIUS * sizes[own], len(own), _FIT_POINTS[dimension]
+    sheets, points = boundary.sheets[1], points + boundary.shifts[beside]
+    available = np.bincount(sheets)[sheets[beside[own]]]
+    places = points[own], frames, _LEAST_FIT_RADIUS * sizes[own], available, len(own), _FIT_POINTS[dimension]
     terms = dimension * (dimension + 1) // 2
     radii, sums = np.empty(len(own)), np.empty((len(own), terms, terms + 1))
     scratch = np.empty(len(surface), np.int64), np.empty(2 * len(surface))

@@ -112,7 +112,7 @@ class Region:
                 contour = replace(contour, gradients=contour.gradients.copy(), smoothness=contour.smoothness.copy())
                 rows = np.flatnonzero(boundary.on_wall)[is_beside]
                 contour.gradients[rows], contour.smoothness[rows] = contact.normals[nearest[is_beside]].mean(axis=1), 1
-        return SignedDistance(self.container, contour, boundary.on_wall, curvatures, self.values, self.recovery)
+        return SignedDistance(self.container, contour, boundary, curvatures, self.values, self.recovery)
 
     def distance_everywhere(self) -> Floats:
         """The signed geodesic distance; where no interface can be reached, the container's diameter. Collective."""

@@ -43,15 +43,15 @@ static double ranked(double *values, Index count, Index rank) {
 
 /* The radius that holds `wanted` points. In thin cells those all lie at the wall, so their number is doubled until the
    radius is at least `smallest`. */
-static double fit_radius(const Tree *tree, Ball *ball, Index wanted, double smallest, double *scratch) {
+static double fit_radius(const Tree *tree, Ball *ball, Index wanted, Index available, double smallest, double *scratch) {
     for (ball->count = 0, ball->limit = D == 2 ? 4 * smallest * smallest : smallest * smallest;; wanted *= 2) {
-        wanted = least(wanted, tree->count);
+        wanted = least(wanted, available);
         while (ball->count < wanted && ball->limit < INFINITY)
             ball->count = 0, ball->limit = 2 * ball->limit + DBL_MIN, collect(tree, tree->top, 0, ball);
         if (ball->count < wanted) return NAN; /* a point is not finite */
         memcpy(scratch, ball->squares, ball->count * sizeof(double));
         double radius = most(sqrt(ranked(scratch, ball->count, wanted - 1)), DBL_MIN);
-        if (radius >= smallest || wanted == tree->count) return radius;
+        if (radius >= smallest || wanted == available) return radius;
     }
 }
 
@@ -59,17 +59,17 @@ static double fit_radius(const Tree *tree, Ball *ball, Index wanted, double smal
    with terms that hold circles and spheres exactly. Row i of `sums` has term i times each term, and times the height.
    `members` has a place for each point, and `scratch` two. */
 void sum_quadrics(const double *points, const Index *facets, Index point_count, double *memory, const double *normals,
-                  const double *places, const double *frames, const double *smallest, Index count, Index wanted,
-                  Index *members, double *scratch, double *radii, double *sums) {
+                  const double *places, const double *frames, const double *smallest, const Index *available,
+                  Index count, Index wanted, Index *members, double *scratch, double *radii, double *sums) {
     Tree tree = {points, facets};
     lay_out(&tree, point_count, memory);
     EACH(q, count) {
         const double *frame = frames + D * D * q;
         Ball ball = {.place = places + D * q, .points = members, .squares = scratch};
-        double radius = radii[q] = fit_radius(&tree, &ball, wanted, smallest[q], scratch + point_count);
+        double radius = radii[q] = fit_radius(&tree, &ball, wanted, available[q], smallest[q], scratch + point_count);
         double own[TERMS][TERMS + 1] = {{0}};
         EACH(k, ball.count) {
-            /* Weights fade out with distance, and leave out another sheet of the interface that faces the other way. */
+            /* Weights fade out with distance, and leave out a part of the sheet that faces the other way. */
             double weight = 1 - ball.squares[k] / radius / radius, offset[D], x[D];
             if (!(weight > 0)) continue;
             weight *= clip(dot(normals + D * members[k], frame), 0, 1);
