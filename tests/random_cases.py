@@ -3,7 +3,7 @@
 import tempfile
 import warnings
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 
 import numpy as np
@@ -61,6 +61,15 @@ class Draw:
         flow = cf.Flow(mesh_named(self.container), self.angle, step, **self.options | options)
         return list(flow.run(self.level_set, self.end))
 
+    @cached_property
+    def reference(self):
+        """The states of order 1 with a very short step, or the front tracker's last curve."""
+        if self.chord is None:
+            return self.states(CELL_SIZES[len(self.slope)] ** 2 / 8 / (len(self.slope) - 1), order=1)
+        axes = CONTAINERS[self.container][1]
+        start, angle = front_tracking.chord(axes, self.chord), lambda x, y: self.angle(np.stack([x, y], axis=-1))
+        return front_tracking.track(start, axes, angle, self.end, steps=150)
+
 
 def draw(seed):
     random = np.random.default_rng(seed)
@@ -117,7 +126,7 @@ class Verdict:
     retaken: int
 
 
-def judge(case):
+def judge(case, **options):
     """Against the front tracker, or else against order 1 with a step of Δx²/8 (in 3D, Δx²/16).
 
     The error is how deep the set reaches into the wrong phase. A step is allowed its error of order √h at a rough
@@ -126,15 +135,12 @@ def judge(case):
     size = CELL_SIZES[len(case.slope)]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", cf.CapillaryWarning)
-        states = case.states(case.step)
-        reference = None if case.chord is not None else case.states(size**2 / 8 / (len(case.slope) - 1), order=1)
+        states = case.states(case.step, **options)
+        reference = case.reference
     final, root = states[-1], np.sqrt(case.step or size**2 / 4)
     allowed = 0.5 * size + 0.3 * root
-    if reference is None:
-        axes = CONTAINERS[case.container][1]
-        start, angle = front_tracking.chord(axes, case.chord), lambda x, y: case.angle(np.stack([x, y], axis=-1))
-        curve = front_tracking.track(start, axes, angle, case.end, steps=150)
-        error = front_tracking.distance_to_curve(final.interface.points, curve).max()
+    if case.chord is not None:
+        error = front_tracking.distance_to_curve(final.interface.points, reference).max()
     else:
         ours, theirs = (last(each).signed_distance().dat.data_ro for each in (states, reference))
         depths = np.minimum(np.abs(ours), np.abs(theirs)), np.maximum(np.abs(ours), np.abs(theirs))

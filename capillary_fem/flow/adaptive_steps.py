@@ -22,7 +22,6 @@ _TOLERANCE_TO_REST = 5  # a set forgets the errors on its way to rest
 _PEAK_WEIGHT = 0.1  # so that the noise at one contact point does not set the step
 _LONGEST_MOVE = 2  # in cells, so that no feature of the wall is passed unseen
 _PART_OF_COLLAPSE = 0.6  # fitted on caps from 30° to 150°: longer steps move their pressure by more than 0.2%
-_FLATTENING = 0.15  # likewise, on a bridge between plates
 _GROWTH = 3.5  # more than BDF2 could bear for long, but the error soon sets the step
 _REJECTED = 3  # times the tolerance
 _RECOVERY = 1.5  # of the ceiling, in each step
@@ -82,9 +81,6 @@ class AdaptiveSteps:
             )
             cells = moved.speed * step / moved.region.cell_size
             growth = 1 / max(math.sqrt(excess), cells / _LONGEST_MOVE, 1 if error is None else 1 / _GROWTH)
-            # w's slope is about 1 − hκ², and falls to 0 where a part of the set is near its collapse.
-            flattening = float(np.quantile(np.abs(moved.region.contour.slopes - 1), 0.8))
-            growth = min(growth, max(_FLATTENING / max(flattening, 1e-9), 1))
             if is_shortest or growth >= 1 / math.sqrt(_REJECTED):
                 # What a longer step jumped over has happened, or is tried again in time.
                 ceiling = control.ceiling and _RECOVERY * control.ceiling if moved.has_kept_topology else None

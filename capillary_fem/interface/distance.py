@@ -63,9 +63,8 @@ class SignedDistance:
     ) -> None:
         self._container, self._contour, self._boundary = container, contour, boundary
         self._values, self._recovery = values, recovery
-        self._nodal = np.column_stack(
-            [contour.slopes, contour.smoothness, boundary.on_wall, end_curvatures, contour.gradients]
-        )
+        properties = contour.slopes, contour.smoothness, boundary.on_wall, end_curvatures
+        self._nodal = np.column_stack([*properties, contour.gradients])
         self._points = contour.points_at(contour.fractions)
         # On a symmetric mesh two feet may be equally near. Round-off, and so the number of ranks, must not choose.
         self._nudge = 1e-8 * container.cell_size * SKEW_DIRECTION[: container.dimension]
@@ -123,10 +122,8 @@ class SignedDistance:
 
     def nearest(self, points: Floats, shifts: Floats | None = None) -> Nearest:
         """With `shifts`, each on the sheet that has this one of `SetBoundary.shifts`."""
-        queries = points + self._nudge
-        elements, weights = (
-            self._tree.nearest(queries) if shifts is None else self._sheet_tree.nearest(queries + shifts)
-        )
+        tree, queries = (self._tree, points) if shifts is None else (self._sheet_tree, points + shifts)
+        elements, weights = tree.nearest(queries + self._nudge)
         if (elements < 0).any():
             raise ValueError("only a finite point has a nearest one, and only if there is an interface")
         found = np.empty(points.shape), np.empty(points.shape), np.empty((len(points), 4))
@@ -166,10 +163,8 @@ class SignedDistance:
         at_contact, in_fan = nearest.properties[:, 2] > 1 - 1e-6, np.zeros(len(vertices), bool)
         in_fan[at_contact], lookouts = container.wall.beside_edges(points[at_contact] - nearest.offsets[at_contact])
         feet = nearest.elements, nearest.weights, nearest.offsets, nearest.normals, nearest.properties
-        nodal = self._values, container.vertex_sizes
-        container.kernels.measure_distances(
-            vertices, len(vertices), *feet, at_contact, in_fan, contour.bulges, *nodal, container.is_convex, self._table
-        )
+        rest = at_contact, in_fan, contour.bulges, self._values, container.vertex_sizes, container.is_convex
+        container.kernels.measure_distances(vertices, len(vertices), *feet, *rest, self._table)
         self._known[vertices] = True
         self._feet[vertices] = np.column_stack([nearest.elements, nearest.weights, np.zeros(len(vertices))])
         if not container.is_convex:
