@@ -56,6 +56,7 @@ def test_toml_examples_run(cli, tmp_path, example):
     if isinstance(tables.get("wall", {}).get("angle"), dict) and "domain" in rest:
         rest["domain"] = 'mesh = "meshes/tank.msh"'
     write_tank(tmp_path / "meshes" / "tank.msh")
+    (tmp_path / "grains.png").write_bytes((ROOT / "demos" / "grains.png").read_bytes())
     if "screw.step" in example:
         write_cad(tmp_path / "screw.step", lambda occ: occ.addCylinder(-0.2, 0, -1, 0, 0, 1.6, 0.2))
     write_case(tmp_path, example + "".join(f"[{name}]\n{text}\n" for name, text in rest.items()))

@@ -11,7 +11,7 @@ import numpy as np
 
 from capillary_fem.errors import InputError
 
-MOST_PIXELS = 64_000_000  # 400³, whose preparation takes about 3 GB
+MOST_PIXELS = 64_000_000  # 400³, at about 70 bytes of memory each
 
 
 @dataclass(frozen=True, eq=False)
