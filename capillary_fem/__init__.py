@@ -10,6 +10,7 @@ from capillary_fem._version import __version__
 from capillary_fem.errors import CapillaryError, CapillaryWarning, InputError, SolverError
 
 if TYPE_CHECKING:
+    from capillary_fem.anisotropy.crystal import Crystal
     from capillary_fem.batch.api import run_case
     from capillary_fem.batch.voxels import phase_voxels
     from capillary_fem.continuation.api import run_continuation
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 
 # Imported on first use, so that the command's --help does not wait for Firedrake.
 _MODULES = {
+    "Crystal": "anisotropy.crystal",
     "Flow": "flow.flow",
     "FunctionFlow": "flow.function_flow",
     "FunctionState": "flow.function_flow",
@@ -47,6 +49,7 @@ _MODULES = {
 __all__ = [
     "CapillaryError",
     "CapillaryWarning",
+    "Crystal",
     "Flow",
     "FunctionFlow",
     "FunctionState",
@@ -77,7 +80,7 @@ def __getattr__(name: str) -> Any:
     from capillary_fem.installation import limit_threads, require_fit_firedrake
 
     limit_threads()
-    if not _MODULES[name].startswith(("results", "plots")):
+    if not _MODULES[name].startswith(("results", "plots", "anisotropy")):
         require_fit_firedrake()
     return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
 

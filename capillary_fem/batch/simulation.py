@@ -78,8 +78,10 @@ class Simulation:
         tolerance = time.steady_tolerance if time.stop_when_steady else None
         return self.flow.run(first, time.end, steady_tolerance=tolerance, leave_unstable=time.leave_unstable)
 
-    def stability_record(self, state: State) -> dict[str, Any]:
+    def stability_record(self, state: State) -> dict[str, Any] | None:
         """What a summary says of a resting state. Collective."""
+        if not state.has_verdict:
+            return None
         found, mirrors = state.stability(), _mirror_names(self.case, self.wall_rules)
         record = {name: getattr(found, name) for name in ("verdict", "eigenvalue", "azimuthal_mode")}
         if mirrors:
@@ -102,6 +104,7 @@ def _flow(
     scheme, physics = case.scheme, case.physics
     solver: Any = {"epsilon": scheme.epsilon, "band": scheme.band, "petsc_options": passed_on(scheme.petsc_options)}
     solver |= {"axisymmetric": case.domain.axisymmetric, "corrections": scheme.corrections}
+    solver |= {} if case.surface is None else case.surface.arguments()
     if case.initial is not None and case.initial.levels is not None:
         assert case.time.step is not None
         return FunctionFlow(mesh, wall["angle"], case.time.step, levels=case.initial.levels, **solver)

@@ -6,6 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
+from capillary_fem.anisotropy.surface import SurfaceProperties
 from capillary_fem.arrays import AngleFunction, Bools, Floats, Ints
 from capillary_fem.case.expressions import Expression
 from capillary_fem.case.ports import port_facets
@@ -14,6 +15,7 @@ from capillary_fem.errors import CapillaryWarning, InputError, format_point, rad
 from capillary_fem.geometry.axis import axis_facets, whole_section
 from capillary_fem.geometry.mesh_data import MeshData
 from capillary_fem.geometry.mirrors import mirror_planes
+from capillary_fem.geometry.simplices import area_vectors, unit
 from capillary_fem.meshing.patches import find_patch
 
 _NO_RULE = -1
@@ -85,7 +87,19 @@ def wall_angles(case: Case, mesh: MeshData) -> WallAngles:
                 f"wall.receding: is {receding[worst]:.6g} at {format_point(points[worst])} on the wall, above "
                 f"wall.advancing, which is {advancing[worst]:.6g} there. The receding angle is the smaller one."
             )
+    if case.surface is not None:
+        _check_against_surface(case.surface.properties(mesh.dimension, mesh.axisymmetric), mesh, angles, mirrors)
     return angles
+
+
+def _check_against_surface(surface: SurfaceProperties, mesh: MeshData, angles: WallAngles, mirrors: Ints) -> None:
+    corners = mesh.points[mesh.wall]
+    normals, points, facets = unit(area_vectors(corners)), corners.mean(axis=1), np.arange(len(corners))
+    for number in np.unique(mirrors[mirrors > 0]):
+        surface.require_mirror(unit(normals[mirrors == number].sum(axis=0)))
+    for name in ("angle", "advancing", "receding"):
+        if name in angles.by_name:
+            surface.require_partial_wetting(angles.by_name[name](points, facets), normals, points, f"wall.{name}")
 
 
 def _mirrors(case: Case, mesh: MeshData) -> Ints:

@@ -5,7 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from capillary_fem.anisotropy.crystal import NO_STABILITY
 from capillary_fem.case.domain_checks import check_cell_size, domain_warnings, shown_count
+from capillary_fem.case.expressions import NORMAL
 from capillary_fem.case.petsc_options import passed_on
 from capillary_fem.case.schema import Case, Time
 from capillary_fem.case.values import comma_hint
@@ -23,6 +25,8 @@ def check_case(case: Case) -> None:
     _check_expressions(case)
     if case.time.stop_when_steady and (key := case.key_in_time()):
         raise InputError(f"time.stop_when_steady: {key} depends on t, so a set at rest may move again.")
+    if case.time.leave_unstable and case.surface is not None and case.surface.facets:
+        raise InputError(f"time.leave_unstable: {NO_STABILITY}")
     steps = _step_count(case)
     if steps > case.limits.steps * (1 + 1e-12):
         raise InputError(
@@ -38,6 +42,8 @@ def check_dimension(case: Case, dimension: int) -> None:
     for key, expression in case.expressions():
         if dimension == 2 and "z" in expression.variables:
             raise InputError(f"{key}: uses z, but the container is 2D and has only x and y.")
+        if dimension == 2 and "nz" in expression.variables:
+            raise InputError(f"{key}: uses nz, but the mesh is 2D, and the normal has only nx and ny.")
     for key, entries in _per_axis_values(case):
         if len(entries) == dimension:
             continue
@@ -51,6 +57,8 @@ def check_dimension(case: Case, dimension: int) -> None:
         if case.exact is not None and case.exact.center is not None and case.exact.center[0] != 0:
             raise InputError("exact.center: must be on the axis, x = 0, to be axisymmetric.")
         dimension = 3
+    if case.surface is not None:
+        case.surface.properties(dimension - case.domain.axisymmetric, case.domain.axisymmetric)
     if case.exact is not None and _SOLUTION_DIMENSIONS.get(case.exact.solution, dimension) != dimension:
         raise InputError(
             f'exact.solution: "{case.exact.solution}" does not exist in a {dimension}D container; '
@@ -93,6 +101,7 @@ def _check_ports(case: Case) -> None:
         "physics.preserve_volume": case.physics.preserve_volume and "which keeps the volumes of trapped pieces",
         "domain.far_cell_size": case.domain.far_cell_size and "as the throats need fine cells everywhere",
         "initial.function": case.initial and case.initial.function and "as S_h keeps no volumes",
+        "surface": case.surface and "as invasion is isotropic only",
         "exact": case.exact and "as no exact solution has one",
     }
     if case.wall.inlet and (key := next(filter(reasons.get, reasons), None)):
@@ -100,14 +109,14 @@ def _check_ports(case: Case) -> None:
 
 
 def _check_start(case: Case) -> None:
-    if case.wall.mirror and case.exact is not None and case.exact.solution != "sphere":
+    if case.wall.mirror and case.exact is not None and case.exact.solution not in ("sphere", "wulff"):
         raise InputError(f'wall.mirror: exact.solution = "{case.exact.solution}" needs the whole container.')
-    if case.physics.volume is not None and case.exact is not None and case.exact.solution != "cap":
+    if case.physics.volume is not None and case.exact is not None and not case.exact.is_at_rest:
         raise InputError(
             f'physics.volume: exact.solution = "{case.exact.solution}" has its own volume; keep one of them.'
         )
     if case.initial is None:
-        if not case.wall.inlet and (case.exact is None or case.exact.solution == "cap"):
+        if not case.wall.inlet and (case.exact is None or case.exact.is_at_rest):
             raise InputError('initial: the table [initial] is missing; give a start, such as level_set = "x - 0.2".')
         return
     if case.initial.function is None:
@@ -143,7 +152,11 @@ def _check_start(case: Case) -> None:
 
 
 def _check_expressions(case: Case) -> None:
+    if case.surface is not None and (taken := set(NORMAL).intersection(case.parameters or ())):
+        raise InputError(f"parameters.{min(taken)}: in [surface] that is a part of the normal. Choose another name.")
     for key, expression in case.expressions():
+        if (normal := expression.variables.intersection(NORMAL)) and not key.startswith("surface."):
+            raise InputError(f"{key}: uses {min(normal)}, but only [surface] may depend on the interface's normal.")
         if "t" in expression.variables and key.startswith(("domain.", "initial.", "wall.friction")):
             raise InputError(
                 f"{key}: uses t, but only angles, physics.forcing and physics.volume_factor may depend on time."

@@ -2,17 +2,25 @@
 
 import numpy as np
 
+from capillary_fem.anisotropy.directions import directions
+from capillary_fem.anisotropy.wulff import ConvexShape
 from capillary_fem.case.schema import Case
 from capillary_fem.errors import InputError
 from capillary_fem.geometry.revolved import PROFILE_POINTS
-from capillary_fem.interface.solutions import Sphere, Translator, bowl, soliton
+from capillary_fem.interface.solutions import ShrinkingWulff, Sphere, Translator, bowl, soliton
 from capillary_fem.meshing.shapes.catalogue import SHAPES
 
 
 def moving_solution(case: Case) -> Sphere | Translator:
     """The solution that the case's [exact] table names, for its container and angle."""
     exact, domain, physics = case.exact, case.domain, case.physics
-    assert exact is not None and exact.solution != "cap"
+    assert exact is not None and not exact.is_at_rest
+    if exact.solution == "wulff":
+        assert exact.radius is not None and exact.center is not None
+        dimension = len(exact.center)
+        return ShrinkingWulff(
+            np.array(exact.center), exact.radius, dimension + domain.axisymmetric, wulff_shape(case, dimension)
+        )
     if exact.solution == "sphere":
         assert exact.radius is not None and exact.center is not None
         return Sphere(np.array(exact.center), exact.radius, len(exact.center) + domain.axisymmetric)
@@ -46,6 +54,12 @@ def moving_solution(case: Case) -> Sphere | Translator:
         ceiling,
         exact.solution == "bowl",
     )
+
+
+def wulff_shape(case: Case, dimension: int) -> ConvexShape:
+    """Of a crystal, with its sharp corners."""
+    energy = case.surface and case.surface.properties(dimension, case.domain.axisymmetric).energy
+    return ConvexShape(energy.wulff_points if energy else directions(dimension))
 
 
 def constant_angle(case: Case, patches: tuple[str, ...]) -> float:

@@ -15,6 +15,7 @@ from capillary_fem.errors import InputError
 
 COORDINATES = ("x", "y", "z")
 VARIABLES = (*COORDINATES, "t")
+NORMAL = ("nx", "ny", "nz")  # the variables of [surface]; elsewhere parameters may have these names
 
 _OF_ONE: dict[str, Callable[..., Floats]] = {
     "sqrt": np.sqrt, "exp": np.exp, "log": np.log, "abs": np.abs,
@@ -31,6 +32,7 @@ _OPERATIONS: dict[str, Callable[..., Floats]] = _FUNCTIONS | {
 _PRECEDENCE = {"+": 1, "-": 1, "*": 2, "/": 2, "negate": 3, "^": 4}
 _OTHER_SPELLINGS = {
     "ln": "log", "e": "exp(1)", "r": "hypot(x, y)", "pow": "a^b", "fabs": "abs", "minimum": "min", "maximum": "max",
+    "n_x": "nx", "n_y": "ny", "n_z": "nz", "n": "nx, ny or nz", "theta": "atan2(ny, nx)",
     "arcsin": "asin", "arccos": "acos", "arctan": "atan", "arctan2": "atan2",
 }  # fmt: skip
 
@@ -80,6 +82,11 @@ class Expression:
                 chunk = slice(start, start + _CHUNK)
                 values[chunk] = self._evaluate(dict(zip(COORDINATES, points[chunk].T, strict=False), t=float(t)))
         return values
+
+    def of_normals(self, normals: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            chunks = np.array_split(normals, 1 + len(normals) // _CHUNK)
+            return np.concatenate([0 * n[:, 0] + self._evaluate(dict(zip(NORMAL, n.T, strict=False))) for n in chunks])
 
     def _evaluate(self, variables: dict[str, Floats | float]) -> Floats | float:
         stack: list[Floats | float] = []
@@ -164,7 +171,7 @@ class _Parser:
             if not math.isfinite(float(token)):
                 raise self._error("a number is too large", position)
             self.program.append(float(token))
-        elif kind == "name" and token in (*VARIABLES, "pi"):
+        elif kind == "name" and token in (*VARIABLES, *NORMAL, "pi"):
             self.program.append(math.pi if token == "pi" else token)
         elif kind == "name" and token in self.parameters:
             self.program.append(self.parameters[token])
@@ -245,7 +252,7 @@ class _Parser:
 def _explain_name(name: str, parameters: Mapping[str, float]) -> str:
     if name in _FUNCTIONS:
         return f"{name} needs its argument in brackets, as in {name}(...)"
-    if name in (*VARIABLES, "pi", *parameters):
+    if name in (*VARIABLES, *NORMAL, "pi", *parameters):
         return f"{name} is no function (write products as {name}*(...))"
     known = [*VARIABLES, "pi", *_FUNCTIONS]
     bare = name.rpartition(".")[2].lower()[:40]  # np.sin, math.pi, X

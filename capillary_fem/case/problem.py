@@ -39,6 +39,10 @@ class Problem:
         mesh = build_mesh(case)
         angles, follower, zone = wall_angles(case, mesh), None, None
         theorem = assess_theorem(*whole_container(mesh, angles), mesh.axisymmetric)
+        if case.surface is not None and (case.surface.has_energy or case.surface.has_mobility):
+            theorem = replace(theorem, applies=False, reasons=("it covers no anisotropy or mobility", *theorem.reasons))
+            if case.surface.has_energy:  # the condition of Concus and Finn is an isotropic one
+                theorem = replace(theorem, concus_finn_corners=())
         if case.domain.far_cell_size is not None:
             follower = follower_of(case, mesh)
             start = moving_solution(case).level_set if case.initial is None else unchecked_start(case, mesh, angles)
@@ -125,6 +129,8 @@ def beyond_the_paper(case: Case) -> list[str]:
         "hysteresis": case.wall.advancing is not None,
         "friction": any(rule.constant != 0 for rule in case.wall.by_key("friction").values()),
         "an angle that changes in time": any("t" in rule.variables for rule in case.wall.angles_by_key().values()),
+        "an anisotropic surface energy": case.surface is not None and case.surface.has_energy,
+        "a mobility": case.surface is not None and case.surface.has_mobility,
         "forcing": physics.forcing.constant != 0,
         "gravity": bool(physics.gravity_strength),
     }

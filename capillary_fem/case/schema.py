@@ -10,6 +10,7 @@ from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_
 from capillary_fem.case.domain import Domain
 from capillary_fem.case.expressions import Expression
 from capillary_fem.case.set_tables import SetTable
+from capillary_fem.case.surface import Surface
 from capillary_fem.case.units import Units
 from capillary_fem.case.values import (
     Angles,
@@ -38,6 +39,8 @@ _SOLUTION_KEYS: dict[str, Keys] = {
     "soliton": {"height": 0.0},
     "bowl": {"height": 0.0},
     "cap": {},
+    "wulff": {"center": None, "radius": None},
+    "winterbottom": {},
 }
 
 
@@ -216,6 +219,10 @@ class Exact(VariantTable):
     def _defaults(cls, data: dict[str, Any]) -> Keys:
         return _SOLUTION_KEYS.get(str(data.get("solution")), {})
 
+    @property
+    def is_at_rest(self) -> bool:
+        return self.solution in ("cap", "winterbottom")
+
     @model_validator(mode="after")
     def _has_its_own_keys(self) -> Self:
         self._require_only(["solution", *_SOLUTION_KEYS[self.solution]], f'solution = "{self.solution}"')
@@ -237,6 +244,7 @@ class Case(Table):
     parameters: dict[str, float] | None = None  # only a record: the other tables have the values built in
     domain: Domain
     wall: Wall
+    surface: Surface | None = None
     initial: Initial | None = None
     time: Time
     scheme: Scheme = Scheme()
@@ -280,6 +288,8 @@ class Case(Table):
         if self.initial is not None:
             for key in self.initial.given("level_set", "function"):
                 yield f"initial.{key}", getattr(self.initial, key)
+        if self.surface is not None:
+            yield from ((f"surface.{key}", expression) for key, expression in self.surface.expressions())
         yield "physics.forcing", self.physics.forcing
         if self.physics.volume_factor is not None:
             yield "physics.volume_factor", self.physics.volume_factor

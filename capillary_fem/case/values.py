@@ -151,6 +151,10 @@ def _friction(value: object) -> Expression:
     return expression
 
 
+def _mobility(value: object) -> Expression | str:
+    return "energy" if isinstance(value, str) and value.strip().lower() == "energy" else _formula(value)
+
+
 def _by_patch(read: Callable[[object], Expression], example: str) -> PlainValidator:
     def validate(value: object) -> Expression | dict[str, Expression]:
         if not isinstance(value, dict):
@@ -220,6 +224,7 @@ Point = Annotated[tuple[Number, ...], AfterValidator(_point)]
 Direction = Annotated[Point, AfterValidator(_direction)]
 Bounds = tuple[Annotated[tuple[Number, ...], AfterValidator(_interval)], ...]
 Formula = Annotated[Expression, PlainValidator(_formula), _AS_WRITTEN]
+Mobility = Annotated[Expression | Literal["energy"], PlainValidator(_mobility), _AS_WRITTEN]
 _ByPatch = Expression | dict[str, Expression]
 Angles = Annotated[_ByPatch, _by_patch(_angle, "angles by patch, as in { left = 135, default = 90 }"), _AS_WRITTEN]
 Frictions = Annotated[_ByPatch, _by_patch(_friction, "lengths by patch, as in { bottom = 0.5 }"), _AS_WRITTEN]

@@ -49,7 +49,10 @@ def parser() -> argparse.ArgumentParser:
 
     check = command("check", "validate a case, describe its mesh, and say whether the theorem applies")
     check.add_argument("--json", action="store_true", help="print one JSON object")
-    help_text = "draw the patches into CASE.patches.png (the default for a CAD file or an image)"
+    help_text = (
+        "draw the patches into CASE.patches.png (the default for a CAD file or an image), and the Wulff shape into "
+        "CASE.wulff.png (the default for a surface energy)"
+    )
     check.add_argument("--draw", action=argparse.BooleanOptionalAction, help=help_text)
 
     _add_job_options(command("run", "run a case; mpiexec -n N runs it in parallel"))

@@ -4,6 +4,8 @@ import json
 import shlex
 import tempfile
 from argparse import Namespace
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -45,6 +47,7 @@ def check(arguments: Namespace, console: Console) -> None:
         raise
     mesh, extensions = problem.mesh, beyond_the_paper(case)
     picture = _draw(mesh, arguments.case, console) if draws else None
+    wulff = None if arguments.draw is False else _draw_wulff_shape(problem, arguments.case, console)
     weights = circumferences(mesh.points, mesh.axisymmetric)
     measures = topology.facet_measures(mesh) * weights[mesh.wall].mean(axis=1)
     report: dict[str, Any] = {
@@ -58,6 +61,7 @@ def check(arguments: Namespace, console: Console) -> None:
         "patch_numbers": {patch.name: patch.number for patch in mesh.patches},
         "notes": list(mesh.notes),
         "picture": picture and str(picture),
+        **({"wulff_picture": str(wulff)} if wulff else {}),
         "warnings": problem.resolution_warnings(),
         "theorem": problem.theorem_record(),
     }
@@ -85,21 +89,36 @@ def check(arguments: Namespace, console: Console) -> None:
         )
     if picture:
         console.say(f"The patches are drawn in {picture}.")
+    if wulff:
+        console.say(f"The Wulff shape is drawn in {wulff}.")
     console.say("\n  ".join(problem.theorem.describe()))
     if extensions:
         console.say(f"The theorem is about the plain scheme; it says nothing of {' or '.join(extensions)}.")
 
 
 def _draw(mesh: MeshData, case: Path, console: Console) -> Path | None:
-    """Beside the case file, or else in a temporary folder."""
     from capillary_fem.plots.patches import draw_patches
 
+    return _beside(case, partial(draw_patches, mesh), console)
+
+
+def _draw_wulff_shape(problem: Problem, case: Path, console: Console) -> Path | None:
+    surface, mesh = problem.case.surface, problem.mesh
+    if surface is None or not surface.has_energy:
+        return None
+    from capillary_fem.plots.wulff import draw_wulff_shape
+
+    return _beside(case, partial(draw_wulff_shape, surface.properties(mesh.dimension, mesh.axisymmetric)), console)
+
+
+def _beside(case: Path, draw: Callable[[Path, str], Path], console: Console) -> Path | None:
+    """Beside the case file, or else in a temporary folder."""
     try:
-        return draw_patches(mesh, case.parent, case.stem)
+        return draw(case.parent, case.stem)
     except OSError as error:
         console.complain("warning", f"{error}.")
     try:
-        return draw_patches(mesh, Path(tempfile.mkdtemp(prefix="capillary-fem-")), case.stem)
+        return draw(Path(tempfile.mkdtemp(prefix="capillary-fem-")), case.stem)
     except OSError:
         return None
 

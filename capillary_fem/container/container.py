@@ -71,6 +71,7 @@ class Container:
         self.vertex_sizes: Floats = np.maximum(by_volume, _SHORTEST_SIZE * sums[:, 2] / sums[:, 0])
         self.regularity: Floats = np.clip(2 - stretches / _STRETCHED, 0, 1)  # of each cell; 0 in a thin one
         cell_count = self.comm.allreduce(len(self.cells), MPI.SUM)
+        self.diffusivity = 1.0  # of the flow in it: the largest mobility × surface energy.
         self.cell_size = float(regular_edge(np.array(self._meshed_volume / cell_count), self.dimension))
         self.inward: Floats = sums[:, 3:] / sums[:, :1] - self.points  # to the middle of the cells around a vertex
         self.exterior_facets = ExteriorFacets(mesh)
@@ -95,6 +96,10 @@ class Container:
     def is_solid(self) -> Bools:
         """Which facets of the wall take an angle: all but the axis, inlets and outlets."""
         return ~self.wall.is_axis if self.ports is None else ~self.wall.is_axis & (self.ports.of_facets == 0)
+
+    def spread(self, step: float) -> float:
+        """How far a disturbance of an interface travels along it in this time: √h, for the isotropic flow."""
+        return float(np.sqrt(self.diffusivity * step))
 
     def require_unmoved(self) -> None:
         """Everything here was computed from the coordinates as they were. Collective."""

@@ -9,6 +9,7 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
+from capillary_fem.anisotropy.crystal import NO_STABILITY
 from capillary_fem.case.identity import identity
 from capillary_fem.case.loading import load_case
 from capillary_fem.case.schema import Case
@@ -17,7 +18,7 @@ from capillary_fem.errors import CapillaryWarning, InputError
 
 # Each state is one of rest, so the case's own times do not apply.
 _TO_REST = {"time.stop_when_steady": True, "time.end": None, "time.step": None}
-_SET_THE_STATE = ("domain", "wall", "physics", "units")
+_SET_THE_STATE = ("domain", "wall", "surface", "physics", "units")
 _MESHING = ("cell_size", "far_cell_size", "refine")
 
 
@@ -37,6 +38,8 @@ class Variation:
         key, values = _checked(vary)
         fixed = {**fixed, **_TO_REST}
         variation = cls(source, overrides, fixed, key, values, load_case(source, overrides, {**fixed, key: values[0]}))
+        if variation.first.surface is not None and variation.first.surface.facets:
+            raise InputError(f"surface.facets: continuation follows stable states, but {NO_STABILITY}")
         variation._require_an_effect()
         return variation
 
@@ -57,8 +60,8 @@ class Variation:
         if all(first.get(table) == later.resolved().get(table) for table in _SET_THE_STATE):
             advice = " The start is used only once; to vary the volume, vary physics.volume."
             raise InputError(
-                f"vary: {self.key} changes neither the domain, the wall nor the physics, so no state depends on "
-                f"it.{advice * (first.get('initial') != later.resolved().get('initial'))}"
+                f"vary: {self.key} changes neither the domain, the wall, the surface nor the physics, so no state "
+                f"depends on it.{advice * (first.get('initial') != later.resolved().get('initial'))}"
             )
 
 

@@ -38,7 +38,9 @@ class ContactFreeWall:
     def energy(self, wetting: Wetting) -> Linear:
         """It replaces β with −∇d·n."""
         container, (facets, corners, shares) = self.step.region.container, self.step.wall
-        changes = -dot(self._mean_normals, container.wall.normals[facets]) - wetting.cosines[facets]
+        changes = (
+            -dot(wetting.tension.flux(self._mean_normals), container.wall.normals[facets]) - wetting.cosines[facets]
+        )
         return Linear(container.sum_at_corners(corners, (self.weights * changes)[:, None] * shares) * ~self.is_pinned)
 
     def reached_by(self, new: Region) -> "ContactFreeWall | None":

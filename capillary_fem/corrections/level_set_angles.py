@@ -18,11 +18,11 @@ def level_set_angles(step: Step, wetting: Wetting) -> Linear:
     """Collective."""
     region, (facets, corners, shares) = step.region, step.wall
     contact, nearest = region.contact, step.nearest_contacts
-    measured = np.arccos(contact.cosines[nearest])
+    measured = wetting.tension.measured_angles(region)[nearest]
     angles = np.radians(wetting.acting_angles(facets, np.clip(np.degrees(measured), 0.1, 179.9)))
-    rates = (contact.interface_curvatures[nearest] * np.cos(angles) + contact.wall_curvatures[nearest]) / np.sin(angles)
+    rates = wetting.tension.level_set_turns(region, nearest, angles) / np.sin(angles)
     rates *= contact.resolution[nearest] * (nearest >= 0) * step.is_smooth[corners].all(axis=1)
-    fastest = _LARGEST_FEEDBACK * np.sqrt((1 + step.bdf2_weight) / step.length)
+    fastest = _LARGEST_FEEDBACK * np.sqrt((1 + step.bdf2_weight) / step.length / region.container.diffusivity)
     room = np.minimum(angles, np.pi - angles) / 2
     turns = np.clip(np.clip(rates, -fastest, fastest) * step.prediction[corners].mean(axis=1), -room, room)
     return Linear(region.container.sum_at_corners(corners, (np.cos(angles + turns) - np.cos(angles))[:, None] * shares))

@@ -56,7 +56,10 @@ def pinning_energies(step: Step, wetting: Wetting) -> tuple[Linear, Ramp] | None
     # Where the interface's extension overhangs a face, the line is far from moving onto it, and must be free
     # to move away with the angle that it has.
     is_overhung = overhang[corners].any(axis=1, keepdims=True)
-    natural = -dot(step.distances.normals[corners], wall.normals[facets, None]) - np.cos(angles)[:, None]
+    natural = (
+        -dot(wetting.tension.flux(step.distances.normals[corners]), wall.normals[facets, None])
+        - np.cos(angles)[:, None]
+    )
     advancing = np.where(is_overhung, np.where(is_wet, -natural, 2), loads * is_wet)
     receding = np.where(is_overhung, np.where(is_wet, 2, natural), loads * ~is_wet)
     advancing, receding = (container.sum_at_corners(corners, each * shares) for each in (advancing, receding))

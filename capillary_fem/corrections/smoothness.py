@@ -36,4 +36,4 @@ def disturbed_by(container: Container, vertices: Bools, step: float) -> Bools:
     inverse_size = largest(container.comm, 1 / container.vertex_sizes[vertices])
     if inverse_size == 0:
         return vertices
-    return container.widen(vertices, STENCIL_LAYERS + math.ceil(LAYER * math.sqrt(step) * inverse_size))
+    return container.widen(vertices, STENCIL_LAYERS + math.ceil(LAYER * container.spread(step) * inverse_size))

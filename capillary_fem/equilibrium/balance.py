@@ -3,6 +3,8 @@
 Its Jacobian is the second variation, for a move u along the normal:
 
     Q(u) = ∫ |∇u|² − |A|² u² − u² ∂ₙ(forcing + gravity·x) − ∮ u² (κ_wall + κ_across cos θ) / sin θ.
+
+With an anisotropic energy, H = ∇²φ(n) enters each product of two gradients or curvatures; see docs/anisotropy.md.
 """
 
 from dataclasses import dataclass
@@ -18,13 +20,14 @@ from capillary_fem.equilibrium.films import with_films
 from capillary_fem.equilibrium.surface_elements import SurfaceElements, surface_elements
 from capillary_fem.equilibrium.symmetries import free_motions
 from capillary_fem.geometry.simplices import dot, unit
-from capillary_fem.interface.quadrics import normal_curvatures
 from capillary_fem.interface.recovery import STENCIL_LAYERS, recover_gradients
 from capillary_fem.interface.region import Region
 from capillary_fem.solver.newton import NotConvergedError
 from capillary_fem.terms.physics import Physics
 from capillary_fem.terms.volume import Bodies
 from capillary_fem.terms.wetting import Wetting
+
+_LEAST_STIFFNESS = 0.1  # where φ is nearly flat, the equation says little about the curvature
 
 
 @dataclass(frozen=True)
@@ -44,7 +47,7 @@ class Balance:
         cls, region: Region, physics: Physics, time: float, bodies: Bodies | None, support: Bools, start: StartingLine
     ) -> "Balance":
         """The wall's edges count within the support. Collective."""
-        surface, wetting = surface_elements(region), physics.at(time).wetting
+        surface, wetting = surface_elements(region, physics.wetting.tension), physics.at(time).wetting
         distances = np.where(support, region.distance.at(support).continued, np.nan)
         line = contact_line(region, surface, wetting, distances, start)
         signs, shortfalls = np.empty((len(surface), 0)), np.empty(0)
@@ -93,18 +96,36 @@ class Balance:
         the `curvatures` is known from the equation, they are corrected to have it.
         """
         surface, line, container = self.surface, self.line, self.region.container
-        traces, squares = np.trace(surface.shapes, axis1=1, axis2=2), (surface.shapes**2).sum(axis=(1, 2))
-        across = traces if container.dimension == 2 else normal_curvatures(surface.shapes, unit(line.conormals))
-        around = np.zeros(len(surface))
+        shapes, hessians = surface.shapes, self.wetting.tension.hessians(surface.normals)
+        # The direction across the line, and elsewhere all tangents alike.
+        across = np.eye(container.dimension) - surface.normals[:, :, None] * surface.normals[:, None]
+        if container.dimension == 3:
+            conormals = unit(line.conormals[line.lengths > 0])
+            across[line.lengths > 0] = conormals[:, :, None] * conormals[:, None]
+        around, traces = np.zeros(len(surface)), np.trace(shapes, axis1=1, axis2=2)
         if container.axisymmetric:
-            around = np.divide(surface.normals[:, 0], surface.points[:, 0], out=traces.copy(), where=~surface.on_axis)
+            around = np.divide(surface.normals[:, 0], surface.points[:, 0], out=traces, where=~surface.on_axis)
         if curvatures is not None:
-            error, directions = curvatures - traces - around, container.dimension - 1
-            on_line = 2 * error * across + error**2
-            squares = squares + np.where(line.lengths > 0, on_line, (2 * error * traces + error**2) / directions)
-            across = across + error
-        inner = squares + around**2 + dot(self.potential[:, 1:], surface.normals)
-        return surface.masses * inner + line.wall_bends + across * line.cotangents
+            error = curvatures - _trace(hessians, shapes) - self.hoop_stiffnesses * around
+            shapes = shapes + (error / np.maximum(_trace(hessians, across), _LEAST_STIFFNESS))[:, None, None] * across
+        bends = hessians @ shapes
+        inner = _trace(bends, shapes) + self.hoop_stiffnesses * around**2 + dot(self.potential[:, 1:], surface.normals)
+        return surface.masses * inner + line.wall_bends + _trace(bends, across) * line.cotangents
+
+    @cached_property
+    def hoop_stiffnesses(self) -> Floats:
+        """∇²φ around the axis, which is ξ_r / n_r."""
+        normals = self.surface.normals.copy()
+        normals[:, 0] = np.maximum(np.abs(normals[:, 0]), 1e-4)
+        return (
+            self.wetting.tension.flux(normals)[:, 0] / normals[:, 0]
+            if self.region.container.axisymmetric
+            else np.ones(1)
+        )
+
+
+def _trace(first: Floats, second: Floats) -> Floats:
+    return np.einsum("nij,nji->n", first, second)
 
 
 def _potential(region: Region, surface: SurfaceElements, physics: Physics, time: float) -> Floats:

@@ -1,6 +1,7 @@
 """The wall's force on the contact line, as a step function of the line's move.
 
 Per length of line, and for a unit move of the interface along its normal, the force is (cos θ_now − cos θ) / sin θ_now.
+An anisotropic energy multiplies cos θ_now by φ(n); the rest of ξ·ν is in the derivative of the surface energy.
 θ is the receding angle behind the place where the line stood, and the advancing one ahead of it. Beyond an edge of
 the wall, both angles are those against the next face. At each such jump the line sticks while the force can balance.
 """
@@ -91,7 +92,8 @@ def contact_line(
         return np.divide(total(values * weights), sums, out=np.full(len(sums), np.inf), where=sums > 0)
 
     # Receding and advancing, on the wetted and on the dry side of the nearest edge.
-    own = _forces(wetting, facets, cosines)
+    densities = wetting.tension.densities(normals)
+    own = _forces(wetting, facets, cosines, densities)
     sides, to_edge, strengths = [own, own.copy()], np.zeros(len(nodes)), np.zeros(len(nodes))
     if (ahead := wetting.edges.ahead(region, distances, LONGEST_MOVE)) is not None:
         rows = (ends * ahead.rows[:, None] + np.arange(ends)).ravel()
@@ -103,7 +105,7 @@ def contact_line(
             # Past 0° on the dry face, or 180° on the wetted one, the cosine is continued as a monotone function.
             overhangs = (2 * is_dry - 1) * dot(normals[rows], np.repeat(ahead.across[:, is_dry], ends, axis=0)) < 0
             against = np.where(overhangs, 4 * is_dry - 2 - against, against)
-            change = _forces(wetting, np.where(is_own, facets[rows], at_edge), against) - own[rows]
+            change = _forces(wetting, np.where(is_own, facets[rows], at_edge), against, densities[rows]) - own[rows]
             sides[is_dry] = sides[is_dry].copy()
             sides[is_dry][rows] += strengths[rows, None] * change
     wet, dry = map(total, sides)
@@ -123,20 +125,20 @@ def contact_line(
         total(friction / sines**2),
         total(np.ones(len(nodes))),
         total(cosines / sines),
-        total(np.repeat(contact.wall_curvatures, ends) / sines),
+        total(np.repeat(wetting.tension.wall_curvatures(region), ends) / sines),
         total(wetting.cosines[facets] / sines),
         total(unit(walls + cosines[:, None] * normals)),
     )
 
 
-def _forces(wetting: Wetting, facets: Ints, cosines: Floats) -> Floats:
+def _forces(wetting: Wetting, facets: Ints, cosines: Floats, densities: Floats) -> Floats:
     """On a line that recedes, and on one that advances."""
     hysteresis = wetting.hysteresis
     if hysteresis is None:
         bounds = np.column_stack([wetting.cosines[facets]] * 2)
     else:
         bounds = np.cos(np.radians(np.column_stack([hysteresis.receding[facets], hysteresis.advancing[facets]])))
-    return (cosines[:, None] - bounds) / _sines(cosines)[:, None]
+    return ((densities * cosines)[:, None] - bounds) / _sines(cosines)[:, None]
 
 
 def _sines(cosines: Floats) -> Floats:

@@ -4,20 +4,24 @@ The measured angle is less accurate than the solution. So the tension is the der
 of the interface, where χ is 1 on the part's contact line and falls smoothly to 0 on the others:
 
     −∫_interface div(χ e) + ∫_interface χ (pressure + forcing + gravity·x − V) n·e.
+
+With anisotropy, the first term is the derivative of ∫ φ(n), and V is divided by the mobility.
 """
 
 import numpy as np
 
 from capillary_fem.arrays import Bools, Floats, Ints
+from capillary_fem.equilibrium.surface_elements import area_gradients, stress
 from capillary_fem.geometry.axis import circumferences
 from capillary_fem.geometry.point_tree import point_tree
 from capillary_fem.geometry.simplices import area_vectors, barycentric, dot, sum_at, unit
 from capillary_fem.interface.region import Region
-from capillary_fem.terms.term import Speeds
+from capillary_fem.terms.physics import Physics
+from capillary_fem.terms.surface_tension import SurfaceTension
 
 
 def forces_on(
-    patches: Bools, region: Region, contact_facets: Ints, pressures: Floats, speeds: Speeds, motion: Floats
+    patches: Bools, region: Region, contact_facets: Ints, pressures: Floats, physics: Physics, motion: Floats
 ) -> Floats:
     """A row for each row of `patches`, which marks facets of the wall. Collective.
 
@@ -26,8 +30,10 @@ def forces_on(
     """
     container, boundary, wall = region.container, region.boundary, region.container.wall
     jumps = np.where(region.phases.is_set, pressures, -pressures)[region.phases.sides].sum(axis=1)
-    curvatures = region.on_contour(speeds(region.own_cut_vertices) - motion) + jumps
-    forces = _tensions(patches[:, contact_facets], region, _pulls(region, curvatures))
+    speeds, tension = physics.speeds, physics.wetting.tension
+    curvatures = region.on_contour(speeds(region.own_cut_vertices)) + jumps
+    curvatures -= region.on_contour(motion) / physics.mobility(region.contour.gradients)
+    forces = _tensions(patches[:, contact_facets], region, tension, _pulls(region, tension, curvatures))
 
     facets, areas, centres = boundary.wetted_pieces(boundary.points)
     is_wet = container.on_wall & (region.cut_vertices | (region.values <= 0))
@@ -40,21 +46,18 @@ def forces_on(
     return forces * [0, 1] if container.axisymmetric else forces
 
 
-def _pulls(region: Region, curvatures: Floats) -> Floats:
+def _pulls(region: Region, tension: SurfaceTension, curvatures: Floats) -> Floats:
     """What is out of balance at each point of the interface. Away from a contact line that is only the mesh's noise."""
     points, elements = region.boundary.points, region.contour.elements
     corners, dimension = points[elements], points.shape[1]
     vectors, weights = area_vectors(corners), circumferences(corners, region.container.axisymmetric).mean(axis=1)
-    if dimension == 2:
-        stretches = unit(corners - corners[:, ::-1])
-    else:
-        stretches = np.cross(unit(vectors)[:, None], np.roll(corners, 1, axis=1) - np.roll(corners, -1, axis=1)) / 2
+    stretches = stress(tension, unit(vectors), area_gradients(corners))
     loads = curvatures[elements].mean(axis=1, keepdims=True) * vectors / dimension
     pulls = weights[:, None, None] * (loads[:, None] - stretches)
     return sum_at(elements.reshape(-1, 1), pulls.reshape(-1, dimension), len(points))
 
 
-def _tensions(patches: Bools, region: Region, pulls: Floats) -> Floats:
+def _tensions(patches: Bools, region: Region, tension: SurfaceTension, pulls: Floats) -> Floats:
     """Share each sheet's pulls among its contact lines, by the inverse square of the distance.
 
     That is rough where a line crosses from one patch to the next. So only what the measured angles miss is shared.
@@ -63,7 +66,8 @@ def _tensions(patches: Bools, region: Region, pulls: Floats) -> Floats:
     ends, sheets = boundary.contact_elements[is_end], boundary.sheets[1]
     walls = boundary.wall.normals[boundary.contact_facets]
     lengths = contact.weights * circumferences(contact.points, region.container.axisymmetric)
-    measured = (lengths[:, None] * unit(dot(walls, contact.normals)[:, None] * contact.normals - walls))[is_end]
+    conormals = unit(dot(walls, contact.normals)[:, None] * contact.normals - walls)
+    measured = (lengths[:, None] * stress(tension, contact.normals, conormals[:, None])[:, 0])[is_end]
     forces, pulls = patches @ measured, pulls - sum_at(ends, measured / ends.shape[1], len(pulls))
     for sheet in np.unique(sheets[ends[:, 0]]):
         rows, own = np.flatnonzero(sheets == sheet), np.flatnonzero(sheets[ends[:, 0]] == sheet)

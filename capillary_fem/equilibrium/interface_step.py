@@ -40,7 +40,7 @@ _ENDLESS = 1e4  # in squared diameters of the container: a slower mode counts as
 
 
 def endless_step(region: Region) -> float:
-    return _ENDLESS * region.container.wall.diameter**2
+    return _ENDLESS * region.container.wall.diameter**2 / region.container.diffusivity
 
 
 def balance_at(physics: Physics, front: Front) -> Balance:
@@ -146,7 +146,7 @@ class StepEquation:
                 strayed += np.where(near & around_old, data[:, 0], 0)
                 data[:, 1] += strayed
             distances, lags, step = balance.surface.at_nodes(region.on_contour(data[region.own_cut_vertices])).T
-            solution = self._update(balance, step, lags, balance.resting_curvatures(pressures) - lags / step)
+            solution = self._update(balance, step, lags, pressures)
             update, change = solution.values, float(np.abs(solution.values / balance.surface.sizes).max())
             if self.order == 0 and change > LONGEST_MOVE / 2:  # there is no step to shorten instead
                 update = update * (LONGEST_MOVE / 2 / change)
@@ -174,17 +174,22 @@ class StepEquation:
             weights = ratio / (1 + ratio) * (front.smooth_vertices(support, step) & ~self.overshot)
         return np.column_stack([distances, distances + weights / (1 + weights) * change, step / (1 + weights)])
 
-    def _update(self, balance: Balance, step: Floats, lags: Floats, curvatures: Floats) -> Sticking:
-        """`curvatures` are those that the equation gives, which are more accurate than the fitted ones."""
+    def _update(self, balance: Balance, step: Floats, lags: Floats, pressures: Floats) -> Sticking:
         surface, line = balance.surface, balance.line
+        mobilities = self.physics.mobility(surface.normals)
+        # The curvatures that the equation gives are more accurate than the fitted ones.
+        masses, curvatures = (
+            surface.masses / mobilities,
+            balance.resting_curvatures(pressures) - lags / step / mobilities,
+        )
         drags = line.drags * (self.order > 0)
         # The lag has the noise of redistancing, which a large friction would turn into a force on a standing line.
-        resistance = surface.masses * lags + drags * np.where(np.isnan(line.slips), lags, line.slips)
-        diagonal = (surface.masses + drags) / step
+        resistance = masses * lags + drags * np.where(np.isnan(line.slips), lags, line.slips)
+        diagonal = (masses + drags) / step
 
         def solve(free: Floats) -> Sticking:
             """No force acts along the free motions, so the drag has no part along them."""
-            constraints = np.column_stack([balance.volume_changes, (surface.masses + drags)[:, None] * free])
+            constraints = np.column_stack([balance.volume_changes, (masses + drags)[:, None] * free])
             totals, loads = np.concatenate([balance.shortfalls, -resistance @ free]), balance.loads - resistance / step
             # A neutral mode may come out slightly negative, and the active sets then cycle. Damping moves no solution.
             for damping in _DAMPINGS:

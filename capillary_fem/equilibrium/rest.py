@@ -34,7 +34,9 @@ def is_near_balance(physics: Physics, front: Front) -> bool:
         drives = physics.at(front.time).speeds(region.own_cut_vertices) + front.pressure
     drive = root_mean_square(region.container.comm, drives)
     speed = front.speed if front.mean_speed is None else front.mean_speed
-    return speed < 0.5 * drive + 0.05 / max(region.size, region.cell_size)
+    return speed < 0.5 * physics.mobility.largest * drive + 0.05 * region.container.diffusivity / max(
+        region.size, region.cell_size
+    )
 
 
 def smallest_size(front: Front) -> float:
@@ -55,7 +57,11 @@ def distance_to_rest(physics: Physics, front: Front, tolerance: float) -> float 
     After an implicit step, the residual of the equation of rest is the drag on the moving interface.
     """
     region, motion, size = front.region, front.motion, smallest_size(front)
-    if motion is None or front.mean_speed is None or front.mean_speed * size > _FASTEST_RATE * tolerance:
+    if (
+        motion is None
+        or front.mean_speed is None
+        or front.mean_speed * size > _FASTEST_RATE * region.container.diffusivity * tolerance
+    ):
         return None
     times = front.time - np.array([0, front.last_step, 0])  # a load that still changes will move it in the end
     if physics.interpolation_error(region, times, size**2) * endless_step(region) / front.last_step > tolerance * size:
@@ -72,7 +78,8 @@ def distance_to_rest(physics: Physics, front: Front, tolerance: float) -> float 
         )
     except NotConvergedError:
         return None
-    return float(np.abs(system.solve((surface.masses + balance.line.drags) * speeds)[0]).max()) / size
+    drags = surface.masses / physics.mobility(surface.normals) + balance.line.drags
+    return float(np.abs(system.solve(drags * speeds)[0]).max()) / size
 
 
 def _standing(balance: Balance, front: Front) -> Floats:

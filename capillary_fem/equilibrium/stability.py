@@ -86,7 +86,7 @@ def _lowest(
 ) -> Stability:
     surface, masses, boundary = balance.surface, balance.surface.masses, balance.region.boundary
     around = masses * (number / np.where(surface.on_axis, 1, surface.points[:, 0])) ** 2 if number else 0 * masses
-    matrix = balance.second_variation(around, curvatures)
+    matrix = balance.second_variation(around * balance.hoop_stiffnesses, curvatures)
     parts = balance.region, surface, balance.line, balance.wetting, balance.potential, balance.bodies
     constraints, volume_changes = masses[:, None] * free_motions(*parts, number, antisymmetry), balance.volume_changes
     is_fixed, scale = balance.line.is_held | (surface.on_axis & (number > 0)), balance.region.size**-2

@@ -12,6 +12,7 @@ from capillary_fem.geometry.simplices import area_vectors, dot, length, sum_at, 
 from capillary_fem.interface.quadrics import fit_quadrics
 from capillary_fem.interface.region import Region
 from capillary_fem.solver.newton import NotConvergedError
+from capillary_fem.terms.surface_tension import SurfaceTension
 
 _COINCIDENT = 0.01  # of an edge: the contour's points that near a vertex of the mesh are one node
 _FLATTEST = 1e-6  # a triangle's area over its squared sides; it only keeps a collapsed one finite
@@ -28,8 +29,8 @@ class SurfaceElements:
     shapes: Floats  # ∇n, within the section if axisymmetric
     on_axis: Bools
     masses: Floats  # lumped
-    stiffness: sparse.csr_array  # of ∫ ∇u·∇v
-    tensions: Floats  # the derivative of the area by each node's move along its normal
+    stiffness: sparse.csr_array  # of ∫ ∇u·∇²φ(n) ∇v
+    tensions: Floats  # the derivative of the surface energy by each node's move along its normal
     dual_areas: Floats  # circumcentric; on a sphere, the tensions are exactly these times its curvature
 
     def __len__(self) -> int:
@@ -52,7 +53,7 @@ def _means(groups: Ints, values: Floats) -> Floats:
     return sum_at(groups[:, None], values, len(counts)) / counts[:, None]
 
 
-def surface_elements(region: Region) -> SurfaceElements:
+def surface_elements(region: Region, tension: SurfaceTension) -> SurfaceElements:
     """Collective."""
     container, contour, boundary = region.container, region.contour, region.boundary
     inside, outside = np.divmod(contour.edge_keys, container.vertex_count)
@@ -90,13 +91,45 @@ def surface_elements(region: Region) -> SurfaceElements:
         weights = (dot(ahead, behind) / (4 * measures[:, None])).ravel()
         masses = np.repeat(measures / 3, 3)
         duals = np.repeat(weights * dot(ahead - behind, ahead - behind).ravel() / 4, 2)
-    couplings = sparse.coo_array((np.repeat(weights, 2), (edges.ravel(), edges[:, ::-1].ravel())), (count, count))
-    stiffness = (sparse.diags_array(couplings.sum(axis=1)) - couplings).tocsr()
-    pulls = weights[:, None] * dot(points[edges] - points[edges[:, ::-1]], normals[edges])
-    if container.axisymmetric:
-        pulls += np.pi * measures[:, None] * normals[edges, 0]
+    if tension.compiled:
+        stiffness, pulled, pulls = _anisotropic(tension, elements, corners, normals, measures, container.axisymmetric)
+    else:
+        couplings = sparse.coo_array((np.repeat(weights, 2), (edges.ravel(), edges[:, ::-1].ravel())), (count, count))
+        stiffness = (sparse.diags_array(couplings.sum(axis=1)) - couplings).tocsr()
+        pulled, pulls = edges, weights[:, None] * dot(points[edges] - points[edges[:, ::-1]], normals[edges])
+        if container.axisymmetric:
+            pulls += np.pi * measures[:, None] * normals[edges, 0]
     masses, tensions, duals = (
         np.bincount(rows.ravel(), values.ravel(), count)
-        for rows, values in ((elements, masses), (edges, pulls), (edges, duals))
+        for rows, values in ((elements, masses), (pulled, pulls), (edges, duals))
     )
     return SurfaceElements(nodes, points, sizes, normals, shapes, on_axis, masses, stiffness, tensions, duals)
+
+
+def area_gradients(corners: Floats) -> Floats:
+    """The derivative of each element's length or area by each of its corners."""
+    if corners.shape[2] == 2:
+        return unit(corners - corners[:, ::-1])
+    return (
+        np.cross(unit(area_vectors(corners))[:, None], np.roll(corners, 1, axis=1) - np.roll(corners, -1, axis=1)) / 2
+    )
+
+
+def stress(tension: SurfaceTension, normals: Floats, tangents: Floats) -> Floats:
+    """φ(n) t − (ξ·t) n, with a row of tangents t for each normal. It turns a derivative of area into one of energy."""
+    torques = dot(tension.flux(normals)[:, None], tangents)
+    return tension.densities(normals)[:, None, None] * tangents - torques[..., None] * normals[:, None]
+
+
+def _anisotropic(
+    tension: SurfaceTension, elements: Ints, corners: Floats, normals: Floats, measures: Floats, axisymmetric: bool
+) -> tuple[sparse.csr_array, Ints, Floats]:
+    """The stiffness, and the nodes and parts of the tensions. `normals` are the nodes'."""
+    own, slopes = unit(area_vectors(corners)), area_gradients(corners)
+    rings = circumferences(corners, axisymmetric).mean(axis=1)
+    blocks = slopes @ tension.hessians(own) @ slopes.swapaxes(1, 2) * (rings / measures)[:, None, None]
+    rows, columns = (each.ravel() for each in np.broadcast_arrays(elements[:, :, None], elements[:, None]))
+    pulls = rings[:, None] * dot(stress(tension, own, slopes), normals[elements])
+    if axisymmetric:
+        pulls += np.pi * (measures * tension.densities(own))[:, None] * normals[elements, 0]
+    return sparse.csr_array((blocks.ravel(), (rows, columns)), (len(normals),) * 2), elements, pulls

@@ -65,6 +65,9 @@ def free_motions(
             _rigid_speeds((corners - centre) / extent, barred),
             _rigid_speeds(places, gradients / max(length(gradients).max(), 1e-6 / extent**2)),
         ]
+        if wetting.tension.compiled:  # a rotation turns the normals, and a translation does not
+            torques = _rigid_speeds(surface.normals[nodes], wetting.tension.flux(surface.normals[nodes]))
+            conditions.append(torques * (np.arange(torques.shape[1]) >= points.shape[1]))
         rows = np.concatenate([each[:, generators] / np.sqrt(max(len(each), 1)) for each in conditions])
         squares, motions = np.linalg.eigh(rows.T @ rows)
         speeds = _rigid_speeds(places, surface.normals[nodes])[:, generators] @ motions[:, squares < _SYMMETRY**2]

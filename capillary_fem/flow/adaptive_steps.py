@@ -116,12 +116,12 @@ def steps_on_interface(stepper: Stepper, front: Front) -> bool:
 
 def is_short(region: Region, step: float) -> bool:
     """Whether the level sets beside the interface move too little to shift a resting state."""
-    return step <= _SHORT * region.cell_size**2
+    return step * region.container.diffusivity <= _SHORT * region.cell_size**2
 
 
 def shortest_step(region: Region) -> float:
     """The mesh resolves nothing shorter."""
-    return _on_rung(region, _SHORTEST * float(region.contour.sizes.min()) ** 2)
+    return _on_rung(region, _SHORTEST * float(region.contour.sizes.min()) ** 2 / region.container.diffusivity)
 
 
 def _on_rung(region: Region, step: float) -> float:
@@ -159,7 +159,7 @@ def longest_step(stepper: Stepper, front: Front) -> float:
         volumes, areas = np.r_[volumes, pieces.volumes], np.r_[areas, pieces.areas]
         energies = np.r_[energies, pieces.areas - wetted]
     steps = container.body_dimension * volumes**2 / (2 * areas * np.maximum(energies, 0.1 * areas))
-    return _PART_OF_COLLAPSE * float(steps.min())
+    return _PART_OF_COLLAPSE * float(steps.min()) / container.diffusivity
 
 
 def has_jumped(front: Front, moved: Front) -> bool:

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import Any, Literal
 
 import firedrake
 import ufl
 
+from capillary_fem.anisotropy.crystal import NO_STABILITY
 from capillary_fem.arguments import finite, flag, positive, require_not_before
 from capillary_fem.container.container import Container
 from capillary_fem.container.facet_field import WallField
@@ -24,6 +25,13 @@ from capillary_fem.flow.snapshot import Snapshot
 from capillary_fem.flow.stage import Stage
 from capillary_fem.flow.state import State
 from capillary_fem.flow.stopping_at_rest import StopAtRest
+from capillary_fem.flow.surface_arguments import (
+    EnergyArgument,
+    MobilityArgument,
+    diffusivity,
+    surface_properties,
+    surface_terms,
+)
 from capillary_fem.interface.initial import region_of
 from capillary_fem.interface.region import Region
 from capillary_fem.scheme.front import Front
@@ -34,7 +42,6 @@ from capillary_fem.terms.forcing import Forcing, ForcingTerm
 from capillary_fem.terms.gravity import Gravity
 from capillary_fem.terms.mirrors import Mirrors, listed_markers
 from capillary_fem.terms.physics import Physics
-from capillary_fem.terms.surface_tension import SurfaceTension
 from capillary_fem.terms.trapping import with_layers
 from capillary_fem.terms.volume import Factor, VolumeFactor
 from capillary_fem.terms.wall_conditions import WallConditions
@@ -55,6 +62,9 @@ class Flow:
         order: 1 for the paper's T_h, 2 for BDF2. The default is 1 with a step, and 2 without.
         advancing, receding: in place of `angle`, and in its forms. Between them the contact line stands.
         friction: ζ, with ζ × the line's speed = cos θ − cos θ_now. A length, in the forms of `angle`.
+        energy: γ of the set's outward normal: UFL in FacetNormal(mesh), a function of an array of normals, or a
+            `Crystal`. Then κ is div ∇φ(n), with φ(p) = |p| γ(p/|p|), and cos(angle) is the wall's coefficient.
+        mobility: a factor of V, in the first two forms, or "energy".
         mirror: the facet markers of planes of symmetry, which take no angle and have no contact line.
         inlet, outlet: the facet markers of the set's reservoir, and of the plate that only the other phase passes.
             They take no angle. A piece of either phase that is cut off from its own keeps its volume.
@@ -84,6 +94,8 @@ class Flow:
         advancing: WallField | None = None,
         receding: WallField | None = None,
         friction: WallField = 0.0,
+        energy: EnergyArgument = None,
+        mobility: MobilityArgument = None,
         mirror: int | Sequence[int] | None = None,
         inlet: int | Sequence[int] | None = None,
         outlet: int | Sequence[int] | None = None,
@@ -128,6 +140,7 @@ class Flow:
             raise InputError("pressure needs an inlet and an outlet; without them, give a forcing")
         band = flag("band", band)
         axisymmetric = flag("axisymmetric", axisymmetric)
+        surface_in = cache(partial(surface_properties, energy, mobility, axisymmetric=axisymmetric))
 
         def build(mesh: firedrake.MeshGeometry | Stage) -> Stage:
             """A stage lends its container and solver, for a flow that differs from its own only in the physics."""
@@ -137,13 +150,16 @@ class Flow:
                 raise InputError("volume_factor needs preserve_volume")
             weight = Gravity(container, gravity)
             mirrors = Mirrors(container, mirror, weight.vector)
-            wall = WallConditions(container, angle, advancing, receding, friction, time, mirrors)
-            physics = Physics(wall, wall.at(0.0), weight, factor, (SurfaceTension(), forced))
-            solver = (
-                mesh.stepper.solver
-                if isinstance(mesh, Stage)
-                else NewtonSolver(container, epsilon, petsc_options or {})
-            )
+            tension, mobile = surface_terms(container, surface := surface_in(container.dimension), mirrors)
+            if surface is not None and any(ports):
+                raise InputError("an inlet cannot be used with an energy or a mobility: invasion is isotropic only")
+            wall = WallConditions(container, angle, advancing, receding, friction, time, mirrors, tension)
+            physics = Physics(wall, wall.at(0.0), weight, factor, mobile, (forced,))
+            container.diffusivity = diffusivity(surface, container.dimension)
+            if isinstance(mesh, Stage) and not (tension.compiled or mesh.stepper.physics.wetting.tension.compiled):
+                solver = mesh.stepper.solver
+            else:
+                solver = NewtonSolver(container, epsilon, petsc_options or {}, tension.compiled)
             return Stage(container, Stepper(solver, physics, order, band, switches), build, pressure)
 
         self.stage = build(mesh)
@@ -202,6 +218,8 @@ class Flow:
         end = math.inf if end is None else positive("end", end)
         if flag("leave_unstable", leave_unstable) and steady_tolerance is None:
             raise InputError("leave_unstable needs a steady_tolerance")
+        if leave_unstable and self.stage.stepper.physics.wetting.tension.is_crystal:
+            raise InputError(f"leave_unstable: {NO_STABILITY}")
         stop = None
         if steady_tolerance is not None:
             stop = StopAtRest(positive("steady_tolerance", steady_tolerance), bool(leave_unstable))

@@ -16,6 +16,7 @@ from capillary_fem.flow.fixed_steps import FixedSteps
 from capillary_fem.flow.flow import Flow
 from capillary_fem.flow.snapshot import Snapshot, status_of
 from capillary_fem.flow.state import State
+from capillary_fem.flow.surface_arguments import EnergyArgument, MobilityArgument
 from capillary_fem.interface.initial import region_of, region_of_values
 from capillary_fem.scheme.front import Front
 from capillary_fem.solver.newton import DEFAULT_EPSILON, PetscOptions
@@ -85,6 +86,8 @@ class FunctionFlow:
         step: float,
         *,
         levels: int | Sequence[float] = 16,
+        energy: EnergyArgument = None,
+        mobility: MobilityArgument = None,
         axisymmetric: bool = False,
         epsilon: float = DEFAULT_EPSILON,
         band: bool = True,
@@ -102,6 +105,8 @@ class FunctionFlow:
             mesh,
             angle,
             step,
+            energy=energy,
+            mobility=mobility,
             axisymmetric=axisymmetric,
             epsilon=epsilon,
             band=band,

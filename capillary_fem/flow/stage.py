@@ -83,5 +83,7 @@ def _way_ahead(front: Front, cell_size: float) -> Floats:
 
 
 def _margin(following: Following, region: Region, step: float) -> float:
-    layers = int(margin_layers(step, following.cell_size, region.container.dimension)[0]) + 1
+    layers = (
+        int(margin_layers(region.container.diffusivity * step, following.cell_size, region.container.dimension)[0]) + 1
+    )
     return following.cell_size * max(layers, _LEAST_ROOM)

@@ -7,6 +7,7 @@ from typing import Literal
 import firedrake
 import numpy as np
 
+from capillary_fem.anisotropy.crystal import NO_STABILITY
 from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.equilibrium.forces import forces_on
 from capillary_fem.equilibrium.stability import Stability, checked_stability
@@ -49,7 +50,8 @@ class Pocket:
 class State:
     """The set after some steps. It never changes, and its numbers are those of the whole set on every rank.
 
-    `stepper`, `snapshot`, `region`, `mirrors`, `contact_and_facets`, `trapped_sides` and `forces_on` are no public API.
+    `stepper`, `snapshot`, `region`, `mirrors`, `has_verdict`, `contact_and_facets`, `trapped_sides`
+    and `forces_on` are no public API.
     """
 
     def __init__(self, snapshot: Snapshot) -> None:
@@ -176,11 +178,11 @@ class State:
         pressures = np.full(len(phases), front.pressure)
         if front.shares:
             pressures[phases.kept] = front.pressures
-        speeds, motion = physics.speeds, front.motion
+        motion = front.motion
         final = motion.speeds
         if self.stepper.order == 2 and motion.earlier_speeds is not None:
             final = final + (final - motion.earlier_speeds) * front.last_step / (2 * motion.interval)
-        return forces_on(patches, self.region, self._ends[1], pressures, speeds, final)
+        return forces_on(patches, self.region, self._ends[1], pressures, physics, final)
 
     @property
     def retaken_steps(self) -> int:
@@ -235,10 +237,16 @@ class State:
         phases = self.region.phases
         return ~phases.is_connected[phases.sides[self._distinct_points[0]]] @ np.array([1, 2])
 
+    @property
+    def has_verdict(self) -> bool:
+        return self.status == "steady" and not self._physics.wetting.tension.is_crystal
+
     def stability(self) -> Stability:
         """The lowest mode of the second variation, which says whether a resting state is stable. Collective."""
         if not self.region.has_interface:
             raise InputError(f"stability needs an interface, but the set has {self.status}")
+        if self._physics.wetting.tension.is_crystal:
+            raise InputError(NO_STABILITY)
         found = self.snapshot.stability or checked_stability(
             self._physics, self.snapshot.front, self.status == "steady"
         )

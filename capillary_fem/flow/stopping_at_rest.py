@@ -85,6 +85,8 @@ class StopAtRest:
     def judged(self, snapshot: Snapshot) -> Snapshot:
         """A resting state with its verdict, or nudged and running again."""
         physics, front = snapshot.stage.stepper.physics, snapshot.front
+        if physics.wetting.tension.is_crystal:  # it has no second variation
+            return snapshot
         stability = checked_stability(physics, front, is_at_rest=True)
         snapshot = replace(snapshot, stability=stability)
         if stability.verdict != "unstable":

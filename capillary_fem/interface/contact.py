@@ -36,6 +36,8 @@ class ContactGeometry:
     cosines: Floats
     interface_curvatures: Floats  # positive where the set is convex
     wall_curvatures: Floats  # positive where the container is convex
+    wall_normals: Floats
+    shapes: Floats  # ∇n of the interface
 
     @cached_property
     def resolution(self) -> Floats:
@@ -51,7 +53,9 @@ def contact_geometry(boundary: SetBoundary, container: Container) -> ContactGeom
     points = ends.mean(axis=1)
     weights = length(ends[:, 1] - ends[:, 0]) if ends.shape[1] == 2 else np.ones(len(points))
     if len(points) == 0:
-        return ContactGeometry(points, weights, weights, points, weights, weights, weights)
+        return ContactGeometry(
+            points, weights, weights, points, weights, weights, weights, points, points[:, None] * points[..., None]
+        )
     wall_normals = wall.normals_at(facets, points)
     size = boundary.contour.sizes[boundary.contact_elements].mean(axis=1)
     rough = unit(unit(boundary.contour.gradients)[boundary.contact_elements].sum(axis=1))
@@ -62,4 +66,4 @@ def contact_geometry(boundary: SetBoundary, container: Container) -> ContactGeom
     cosines = np.clip(-dot(normals, wall_normals), -1, 1)
     across = unit(normals + cosines[:, None] * wall_normals)
     wall_curvatures = dot(wall.normals_at(facets, points + size[:, None] * across) - wall_normals, across) / size
-    return ContactGeometry(points, weights, size, normals, cosines, curvatures, wall_curvatures)
+    return ContactGeometry(points, weights, size, normals, cosines, curvatures, wall_curvatures, wall_normals, shapes)

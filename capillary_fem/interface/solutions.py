@@ -1,11 +1,13 @@
-"""The exact solutions that move: the shrinking sphere, and the translating soliton and bowl."""
+"""The exact solutions that move: the shrinking sphere and Wulff shape, and the translating soliton and bowl."""
 
 from dataclasses import dataclass
 from math import pi
+from typing import ClassVar
 
 import numpy as np
 import scipy  # its parts load when first used, which most runs never do
 
+from capillary_fem.anisotropy.wulff import ConvexShape
 from capillary_fem.arrays import Floats
 from capillary_fem.errors import InputError
 from capillary_fem.geometry.revolved import Revolved
@@ -16,6 +18,8 @@ from capillary_fem.interface.sets import Ball
 class Sphere:
     """R² = R₀² − 2(d − 1)t. Flat walls through its centre at 90° cut out a part of it."""
 
+    NAME: ClassVar = "sphere"
+
     centre: Floats
     radius: float
     dimension: int  # of the body, which is 3 about an axis
@@ -23,23 +27,43 @@ class Sphere:
     def level_set(self, points: Floats) -> Floats:
         return Ball(self.centre, self.radius)(points)
 
-    def surface(self, time: float) -> Revolved:
+    def surface(self, time: float) -> Revolved | ConvexShape:
         radius, axis = self._radius_at(time), np.eye(len(self.centre))[-1]
         return Revolved.spherical(self.centre + radius * axis, axis, 1 / radius, pi * radius)
 
     def volume(self, time: float, measured_at_start: float) -> float:
-        dimension = self.dimension
-        unit_ball = pi if dimension == 2 else 4 * pi / 3
+        dimension, unit_ball = self.dimension, self._unit_volume()
         parts = unit_ball * self.radius**dimension / measured_at_start
         # A half, a quarter or an eighth is known exactly; of any other wedge only the measured share is.
         parts = round(parts) if abs(parts / max(round(parts), 1) - 1) < 0.02 else parts
         return unit_ball * self._radius_at(time) ** dimension / parts
 
+    def _unit_volume(self) -> float:
+        return pi if self.dimension == 2 else 4 * pi / 3
+
     def _radius_at(self, time: float) -> float:
         square = self.radius**2 - 2 * (self.dimension - 1) * time
         if square <= 0:
-            raise InputError(f"time.end: the exact sphere has vanished by t = {time:.6g}; end earlier.")
+            raise InputError(f"time.end: the exact {self.NAME} has vanished by t = {time:.6g}; end earlier.")
         return float(np.sqrt(square))
+
+
+@dataclass(frozen=True)
+class ShrinkingWulff(Sphere):
+    """R times the Wulff shape follows the same law, if the mobility is the energy."""
+
+    NAME: ClassVar = "Wulff shape"
+
+    shape: ConvexShape
+
+    def level_set(self, points: Floats) -> Floats:
+        return self.radius * self.shape.distance((points - self.centre) / self.radius)
+
+    def surface(self, time: float) -> ConvexShape:
+        return self.shape.placed(self.centre, self._radius_at(time))
+
+    def _unit_volume(self) -> float:
+        return self.shape.volume(self.dimension > len(self.centre))
 
 
 @dataclass(frozen=True)

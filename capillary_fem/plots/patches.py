@@ -1,6 +1,7 @@
 """A picture of a wall's patches, with their numbers and names."""
 
 import textwrap
+from collections.abc import Callable
 from itertools import count
 from pathlib import Path
 
@@ -31,10 +32,14 @@ _MOST_NAMED = 16  # with more patches, names go below the picture
 
 def draw_patches(mesh: MeshData, folder: Path, stem: str) -> Path:
     """Write STEM.patches.png, or STEM.patches-2.png if that is someone else's file."""
-    paths = (folder / f"{stem}.patches{f'-{k}' * (k > 1)}.png" for k in count(1))
+    return draw_beside_case(lambda: patches_figure(mesh), folder, f"{stem}.patches")
+
+
+def draw_beside_case(figure: Callable[[], Figure], folder: Path, name: str) -> Path:
+    paths = (folder / f"{name}{f'-{k}' * (k > 1)}.png" for k in count(1))
     path = next(path for path in paths if _is_free(path))
     with style.house_style():
-        return style.save_figure(patches_figure(mesh), path, {**_MARK})
+        return style.save_figure(figure(), path, {**_MARK})
 
 
 def _is_free(path: Path) -> bool:

@@ -196,7 +196,7 @@ class Recorder:
             sets_of(state)[0].snapshot.stage.following or self._is_continuation
         ):  # the wall that the last interface ends on
             on_root(self._comm, self._write_container)
-        mode = state.stability().mode if isinstance(state, State) and state.status == "steady" else None
+        mode = state.stability().mode if isinstance(state, State) and state.has_verdict else None
         on_root(self._comm, lambda: self._write_interface(self._folder / names.FINAL_INTERFACE, state, mode=mode))
         if self._container.axisymmetric:
             on_root(self._comm, lambda: self._write_interface(self._folder / names.REVOLVED, state, revolved=True))

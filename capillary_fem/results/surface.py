@@ -8,6 +8,7 @@ from typing import Any
 import igl
 import numpy as np
 
+from capillary_fem.anisotropy.wulff import ConvexShape
 from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.geometry.axis import axis_facets, mirrored, swept, turned
 from capillary_fem.geometry.revolved import Revolved
@@ -135,7 +136,7 @@ def _largest_gap(first: Surface, second: Surface, samples: Floats, reach: float)
     return float(np.abs(distances[0] - np.where(dot(*facing) < 0, -1, 1) * distances[1]).max())
 
 
-def hausdorff_to_exact(computed: Surface, exact: Revolved, wall: Surface) -> float:
+def hausdorff_to_exact(computed: Surface, exact: Revolved | ConvexShape, wall: Surface) -> float:
     """Sampled at the computed vertices, and at thousands of points of the exact interface within the mesh."""
     samples = exact.samples()
     missed = np.abs(computed.signed_distance(samples[wall.encloses(samples)], computed.cell_size)).max(initial=0)

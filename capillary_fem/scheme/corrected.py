@@ -76,7 +76,9 @@ class CorrectedStep:
         data = step.start
         if self._is_first_order:
             data, kink = data.copy(), step.distances.geodesic[support] - step.distances.continued[support]
-            data[support] += kink_beyond_rounding(kink, step.length, container.vertex_sizes[support])
+            data[support] += kink_beyond_rounding(
+                kink, container.diffusivity * step.length, container.vertex_sizes[support]
+            )
         elif on.level_set_angles and step.earlier is not None and not step.region.boundary.is_on_axis.all():
             energies.append(level_set_angles(step, self.physics.wetting))
         energies += step.bdf2(container.body_mass)

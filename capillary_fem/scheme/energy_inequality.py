@@ -19,8 +19,14 @@ _AT_THE_CONTACT_LINE = 0.01  # in cells
 
 def energy_excess(physics: Physics, old: Region, new: Region, distances: Floats, step: float) -> float:
     """The left side less the old energy and the mesh's error. Collective."""
-    rise = physics.energy(new) - physics.energy(old) + _dissipation(old, new, distances, step)
-    return rise - _mesh_error(old) - _mesh_error(new) - 1e-9 * old.boundary.interface_area
+    rise = (
+        physics.energy(new) - physics.energy(old) + _dissipation(old, new, distances, physics.mobility.largest * step)
+    )
+    return (
+        rise
+        - physics.wetting.tension.scale * (_mesh_error(old) + _mesh_error(new))
+        - 1e-9 * old.boundary.interface_area
+    )
 
 
 def _mesh_error(region: Region) -> float:

@@ -3,8 +3,6 @@
 A band that leaves such a place out has a solution of its own that no later check would fault, so they are sought first.
 """
 
-import math
-
 import numpy as np
 
 from capillary_fem.arrays import Bools, Floats, Ints
@@ -29,7 +27,7 @@ def jump_reach(region: Region, wetting: Wetting, step: float, drift: float) -> f
     samples = _thinned(region.boundary.points, radius / 3)
     if _faces_itself(region, samples, radius):
         return radius
-    return _wall_reach(region, wetting.cosines, samples, step, drift)
+    return _wall_reach(region, wetting, samples, region.container.diffusivity * step, drift)
 
 
 def collapse_reach(region: Region, step: float, move: float) -> float:
@@ -37,11 +35,11 @@ def collapse_reach(region: Region, step: float, move: float) -> float:
 
     This finds what a rolling ball does not, such as a short arc across a wedge.
     """
-    return collapse_radius(region, step) + move if move > _MOVE_BEFORE_COLLAPSE * np.sqrt(step) else 0.0
+    return collapse_radius(region, step) + move if move > _MOVE_BEFORE_COLLAPSE * region.container.spread(step) else 0.0
 
 
 def collapse_radius(region: Region, step: float) -> float:
-    return _COLLAPSE_RADIUS[region.container.body_dimension] * math.sqrt(step)
+    return _COLLAPSE_RADIUS[region.container.body_dimension] * region.container.spread(step)
 
 
 def forcing_reach(region: Region, step: float, speeds: Speeds) -> float:
@@ -55,7 +53,7 @@ def forcing_reach(region: Region, step: float, speeds: Speeds) -> float:
     return reach
 
 
-def _wall_reach(region: Region, cosines: Floats, samples: Ints, step: float, drift: float) -> float:
+def _wall_reach(region: Region, wetting: Wetting, samples: Ints, step: float, drift: float) -> float:
     """How far the wall may pull these points of the interface in one jump. Collective.
 
     Covering a piece of wall at the distance a gains β + n·ν per area, and costs about a²/2h on a flat wall.
@@ -66,7 +64,9 @@ def _wall_reach(region: Region, cosines: Floats, samples: Ints, step: float, dri
     sharing = 2 * container.body_dimension * step
 
     def is_within_reach(facets: Ints, offsets: Floats, normals: Floats, slack: float) -> Bools:
-        gain = np.sign(dot(offsets, normals)) * (cosines[facets] + dot(normals, wall.normals[facets]))
+        gain = np.sign(dot(offsets, normals)) * (
+            wetting.cosines[facets] + dot(wetting.tension.flux(normals), wall.normals[facets])
+        )
         gain = np.maximum(gain + slack, 0)
         pull = 2 * (container.body_dimension - 1) * step * gain / wall.depths[facets]
         return length(offsets) < (1 + slack) * (np.maximum(np.sqrt(sharing * gain), pull) + drift)

@@ -42,6 +42,7 @@ class Stepper:
             drift = largest(container.comm, np.abs(speeds + front.pressure))
         if bodies is not None:
             drift += float(np.abs(bodies.pressures - front.pressure).max())
+        drift *= physics.mobility.largest
         reach = move = 1.25 * max(front.speed * step, 0 if bodies is None else bodies.move)
         if not self.use_band:
             reach = np.inf
@@ -50,7 +51,7 @@ class Stepper:
         iterations = 0
         while True:
             is_whole = reach > container.wall.diameter
-            band = Band.whole(container) if is_whole else band_around(region, reach, step)
+            band = Band.whole(container) if is_whole else band_around(region, reach, container.diffusivity * step)
             is_cut = False
             if bodies is not None:
                 bodies = bodies.within(band.support)
@@ -82,7 +83,9 @@ def _reach_of_jumps(physics: Physics, front: Front, step: float, drift: float) -
     return max(
         jump_reach(region, physics.wetting, step, drift * step),
         collapse_reach(region, step, (front.speed + drift) * step),
-        forcing_reach(region, step, lambda at: physics.speeds(at) + front.pressure) if is_pulled else 0.0,
+        forcing_reach(region, step, lambda at: physics.mobility.largest * (physics.speeds(at) + front.pressure))
+        if is_pulled
+        else 0.0,
     )
 
 

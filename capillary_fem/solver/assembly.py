@@ -4,14 +4,13 @@ import firedrake
 import numpy as np
 from firedrake import derivative
 from firedrake.petsc import PETSc
-from ufl import CellVolume, dot, grad
-from ufl.core.expr import Expr
 
 from capillary_fem.arrays import Floats, Ints
 from capillary_fem.backend.band_form import BandForm, array_of, band_measure
 from capillary_fem.container.container import Container
 from capillary_fem.solver import energy
 from capillary_fem.solver.active_set import ActiveSet
+from capillary_fem.solver.anisotropic_flux import AnisotropicFlux, CompiledEnergy
 from capillary_fem.solver.band_matrix import BandMatrix
 from capillary_fem.solver.problem import Band, Linear, Quadratic, StepData
 
@@ -27,32 +26,26 @@ class BandSystem:
     solution far less than fixing w there would, because w differs from the data by hκ everywhere.
     """
 
-    def __init__(self, container: Container) -> None:
+    def __init__(self, container: Container, anisotropy: CompiledEnergy | None) -> None:
         self._container = container
         mesh, space = container.mesh, container.space
         vectors, scalars = firedrake.VectorFunctionSpace(mesh, "DG", 0), firedrake.FunctionSpace(mesh, "DG", 0)
-        w, old, dual, correction, free, regularity = map(
-            firedrake.Function, [space] * 2 + [vectors] * 2 + [scalars] * 2
-        )
+        w, correction, regularity = map(firedrake.Function, (space, vectors, scalars))
         normals = firedrake.Function(firedrake.VectorFunctionSpace(mesh, "CG", 1))
-        self._w, self._linearised_at, self._normals = array_of(w), array_of(old), array_of(normals)
-        self._dual, self._correction, self._is_free = array_of(dual), array_of(correction), array_of(free)
-        self._regularity = array_of(regularity)
+        self._w, self._normals = array_of(w), array_of(normals)
+        self._correction, self._regularity = array_of(correction), array_of(regularity)
         self.epsilon = epsilon = firedrake.Constant(1.0)
         self._typical_mass = container.volume / container.vertex_count
 
-        midpoints, gradient = band_measure(container), grad(w) + correction
-        variation = free * energy.total_variation(gradient, epsilon) + (1 - free) * dot(dual, gradient)
-        self._residual = BandForm(container, derivative(container.weight * variation * midpoints, w))
-        self._stiffness = BandMatrix(container, container.weight * energy.diffusion(gradient, dual, epsilon), midpoints)
-
-        def in_each_cell(vector: Expr, target: firedrake.Function | None = None) -> BandForm:
-            form = dot(vector, firedrake.TestFunction(vectors)) / CellVolume(mesh) * midpoints
-            return BandForm(container, form, target)
-
-        self._next_dual = in_each_cell(energy.next_dual(grad(old) + correction, grad(w - old), dual, epsilon))
-        by_curvature = energy.gradient_correction(normals, mesh, container.axisymmetric)
-        self._correct = in_each_cell(regularity * by_curvature, correction)
+        midpoints = band_measure(container)
+        fields = w, correction, epsilon, midpoints
+        self._flux = (
+            AnisotropicFlux(container, anisotropy, *fields) if anisotropy else energy.IsotropicFlux(container, *fields)
+        )
+        self._residual = BandForm(container, derivative(container.weight * self._flux.density * midpoints, w))
+        self._stiffness = BandMatrix(container, container.weight * self._flux.diffusion, midpoints)
+        by_curvature = regularity * energy.gradient_correction(normals, mesh, container.axisymmetric)
+        self._correct = BandForm(container, energy.cell_means(by_curvature, vectors, midpoints), correction)
 
     def select(self, band: Band, posed: StepData) -> None:
         container = self._container
@@ -60,24 +53,22 @@ class BandSystem:
         self._cells = band.cells.astype(PETSc.IntType)
         is_free = container.corners_among(band.unknowns, band.cells) > container.dimension
         self._free_cells = band.cells[is_free]
-        self._is_free[band.cells], self._regularity[band.cells] = is_free, container.regularity[band.cells]
+        self._regularity[band.cells] = container.regularity[band.cells]
         self._sum_nodal_energies(posed)
         # The residual that an error of one cell size in the data would make, and more where that hardly matters.
         leeway = np.where(band.inner[self.unknowns], 1, _OUTER_LEEWAY)
         self._cell_errors = leeway * container.vertex_sizes[self.unknowns]
         support = np.flatnonzero(band.support[: container.owned])
         self._set(self._w, support, posed.guess[support])
-        self._set(self._linearised_at, support, posed.guess[support])
         if posed.normals is None:
             self._correction[band.cells] = 0
         else:
             self._set(self._normals, support, posed.normals[support])
             self._correct.assemble(self._cells, band.cells)
-        self._update_dual(band.cells)  # with no change in w, that makes z the normal of the guess
+        self._flux.select(band.cells, is_free)
         if posed.start is not None:
             self._set(self._w, support, posed.start[support])
-            self._set(self._linearised_at, support, posed.start[support])
-            self._update_dual(self._free_cells)
+            self._flux.restart()
 
     def _sum_nodal_energies(self, posed: StepData) -> None:
         """All but the ramps come to the residual mass w + load."""
@@ -103,11 +94,9 @@ class BandSystem:
         nodal[owned_vertices] = values
         self._container.halo.copy_from_owners(nodal)
 
-    def _update_dual(self, cells: Ints) -> None:
-        self._container.kernels.copy_rows(self._next_dual.assemble(cells, cells), self._dual, cells, len(cells))
-
     def residual(self, values: Floats) -> Floats:
         self._set(self._w, self.unknowns, values)
+        self._flux.evaluate()
         variation = self._container.halo.move_to_owners(self._residual.assemble(self._cells, self.unknowns))
         residual = self._scale * variation[self.unknowns] + self._mass * values + self._load
         return self.hold.residual(values, residual) if self.hold else residual
@@ -130,8 +119,7 @@ class BandSystem:
     def advance_dual(self, values: Floats) -> None:
         """Take Newton's step in z that belongs to the step from the last linearisation to `values`."""
         self._set(self._w, self.unknowns, values)
-        self._update_dual(self._free_cells)
-        self._set(self._linearised_at, self.unknowns, values)
+        self._flux.linearise()
 
     def create_jacobian(self, may_pad: bool = False) -> PETSc.Mat:
         return self._stiffness.create(self.unknowns, may_pad)

@@ -7,11 +7,15 @@ The functions here are the densities of the first term. The second has lumped ma
 
 from itertools import combinations
 
+import firedrake
 import numpy as np
 from ufl import (
+    CellVolume,
+    Form,
     Identity,
     Jacobian,
     JacobianInverse,
+    Measure,
     Mesh,
     SpatialCoordinate,
     as_matrix,
@@ -25,6 +29,10 @@ from ufl import (
     sym,
 )
 from ufl.core.expr import Expr
+
+from capillary_fem.arrays import Bools, Ints
+from capillary_fem.backend.band_form import BandForm, array_of
+from capillary_fem.container.container import Container
 
 _SMOOTH_TURN = 0.3  # radians along an edge: a radius of curvature of three cells
 
@@ -53,6 +61,52 @@ def next_dual(gradient: Expr, change: Expr, dual: Expr, epsilon: Expr) -> Expr:
     n = normal(gradient, epsilon)
     updated = n + (change - dual * dot(n, change)) / total_variation(gradient, epsilon)
     return updated / sqrt(max_value(dot(updated, updated), 1))
+
+
+def cell_means(vector: Expr, vectors: firedrake.FunctionSpace, measure: Measure) -> Form:
+    return dot(vector, firedrake.TestFunction(vectors)) / CellVolume(vectors.mesh()) * measure
+
+
+class IsotropicFlux:
+    """The `density` of ∫ r and its linearised `diffusion`, with the dual field that those depend on.
+
+    In the cells that are not free, the flux stays that of the w at hand on selecting them.
+    """
+
+    def __init__(
+        self,
+        container: Container,
+        w: firedrake.Function,
+        correction: firedrake.Function,
+        epsilon: Expr,
+        measure: Measure,
+    ) -> None:
+        vectors, scalars = correction.function_space(), firedrake.FunctionSpace(container.mesh, "DG", 0)
+        old, dual, free = map(firedrake.Function, (container.space, vectors, scalars))
+        self._w, self._linearised_at, self._dual, self._is_free = map(array_of, (w, old, dual, free))
+        self._kernels, gradient = container.kernels, grad(w) + correction
+        self.density = free * total_variation(gradient, epsilon) + (1 - free) * dot(dual, gradient)
+        self.diffusion = diffusion(gradient, dual, epsilon)
+        updated = next_dual(grad(old) + correction, grad(w - old), dual, epsilon)
+        self._next_dual = BandForm(container, cell_means(updated, vectors, measure))
+
+    def select(self, cells: Ints, is_free: Bools) -> None:
+        self._is_free[cells], self._free_cells = is_free, cells[is_free]
+        self.restart(cells)
+
+    def restart(self, cells: Ints | None = None) -> None:
+        """With no change in w, z becomes its normal."""
+        self._linearised_at[:] = self._w
+        self.linearise(cells)
+
+    def evaluate(self) -> None:
+        """Before a residual is assembled. UFL needs nothing."""
+
+    def linearise(self, cells: Ints | None = None) -> None:
+        """Take Newton's step in z that belongs to the change of w since the last linearisation."""
+        cells = self._free_cells if cells is None else cells
+        self._kernels.copy_rows(self._next_dual.assemble(cells, cells), self._dual, cells, len(cells))
+        self._linearised_at[:] = self._w
 
 
 def gradient_correction(normals: Expr, mesh: Mesh, axisymmetric: bool) -> Expr:

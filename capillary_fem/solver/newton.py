@@ -14,6 +14,7 @@ from capillary_fem.arrays import Floats
 from capillary_fem.container.container import Container
 from capillary_fem.container.parallel import any_rank, largest
 from capillary_fem.errors import CapillaryWarning, InputError
+from capillary_fem.solver.anisotropic_flux import CompiledEnergy
 from capillary_fem.solver.assembly import BandSystem
 from capillary_fem.solver.option_names import PetscOptions, is_on, spelt_for_petsc, unusable
 from capillary_fem.solver.problem import Band, StepData
@@ -46,9 +47,11 @@ class Solution:
 
 
 class NewtonSolver:
-    def __init__(self, container: Container, epsilon: float, options: PetscOptions) -> None:
+    def __init__(
+        self, container: Container, epsilon: float, options: PetscOptions, anisotropy: CompiledEnergy | None = None
+    ) -> None:
         self._container, self._epsilon = container, epsilon
-        self.system = BandSystem(container)
+        self.system = BandSystem(container, anisotropy)
         if not isinstance(options, Mapping) or not all(isinstance(name, str) for name in options):
             raise InputError(f'petsc_options must be a dict, as in {{"ksp_type": "cg"}}, not {options!r}')
         options = spelt_for_petsc(options)

@@ -5,19 +5,22 @@ from pathlib import Path
 
 import numpy as np
 
+from capillary_fem.anisotropy.wulff import ConvexShape
 from capillary_fem.arrays import Floats
 from capillary_fem.case.exact import moving_solution
 from capillary_fem.case.problem import Problem
 from capillary_fem.case.schema import Case
 from capillary_fem.errors import CapillaryWarning, InputError, format_point
+from capillary_fem.geometry.revolved import Revolved
 from capillary_fem.geometry.simplices import dot
 from capillary_fem.geometry.topology import mean_cell_size
-from capillary_fem.interface.solutions import Sphere, Translator
+from capillary_fem.interface.solutions import ShrinkingWulff, Sphere, Translator
 from capillary_fem.results.opened import Results
 from capillary_fem.results.surface import hausdorff, hausdorff_to_exact, hausdorff_to_reference
 from capillary_fem.study.cap import resting_cap
 from capillary_fem.study.maximum_norm import largest_difference
 from capillary_fem.study.reference import Reference, final_volumes
+from capillary_fem.study.winterbottom import case_angles, resting_crystal
 
 _MISMATCH = "exact.solution: it does not solve this case"
 _START_TOLERANCE = 0.25  # in cells
@@ -58,7 +61,11 @@ def errors_from_reference(level: LevelResult, reference: Reference) -> tuple[flo
 def errors_from_exact(level: LevelResult, cell_size: float) -> tuple[float, float]:
     case, interface, last = level.case, level.final, {name: column[-1] for name, column in level.history.items()}
     assert case.exact is not None
-    if case.exact.solution == "cap":
+    surface: Revolved | ConvexShape
+    if case.exact.solution == "winterbottom":
+        volume = level.volumes[0]
+        surface = resting_crystal(case, interface, level.wall, level.contacts(last["step"])[0], volume)
+    elif case.exact.solution == "cap":
         volume = level.volumes[0]
         surface = resting_cap(case, interface, level.wall, *level.contacts(last["step"]), volume)
     else:
@@ -67,7 +74,7 @@ def errors_from_exact(level: LevelResult, cell_size: float) -> tuple[float, floa
         surface, volume = solution.surface(time), solution.volume(time, level.volumes[0])
     error = hausdorff_to_exact(interface, surface, level.wall)
     # The distance to equilibrium is about the speed times the square of the interface's extent.
-    if case.exact.solution == "cap" and last["speed"] * interface.points.var(axis=0).sum() > error:
+    if case.exact.is_at_rest and last["speed"] * interface.points.var(axis=0).sum() > error:
         warnings.warn(
             f"time.end: the drop in {level.folder} still moves at the speed {last['speed']:.2g}, which may "
             "account for its error. Run it for longer, or with a smaller time.steady_tolerance.",
@@ -91,10 +98,13 @@ def _require_same_start(level: LevelResult, solution: Sphere | Translator, cell_
     """Errors against the solution of another problem would look like a scheme that does not converge."""
     start = level.interface(0)
     distance = hausdorff_to_exact(start, solution.surface(0), level.wall)
-    if distance > _START_TOLERANCE * cell_size:
+    has_corners = level.case.surface is not None and level.case.surface.facets is not None  # which the mesh cuts off
+    if distance > (2 if has_corners else _START_TOLERANCE) * cell_size:
         raise InputError(f"{_MISMATCH}: the initial interface is {distance:.3g} away from it.")
     if isinstance(solution, Sphere):
         contacts, angles = level.contacts(0)
+        if isinstance(solution, ShrinkingWulff) and len(contacts):  # then Young's law is ∇φ(n)·ν = cos 90°
+            angles = case_angles(level.case, contacts)
         if (np.abs(angles - 90) > 1e-9).any():
             raise InputError(f"{_MISMATCH}: it needs 90° where it meets the wall, but wall.angle is {angles[0]:.6g}°.")
         normals = level.wall.cell_normals(level.wall.nearest(contacts)[0])

@@ -10,6 +10,7 @@ from capillary_fem.case.exact import moving_solution
 from capillary_fem.case.loading import load_case
 from capillary_fem.case.problem import Problem, beyond_the_paper
 from capillary_fem.case.schema import Case
+from capillary_fem.case.surface import Surface
 from capillary_fem.errors import InputError
 from capillary_fem.study.reference import Reference, read_reference
 
@@ -58,6 +59,10 @@ class Plan:
     @property
     def is_successive(self) -> bool:
         return self.exact is None and self.given is None
+
+    @property
+    def is_of_rest(self) -> bool:
+        return self.exact is not None and self.cases[0].exact is not None and self.cases[0].exact.is_at_rest
 
     @property
     def is_of_function(self) -> bool:
@@ -124,16 +129,27 @@ def _require_solvable(case: Case, exact: str) -> None:
         raise InputError(
             f'exact.solution: "{exact}" knows nothing of domain.obstacles. Use --successive to compare the levels.'
         )
-    needed = ["a preserved volume"] if exact == "cap" else []
-    if [option for option in beyond_the_paper(case) if option != "order 2"] != needed:
+    is_at_rest = case.exact is not None and case.exact.is_at_rest
+    needed, harmless = ["a preserved volume"] * is_at_rest, ("order 2", "an anisotropic surface energy", "a mobility")
+    _require_fit_surface(case, exact, is_at_rest)
+    if [option for option in beyond_the_paper(case) if option not in harmless] != needed:
         volume = "true" if needed else "false"
         raise InputError(
             f'exact.solution: "{exact}" needs preserve_volume = {volume}, a plain wall.angle, '
             "and neither forcing nor gravity."
         )
-    if exact != "cap":
+    if not is_at_rest:
         solution = moving_solution(case)
         if case.time.end is None:
             raise InputError(f'time.end: is missing; the exact "{exact}" never comes to rest.')
         for time in (0, case.time.end):
             solution.surface(time)
+
+
+def _require_fit_surface(case: Case, exact: str, is_at_rest: bool) -> None:
+    surface = case.surface or Surface()
+    if exact == "wulff":
+        if surface.mobility not in ("energy", surface.energy) or (surface.facets and surface.mobility is None):
+            raise InputError('exact.solution: "wulff" shrinks self-similarly only with surface.mobility = "energy".')
+    elif (surface.has_energy and exact != "winterbottom") or (surface.has_mobility and not is_at_rest):
+        raise InputError(f'exact.solution: "{exact}" does not hold with this [surface]. Use "wulff" or "winterbottom".')

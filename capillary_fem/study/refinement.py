@@ -48,7 +48,7 @@ def run_levels(
                 "Use another --out, or --overwrite to replace them."
             )
         problem = Problem.of(plan.cases[0])  # a wrong mesh or start must cost no earlier result
-        if plan.exact not in (None, "cap"):
+        if plan.exact is not None and not plan.is_of_rest:
             require_same_set(problem)
         if plan.given is not None:
             plan.given.require_dimension(problem.mesh.dimension)
@@ -117,7 +117,7 @@ def _measure(plan: Plan, folder: Path, summary: Any, earlier: list[Row]) -> Row:
         order=_order(before.error, error) if before else None,
         seconds=round(sum(summary["seconds"].values()), 3),
         volume_error=volume_error,
-        volume_order=_order(before.volume_error, volume_error) if before and plan.exact != "cap" else None,
+        volume_order=_order(before.volume_error, volume_error) if before and not plan.is_of_rest else None,
         epsilon=case.scheme.epsilon,
         reference=plan.reference,
         norm="maximum" if plan.is_of_function else "Hausdorff",

@@ -81,7 +81,7 @@ def _draw(plan: Plan, rows: list[Row], folder: Path) -> None:
         plan.refine, ("cell_size", "cell size Δx")
     )
     curves = {"maximum norm" if plan.is_of_function else "Hausdorff distance": [row.error for row in rows]}
-    if plan.exact != "cap":  # whose volume is right by construction
+    if not plan.is_of_rest:  # whose volume is right by construction
         curves["volume error"] = [row.volume_error for row in rows]
     sizes = [getattr(row, key) for row in rows]
     with house_style():

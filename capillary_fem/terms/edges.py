@@ -10,6 +10,7 @@ from capillary_fem.geometry.point_tree import point_tree
 from capillary_fem.geometry.simplices import dot, length, unit
 from capillary_fem.geometry.wall_geometry import stands_out
 from capillary_fem.interface.region import Region
+from capillary_fem.terms.surface_tension import SurfaceTension
 
 _LEAST_RANGE = np.radians(1)
 _CROSSING = 0.3  # the sine of the angle between a contact line and an edge, from which to its double the pinning ends
@@ -42,13 +43,14 @@ class Ahead:
 class Edges:
     """The ridges between two facets that can pin a line. Arrays have a row for each, and then one for each side."""
 
-    def __init__(self, container: Container, facet_angles: Floats) -> None:
+    def __init__(self, container: Container, facet_angles: Floats, tension: SurfaceTension) -> None:
         self._container, wall, ridges = container, container.wall, container.wall.ridges
         angles = np.radians(facet_angles)
         jumps = np.diff(angles[ridges.facets], axis=1)
         is_jump = stands_out(np.abs(jumps[:, 0]), ridges.vertices, ridges.opposite)
         # Gibbs's range, if that side is the wetted one: from its own angle to the other's plus the wall's turn.
         ranges = jumps * is_jump[:, None] * [1, -1] - (ridges.turns * ridges.sharp)[:, None]
+        ranges = tension.pinning_ranges(ranges, angles)
         # In 3D, a line runs along an edge that breaks the condition of Concus and Finn for ever.
         is_wicking = np.abs(angles[ridges.facets].sum(axis=1) - np.pi) > np.pi - ridges.turns + _LEAST_RANGE
         is_solid = container.is_solid[ridges.facets].all(axis=1)

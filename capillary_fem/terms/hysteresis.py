@@ -12,6 +12,7 @@ from capillary_fem.geometry.point_tree import point_tree
 from capillary_fem.geometry.simplices import barycentric, dot, unit
 from capillary_fem.interface.region import Region
 from capillary_fem.solver.problem import Linear, NodalEnergy, Ramp
+from capillary_fem.terms.surface_tension import SurfaceTension
 from capillary_fem.terms.term import Memory, Step, Term
 
 _STANDING = 1e-4  # cells in a step: the solver's tolerance
@@ -24,9 +25,10 @@ class Hysteresis(Term):
     to pass through. They are the same on every rank.
     """
 
-    def __init__(self, container: Container, advancing: Floats, receding: Floats) -> None:
+    def __init__(self, container: Container, advancing: Floats, receding: Floats, tension: SurfaceTension) -> None:
         """In degrees, on every facet of the wall."""
         self._container, self.advancing, self.receding = container, advancing, receding
+        self._tension = tension
         self._half_ranges = (np.cos(np.radians(receding)) - np.cos(np.radians(advancing))) / 2
 
     def nodal_energies(self, step: Step) -> list[NodalEnergy]:
@@ -35,7 +37,7 @@ class Hysteresis(Term):
 
     def first_memory(self, region: Region) -> Memory:
         """The contact points whose angle is between the two."""
-        facets, angles = region.boundary.contact_facets, np.degrees(np.arccos(region.contact.cosines))
+        facets, angles = region.boundary.contact_facets, np.degrees(self._tension.measured_angles(region))
         return {"anchors": region.contact.points[(self.receding[facets] < angles) & (angles < self.advancing[facets])]}
 
     def next_memory(self, step: Step, new: Region, w: Floats) -> Memory:

@@ -7,6 +7,7 @@ import numpy as np
 from capillary_fem.arrays import Floats, Ints
 from capillary_fem.interface.region import Region
 from capillary_fem.terms.gravity import Gravity
+from capillary_fem.terms.mobility import Mobility
 from capillary_fem.terms.term import Memory, Term
 from capillary_fem.terms.volume import VolumeFactor
 from capillary_fem.terms.wall_conditions import WallConditions
@@ -21,12 +22,13 @@ class Physics:
     wetting: Wetting  # at one time
     gravity: Gravity
     volume_factor: VolumeFactor
+    mobility: Mobility
     others: tuple[Term, ...]  # which no other module needs by name
 
     @property
     def terms(self) -> list[Term]:
         wall = self.wetting, self.wetting.hysteresis, self.wetting.friction
-        return [*self.others, *filter(None, wall), self.gravity]
+        return [self.wetting.tension, self.mobility, *self.others, *filter(None, wall), self.gravity]
 
     def at(self, time: float) -> "Physics":
         return replace(self, wetting=self.wall.at(time), others=tuple(term.at(time) for term in self.others))

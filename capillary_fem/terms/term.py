@@ -72,7 +72,9 @@ class Step:
     def contact_zones(self) -> Floats:
         """How far from each contact element the wall acts on the zero level, through the discrete level sets."""
         contact = self.region.contact
-        zones = contact.sizes * (2 + margin_layers(self.length, contact.sizes, 2)[1])
+        zones = contact.sizes * (
+            2 + margin_layers(self.region.container.diffusivity * self.length, contact.sizes, 2)[1]
+        )
         if self.earlier is None:
             return zones
         return zones + self.ratio * length(self.earlier.distance.nearest(contact.points).offsets)
@@ -80,7 +82,7 @@ class Step:
     @property
     def clearances(self) -> Floats:
         """And through the layer in which w adjusts to the contact angle."""
-        return self.contact_zones + LAYER * np.sqrt(self.length)
+        return self.contact_zones + LAYER * self.region.container.spread(self.length)
 
 
 class Term:

@@ -14,6 +14,7 @@ from capillary_fem.interface.region import Region
 from capillary_fem.terms.friction import Friction
 from capillary_fem.terms.hysteresis import Hysteresis
 from capillary_fem.terms.mirrors import Mirrors
+from capillary_fem.terms.surface_tension import SurfaceTension
 from capillary_fem.terms.term import off_the_chord
 from capillary_fem.terms.wetting import Wetting
 
@@ -30,7 +31,9 @@ class WallConditions:
         friction: WallField = 0.0,
         time: firedrake.Constant | None = None,
         mirrors: Mirrors | None = None,
+        tension: SurfaceTension | None = None,
     ) -> None:
+        self._tension = tension or SurfaceTension()
         self.mirrors = mirrors = mirrors or Mirrors(container)
         if angle is None and advancing is None and (mirrors.is_mirror | ~container.is_solid).all():
             angle = 90.0
@@ -79,8 +82,10 @@ class WallConditions:
             raise InputError(
                 f"receding is {receding[worst]:.6g}° at {place}, above advancing, which is {advancing[worst]:.6g}°"
             )
+        for name, each in zip(("advancing", "receding") if len(angles) > 1 else ("angle",), angles, strict=True):
+            self._tension.require_partial_wetting(each, name + self.depends_on_time * f" at t = {time:.6g}")
         if not (receding < advancing).any():
-            return Wetting(container, advancing, None, self._friction)
+            return Wetting(container, advancing, None, self._friction, self._tension)
         mean = np.degrees(np.arccos((np.cos(np.radians(advancing)) + np.cos(np.radians(receding))) / 2))
-        hysteresis = Hysteresis(container, advancing, np.minimum(receding, advancing))
-        return Wetting(container, mean, hysteresis, self._friction)
+        hysteresis = Hysteresis(container, advancing, np.minimum(receding, advancing), self._tension)
+        return Wetting(container, mean, hysteresis, self._friction, self._tension)

@@ -7,13 +7,14 @@ import numpy as np
 from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.container.container import Container
 from capillary_fem.geometry.axis import circumferences
-from capillary_fem.geometry.simplices import dot
+from capillary_fem.geometry.simplices import dot, unit
 from capillary_fem.interface.contact import Contact
 from capillary_fem.interface.region import Region
 from capillary_fem.solver.problem import Linear
 from capillary_fem.terms.edges import Edges
 from capillary_fem.terms.friction import Friction
 from capillary_fem.terms.hysteresis import Hysteresis, is_anchored
+from capillary_fem.terms.surface_tension import SurfaceTension
 from capillary_fem.terms.term import Step, Term
 
 
@@ -26,6 +27,7 @@ class Wetting(Term):
         angles: Floats,
         hysteresis: Hysteresis | None,
         friction: Friction | None,
+        tension: SurfaceTension,
     ) -> None:
         """`angles` are in degrees, on every facet of the wall. Collective."""
         self._container, self.angles, self.hysteresis, self.friction = container, angles, hysteresis, friction
@@ -34,7 +36,7 @@ class Wetting(Term):
         self.load = container.sum_at_corners(
             container.own_wall_vertices, self.cosines[own, None] * container.wall.shares[own]
         )
-        self.edges = Edges(container, angles)
+        self.edges, self.tension = Edges(container, angles, tension), tension
 
     @cached_property
     def varies_near(self) -> Bools:
@@ -68,11 +70,14 @@ class Wetting(Term):
         angles[pinned.rows] = np.arctan2(sines, cosines) % (2 * np.pi)
         is_pinned = np.isin(np.arange(len(facets)), pinned.rows) | is_anchored(region, anchors)
         weights = geometry.weights * circumferences(geometry.points, self._container.axisymmetric)
-        columns = (
-            geometry.points,
-            np.degrees(angles),
-            self.resting_angles(facets, np.degrees(angles)),
-            weights,
-            is_pinned,
+        walls = geometry.wall_normals.copy()
+        walls[pinned.rows] = self._container.wall.normals[pinned.facets]
+        ahead = unit(geometry.normals + geometry.cosines[:, None] * geometry.wall_normals)
+        ahead[pinned.rows] = -pinned.across
+        prescribed = self.resting_angles(
+            facets, np.degrees(self.tension.nominal_angles(angles, geometry.normals, walls))
         )
+        if self.tension.compiled:
+            prescribed = np.degrees(self.tension.young_angles(np.radians(prescribed), walls, ahead))
+        columns = geometry.points, np.degrees(angles), prescribed, weights, is_pinned
         return Contact(*(each[~region.boundary.is_on_axis] for each in columns)), facets[~region.boundary.is_on_axis]
