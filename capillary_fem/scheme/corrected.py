@@ -15,8 +15,7 @@ from capillary_fem.corrections.pinning import pinning_energies
 from capillary_fem.corrections.switches import Corrections
 from capillary_fem.interface.distance import Distances
 from capillary_fem.scheme.front import Front
-from capillary_fem.scheme.kept_volumes import levelled, t_h_keeping
-from capillary_fem.scheme.level import SublevelSets
+from capillary_fem.scheme.kept_volumes import t_h_keeping
 from capillary_fem.scheme.paper import Outcome, t_h
 from capillary_fem.solver.newton import NewtonSolver
 from capillary_fem.solver.problem import Band, Linear, StepData
@@ -117,15 +116,8 @@ class CorrectedStep:
         outcome = (
             t_h(step.region, band, solver, problem) if bodies is None else t_h_keeping(bodies, band, solver, problem)
         )
-        memory: dict[str, Floats] = {}
+        if (new := outcome.region) is None:
+            return outcome
         w = outcome.w.values + (0 if problem.overhang is None else problem.overhang)
-        for term in self.physics.terms:
-            if outcome.region is not None and (change := term.adjustment(step, outcome.region, w)) is not None:
-                outcome = replace(outcome, w=replace(outcome.w, values=outcome.w.values + change))
-                if bodies is None:
-                    outcome = replace(outcome, region=SublevelSets(step.region, band, outcome.w.values).at(0.0))
-                else:
-                    outcome = levelled(bodies, band, outcome)
-            if outcome.region is not None:
-                memory |= term.next_memory(step, outcome.region, w)
+        memory = {key: each for term in self.physics.terms for key, each in term.next_memory(step, new, w).items()}
         return replace(outcome, memory=memory)

@@ -17,7 +17,6 @@ from capillary_fem.terms.term import Memory, Step, Term
 
 _STANDING = 1e-4  # cells in a step: the solver's tolerance
 _AT_AN_ANCHOR = 0.5  # cells
-_NUDGED = 2  # cells around a contact point, which shape the curved interface there
 
 
 class Hysteresis(Term):
@@ -42,21 +41,6 @@ class Hysteresis(Term):
 
     def next_memory(self, step: Step, new: Region, w: Floats) -> Memory:
         return {"anchors": anchored_points(new, anchors_in(step.memory))[self._stands(step, new, w)]}
-
-    def adjustment(self, step: Step, new: Region, w: Floats) -> Floats | None:
-        """To put a standing line back on its anchors.
-
-        w is held at the vertices, but the curved interface between them still follows the levels beside it.
-        """
-        contact, container = new.contact, self._container
-        misses = dot(_to_anchors(new, anchors_in(step.memory))[1], contact.normals) * self._stands(step, new, w)
-        if not (np.abs(misses) > _STANDING * contact.sizes).any():
-            return None
-        vertices, nudges = np.flatnonzero(step.support), np.zeros(len(step.support))
-        gaps, nearest = point_tree(contact.points).query(container.points[vertices])
-        weights = np.clip(2 - gaps / (_NUDGED * contact.sizes[nearest]), 0, 1)
-        nudges[vertices] = -misses[nearest] * weights
-        return nudges
 
     def _loads_and_reference(self, step: Step) -> tuple[Floats, Floats]:
         """∫_wall μ v, and the distance shifted to pass through the anchors."""

@@ -118,12 +118,8 @@ class Term:
     def first_memory(self, region: Region) -> Memory:
         return {}
 
-    def adjustment(self, step: Step, new: Region, w: Floats) -> Floats | None:
-        """What to add to the minimiser w, whose set is `new`."""
-        return None
-
     def next_memory(self, step: Step, new: Region, w: Floats) -> Memory:
-        """`w` is the minimiser, before any adjustment."""
+        """After a step whose minimiser w has the set `new`."""
         return {}
 
 
