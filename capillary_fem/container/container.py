@@ -15,6 +15,7 @@ from capillary_fem.container.relations import Relation, stars_and_neighbours
 from capillary_fem.container.wall import Wall
 from capillary_fem.errors import InputError
 from capillary_fem.geometry.axis import circumferences
+from capillary_fem.geometry.convexity import is_convex_polyhedron
 from capillary_fem.geometry.simplices import area_vectors, basis_gradients, dot, pick, regular_edge
 from capillary_fem.kernels.library import Kernels
 
@@ -54,7 +55,7 @@ class Container:
         stretches, sums = np.empty(len(self.cells)), np.zeros((len(self.points), 3 + self.dimension))
         self.kernels.measure_cells(self.points, self.cells, len(self.cells), self.cell_volumes, stretches, sums)
         self.halo.sum(sums)
-        self._meshed_volume: float = self.comm.allreduce(float(self.cell_volumes.sum()), MPI.SUM)
+        meshed_volume = self.comm.allreduce(float(self.cell_volumes.sum()), MPI.SUM)
         self.vertex_count: int = self.space.dim()
         self.lumped_mass: Floats = sums[:, 1] / (self.dimension + 1)
         # Integrals over the body itself. Its masses are the row sums of the weighted mass matrix, or the axis had none.
@@ -72,7 +73,7 @@ class Container:
         self.regularity: Floats = np.clip(2 - stretches / _STRETCHED, 0, 1)  # of each cell; 0 in a thin one
         cell_count = self.comm.allreduce(len(self.cells), MPI.SUM)
         self.diffusivity = 1.0  # of the flow in it: the largest mobility × surface energy.
-        self.cell_size = float(regular_edge(np.array(self._meshed_volume / cell_count), self.dimension))
+        self.cell_size = float(regular_edge(np.array(meshed_volume / cell_count), self.dimension))
         self.inward: Floats = sums[:, 3:] / sums[:, :1] - self.points  # to the middle of the cells around a vertex
         self.exterior_facets = ExteriorFacets(mesh)
         self.wall = self._gather_wall()
@@ -180,7 +181,7 @@ class Container:
 
     @cached_property
     def is_convex(self) -> bool:
-        return self.wall.is_hull(self._meshed_volume)
+        return is_convex_polyhedron(self.wall.ridges)
 
     def _gather_wall(self) -> Wall:
         corners = self.exterior_facets.cell_nodes(self.space)

@@ -12,9 +12,11 @@ import numpy as np
 from capillary_fem.arrays import AngleFunction, Floats
 from capillary_fem.container.concus_finn import ConcusFinnCorner, concus_finn_corners
 from capillary_fem.errors import InputError, format_point
+from capillary_fem.geometry.convexity import is_convex_wall
 from capillary_fem.geometry.mesh_data import MeshData
+from capillary_fem.geometry.smooth_wall import SmoothWall
 from capillary_fem.geometry.topology import count_pieces, facet_normals
-from capillary_fem.geometry.wall_geometry import Ridges, find_ridges, is_convex, least_curvatures, sharp_features
+from capillary_fem.geometry.wall_geometry import Ridges, find_ridges, sharp_features
 
 _JUMP_TOLERANCE = 1e-9
 _ROUNDING = 1e-9  # curvatures and gradients below this, over the container's width, are zero
@@ -73,12 +75,12 @@ def assess_theorem(mesh: MeshData, angle: AngleFunction, revolved: bool = False)
     ridges = find_ridges(mesh)
     ridge_angles = _on_ridges(mesh, ridges, degrees[:, :-1])
     jump = float(np.abs(np.diff(np.cos(np.radians(ridge_angles)), axis=2)).max(initial=0))
-    convex = is_convex(mesh, ridges)
+    convex = is_convex_wall(mesh, ridges)
 
     rounding = _ROUNDING / np.ptp(mesh.points, axis=0).max()
     gradients = _gradient_norms(corners, beta[:, :-1])
     gradients[gradients < rounding] = 0
-    curvatures = least_curvatures(mesh, ridges)
+    curvatures = SmoothWall(mesh.points, mesh.wall, ridges).least_curvatures()
     if revolved:
         curvatures = np.minimum(curvatures, facet_normals(mesh)[:, :1] / centres[:, :1])
         ridges = replace(ridges, sharp=ridges.sharp & (mesh.points[ridges.vertices[:, 0], 0] >= 0))

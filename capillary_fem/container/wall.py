@@ -5,20 +5,19 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
-from scipy.spatial import ConvexHull, KDTree
+from scipy.spatial import KDTree
 
 from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.container.facet_tree import FacetTree
 from capillary_fem.geometry.axis import axis_facets, circumferences, require_section
 from capillary_fem.geometry.mesh_data import MeshData
 from capillary_fem.geometry.point_tree import point_tree
-from capillary_fem.geometry.quadric_walls import QuadricWall
-from capillary_fem.geometry.simplices import area_vectors, barycentric, dot, length, pick, sum_at, unit
-from capillary_fem.geometry.topology import label_components
+from capillary_fem.geometry.simplices import area_vectors, barycentric, dot, length, sum_at, unit
+from capillary_fem.geometry.smooth_wall import SmoothWall
 from capillary_fem.geometry.wall_geometry import Ridges, find_ridges
 from capillary_fem.kernels.library import Kernels
 
-_CREASE_COSINE = np.cos(np.radians(35))  # facets that differ by more meet at a corner, not on a curve
+_JUTTING_SINE = 0.25  # of the slope at which the facets fall away: 14.5°, or half the turn at an edge of 29°
 _TILT = np.array([101.0, 76.24, 57.55])
 _BESIDE_AN_EDGE = 1.5  # cells
 
@@ -47,13 +46,6 @@ class Wall:
         crossings = self.tree.first_crossings(starts, starts - self.diameter * self.normals)
         self.depths = self.diameter * np.minimum(crossings, 1)
 
-    def is_hull(self, enclosed_volume: float) -> bool:
-        """Whether the wall is its own convex hull. The area tells a slit, which has no volume."""
-        hull = ConvexHull((self.points - self.centre) / self.diameter, qhull_options="QJ")
-        dimension = self.points.shape[1]
-        own = [enclosed_volume / self.diameter**dimension, self.measures.sum() / self.diameter ** (dimension - 1)]
-        return bool(np.allclose([hull.volume, hull.area], own, rtol=1e-7, atol=0))
-
     def is_within(self, points: Floats, distance: float) -> Bools:
         """Whether each point has the wall that near."""
         return self.tree.is_within(points, distance)
@@ -72,10 +64,10 @@ class Wall:
 
     @cached_property
     def juts(self) -> Bools:
-        """The vertices from which the facets fall away by more than a crease's angle in all, or at one ridge."""
+        """The vertices from which the facets fall away steeply: in the mean, or on the two sides of a sharp ridge."""
         rises = dot(unit(self.midpoints[:, None] - self.points[self.facets]), self._vertex_normals[self.facets])
-        juts = sum_at(self.facets.reshape(-1, 1), rises.reshape(-1, 1) - 0.25, len(self.points))[:, 0] > 0
-        juts[self.ridges.vertices[self.ridges.sharp & (self.ridges.turns < -np.arccos(_CREASE_COSINE))]] = True
+        juts = sum_at(self.facets.reshape(-1, 1), rises.reshape(-1, 1) - _JUTTING_SINE, len(self.points))[:, 0] > 0
+        juts[self.ridges.vertices[self.ridges.sharp & (np.sin(-self.ridges.turns / 2) > _JUTTING_SINE)]] = True
         return juts
 
     @cached_property
@@ -122,40 +114,8 @@ class Wall:
 
     def corner_normals(self, facets: Ints) -> Floats:
         """Of the smooth wall, at each corner of the facets. They are exact on circles, and on quadrics in 3D."""
-        return self._mean_normals[facets] if self.points.shape[1] == 2 else self._quadrics.corner_normals(facets)
+        return self._smooth.corner_normals(facets)
 
     @cached_property
-    def _quadrics(self) -> QuadricWall:
-        return QuadricWall(self._faces_at_corners.reshape(-1, 3), self.points[self.facets], self._mean_normals)
-
-    @cached_property
-    def _faces_at_corners(self) -> Ints:
-        """A label for each corner of each facet, shared by those at one vertex that no sharp ridge separates."""
-        ridges, count = self.ridges, self.facets.shape[1]
-        facets, vertices = ridges.facets[~ridges.sharp], ridges.vertices[~ridges.sharp]
-        sides = (
-            count * side[:, None] + (self.facets[side, None] == vertices[..., None]).argmax(2) for side in facets.T
-        )
-        return label_components(self.facets.size, *(corners.ravel() for corners in sides))[1]
-
-    @cached_property
-    def _mean_normals(self) -> Floats:
-        """A normal at each corner of each facet, which is exact on circles and spheres.
-
-        It averages the facets around a vertex with Max's weights, leaving out those beyond a crease or a sharp ridge.
-        """
-        corners, weights = self.points[self.facets], self.measures[:, None]
-        for shift in range(1, self.facets.shape[1]):
-            sides = np.roll(corners, shift, axis=1) - corners
-            weights = weights / dot(sides, sides)
-        # Going round the vertices, each corner meets the first corner at its vertex, then the second, and so on.
-        vertices, facets = self.facets.ravel(), np.arange(self.facets.size) // self.facets.shape[1]
-        order, counts = np.argsort(vertices, kind="stable"), np.bincount(vertices)
-        starts, own, sums = (np.cumsum(counts) - counts)[vertices], pick(self.normals, facets), 0 * corners
-        rows, faces = np.arange(len(vertices)), self._faces_at_corners
-        for turn in range(counts.max()):
-            rows = rows[counts[vertices[rows]] > turn]
-            others = order[starts[rows] + turn]
-            is_smooth = (dot(pick(own, rows), pick(own, others)) > _CREASE_COSINE) & (faces[rows] == faces[others])
-            sums.reshape(own.shape)[rows] += pick(own, others) * (weights.ravel()[others] * is_smooth)[:, None]
-        return unit(sums)
+    def _smooth(self) -> SmoothWall:
+        return SmoothWall(self.points, self.facets, self.ridges)

@@ -1,22 +1,18 @@
-"""The smooth wall that a faceted one stands for: its corners and edges, its curvature, and whether it is convex."""
+"""The smooth wall that a faceted one stands for: its corners and edges, and its mean normals between them."""
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.spatial import ConvexHull
 
 from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.geometry.mesh_data import MeshData
-from capillary_fem.geometry.topology import cell_facets, facet_measures, facet_normals, group_rows, label_components
+from capillary_fem.geometry.simplices import area_vectors, dot, sum_at, unit
+from capillary_fem.geometry.topology import cell_facets, facet_normals, group_rows, label_components
 
 # A turn of the normal is a corner if it is large, or if it stands out from the turns on both sides of it.
 _ALWAYS_SHARP = np.radians(50)
 _NEVER_SHARP = np.radians(3)
 _STANDS_OUT = 3.0
-# How deep inside the convex hull a convex wall's vertices and facet centres may lie, in facet diameters.
-_VERTEX_DEPTH = 0.02
-_CENTRE_DEPTH = 0.12
 
 
 @dataclass(frozen=True)
@@ -67,78 +63,27 @@ def sharp_features(ridges: Ridges) -> Ints:
     return label_components(len(vertices), owners[order[joints]], owners[order[joints + 1]])[1]
 
 
-def is_convex(mesh: MeshData, ridges: Ridges) -> bool:
-    """Whether the wall is one closed surface that follows its convex hull.
-
-    The turns alone cannot tell: a triangulated ball has concave folds, though all its vertices are on the hull.
-    """
-    walls, _ = label_components(len(mesh.wall), ridges.facets[:, 0], ridges.facets[:, 1])
-    if walls > 1 or len(ridges.pinches) or (ridges.turns[ridges.sharp] < 0).any():
-        return False
-    corners = mesh.points[mesh.wall]
-    diameters = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
-    at_vertex = np.zeros(len(mesh.points))
-    np.maximum.at(at_vertex, mesh.wall, diameters[:, None])
-    vertices = np.unique(mesh.wall)
-
-    # The centres matter in a mesh one cell thick, where every vertex lies on a flat side of the hull.
-    samples = np.concatenate([mesh.points[vertices], corners.mean(axis=1)])
-    samples -= samples.mean(axis=0)
-    allowed = np.concatenate([_VERTEX_DEPTH * at_vertex[vertices], _CENTRE_DEPTH * diameters])
-    hull = ConvexHull(samples, qhull_options="Qc Qi Q12")  # also gives each inner point's nearest hull facet
-    inner, planes = hull.coplanar[:, 0], hull.equations[hull.coplanar[:, 1]]
-    depths = -np.einsum("ij,ij->i", planes[:, :-1], samples[inner]) - planes[:, -1]
-    return bool((depths <= allowed[inner]).all())
+def split_at_ridges(points: Floats, wall: Ints, ridges: Ridges) -> tuple[Floats, Ints]:
+    """The wall's points and facets once it is cut along its sharp ridges, so that each side has its own vertices."""
+    facets, vertices = ridges.facets[~ridges.sharp], ridges.vertices[~ridges.sharp]
+    sides = (wall.shape[1] * side[:, None] + (wall[side, None] == vertices[..., None]).argmax(2) for side in facets.T)
+    count, labels = label_components(wall.size, *(corners.ravel() for corners in sides))
+    origins = np.empty(count, dtype=int)
+    origins[labels] = wall.ravel()
+    return points[origins], labels.reshape(wall.shape)
 
 
-def least_curvatures(mesh: MeshData, ridges: Ridges) -> Floats:
-    """The least principal curvature at each wall facet's corners, positive where the wall is convex.
-
-    It comes from a quadric fitted to the nearby vertices, never across a sharp ridge.
-    """
-    # A vertex on a sharp ridge is a separate node for each smooth sheet that meets there.
-    smooth_pairs = ridges.facets[~ridges.sharp]
-    _, sheets = label_components(len(mesh.wall), smooth_pairs[:, 0], smooth_pairs[:, 1])
-    keys, nodes = np.unique(sheets[:, None].astype(np.int64) * len(mesh.points) + mesh.wall, return_inverse=True)
-    nodes, points = nodes.ravel(), mesh.points[keys % len(mesh.points)]
-
-    incidence = coo_array((np.ones(len(nodes)), (nodes, np.arange(len(nodes)) // mesh.dimension))).tocsr()
-    normals = incidence @ (facet_normals(mesh) * facet_measures(mesh)[:, None])
-    adjacent = incidence @ incidence.T
-    centres, neighbours = (adjacent @ adjacent).nonzero()
-    if mesh.dimension == 2:  # two neighbours fix a circle, and more would blur a short straight part
-        needed = (adjacent[centres, neighbours] > 0) | (np.bincount(nodes)[centres] == 1)
-        centres, neighbours = centres[needed], neighbours[needed]
-
-    # Each frame's first axis is the normal, up to a sign, and the others are tangents.
-    frames = np.linalg.svd(normals[:, None, :])[2]
-    frames[:, 0] *= np.sign(np.einsum("ij,ij->i", frames[:, 0], normals))[:, None]
-    offsets = np.einsum("nij,nj->ni", frames[centres], points[neighbours] - points[centres])
-    radii = np.sqrt(np.bincount(centres, (offsets**2).sum(axis=1)) / np.bincount(centres))
-    curvatures = _fit_least_curvatures(centres, offsets / radii[centres, None]) / radii
-    return curvatures[nodes].reshape(mesh.wall.shape)
+def mean_normals(points: Floats, facets: Ints) -> Floats:
+    """At each vertex, the mean of its facets' normals with Max's weights, which is exact on circles and spheres."""
+    corners = points[facets]
+    terms = area_vectors(corners)[:, None]
+    for shift in range(1, facets.shape[1]):
+        sides = np.roll(corners, shift, axis=1) - corners
+        terms = terms / dot(sides, sides)[..., None]
+    return unit(sum_at(facets.reshape(-1, 1), terms.reshape(facets.size, -1), len(points)))
 
 
-def _fit_least_curvatures(centres: Ints, offsets: Floats) -> Floats:
-    """Fit depth = g·u + (uᵀHu + depth² tr H / m) / 2 over the m tangents u, which is exact on circles and spheres."""
-    depths, tangents = -offsets[:, 0], offsets[:, 1:]
-    count = tangents.shape[1]
-    pairs = list(zip(*np.triu_indices(count), strict=True))
-    columns = list(tangents.T) + [
-        (tangents[:, i] ** 2 + depths**2 / count) / 2 if i == j else tangents[:, i] * tangents[:, j] for i, j in pairs
-    ]
-    gram = np.array([[np.bincount(centres, a * b) for a in columns] for b in columns]).transpose(2, 0, 1)
-    moments = np.array([np.bincount(centres, a * depths) for a in columns]).T
-    # Where a sheet is too narrow to show a curvature, the penalty makes it zero.
-    penalty = np.diag([1e-13] * count + [1e-9] * len(pairs))
-    coefficients = np.linalg.solve(gram + penalty, moments[..., None])[..., 0]
-
-    slopes = coefficients[:, :count]
-    hessians = np.empty((len(slopes), count, count))
-    for (i, j), values in zip(pairs, coefficients[:, count:].T, strict=True):
-        hessians[:, i, j] = hessians[:, j, i] = values
-    # The frame's normal is only nearly the fitted surface's. Take the second fundamental form in the true tangents.
-    trace = np.trace(hessians, axis1=1, axis2=2)[:, None, None]
-    outer = slopes[:, :, None] * slopes[:, None, :]
-    second_form = (hessians + outer * trace / count) / np.sqrt(1 + (slopes**2).sum(axis=1))[:, None, None]
-    return np.linalg.eigvals(np.linalg.solve(np.eye(count) + outer, second_form)).real.min(axis=1)
+def without_tips(corner_normals: Floats, own_normals: Floats) -> Floats:
+    """At a tip, as of a cone, the wall turns by a sharp ridge's angle with no such ridge. Facets keep their normals."""
+    is_tip = dot(corner_normals, own_normals[:, None]) < np.cos(_ALWAYS_SHARP / 2)
+    return np.where(is_tip[..., None] & (own_normals.shape[1] == 3), own_normals[:, None], corner_normals)

@@ -7,10 +7,11 @@ import numpy as np
 
 from capillary_fem.arrays import AngleFunction, Floats, Ints
 from capillary_fem.geometry.mesh_data import MeshData
-from capillary_fem.geometry.topology import cell_facets, facet_normals, group_rows, label_components
+from capillary_fem.geometry.topology import facet_normals, label_components
+from capillary_fem.geometry.wall_geometry import find_ridges, mean_normals
 from capillary_fem.interface.cap.nearby import SimplexIndex
 
-# Facets that meet at a larger angle form a corner, not a coarsely meshed curve.
+# A cap reaches across a shallower ridge, even a sharp one. A steeper one leads to another side of the container.
 _CREASE = math.radians(40)
 _BEHIND = 1 + 1e-6  # a facet that faces away from a point loses a tie
 
@@ -22,11 +23,13 @@ class Substrate:
         self.mesh, self.angles, self.inward = mesh, angles, -facet_normals(mesh)
         self.extents: Floats = np.ptp(mesh.points, axis=0)
         self.index = SimplexIndex(mesh.points, mesh.wall)
-        self.pieces = _smooth_pieces(mesh.wall, self.inward)
+        ridges = find_ridges(mesh)
+        joined = ridges.facets[np.abs(ridges.turns) < _CREASE]
+        self.pieces: Ints = label_components(len(mesh.wall), *joined.T)[1].astype(np.int64)
         keys, nodes = np.unique(self.pieces[:, None] * len(mesh.points) + mesh.wall, return_inverse=True)
         self.nodes: Ints = nodes.reshape(mesh.wall.shape)
         self.points: Floats = mesh.points[keys % len(mesh.points)]
-        self.normals = _node_normals(self.points, self.nodes, self.inward)
+        self.normals = -mean_normals(self.points, self.nodes)
 
     def nearest(self, point: Floats) -> tuple[int, Floats]:
         """The nearest facet and its nearest point. Of the two sides of a slit, the one that faces the point."""
@@ -55,24 +58,6 @@ class Substrate:
         low, high = self.mesh.points[vertices].min(axis=0), self.mesh.points[vertices].max(axis=0)
         facets = self.index.within((low + high) / 2, float(np.linalg.norm(high - low)) / 2)
         return facets[np.isin(self.mesh.wall[facets], vertices).any(axis=1)]
-
-
-def _smooth_pieces(wall: Ints, normals: Floats) -> Ints:
-    order, starts, counts = group_rows(cell_facets(wall))
-    first, second = (order[starts[counts == 2] + k] // wall.shape[1] for k in (0, 1))
-    smooth = np.einsum("ij,ij->i", normals[first], normals[second]) > math.cos(_CREASE)
-    return label_components(len(wall), first[smooth], second[smooth])[1].astype(np.int64)
-
-
-def _node_normals(points: Floats, facets: Ints, facet_normals: Floats) -> Floats:
-    """Means with the weights that are exact where a vertex and its neighbours lie on a circle or sphere."""
-    sums = np.zeros_like(points)
-    for corner in range(facets.shape[1]):
-        sides = points[np.delete(facets, corner, axis=1)] - points[facets[:, [corner]]]
-        inverted = sides / (sides**2).sum(axis=2, keepdims=True)
-        spanned = inverted[:, 0] if points.shape[1] == 2 else np.cross(inverted[:, 0], inverted[:, 1])
-        np.add.at(sums, facets[:, corner], np.linalg.norm(spanned, axis=1, keepdims=True) * facet_normals)
-    return unit_or_zero(sums)
 
 
 def unit_or_zero(vectors: Floats) -> Floats:

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from capillary_fem.arrays import Bools, Floats, Ints
+from capillary_fem.arrays import Bools, Floats
 from capillary_fem.geometry.mesh_data import MeshData
 from capillary_fem.geometry.simplices import length, unit
 from capillary_fem.geometry.topology import facet_measures, find_rows, label_components
-from capillary_fem.geometry.wall_geometry import Ridges, find_ridges
+from capillary_fem.geometry.wall_geometry import Ridges, find_ridges, split_at_ridges
 from capillary_fem.meshing.curved.lagrange import edge_columns, flat_nodes, spread_inwards
 from capillary_fem.meshing.curved.round_curves import ROUNDING, WIDE, curve_bulges
 from capillary_fem.meshing.curved.round_surfaces import onto_surface
@@ -52,10 +52,10 @@ def _round_surface(mesh: MeshData) -> Floats:
     nodes += spread_inwards(bulges)
 
     if not is_flat.all():
-        fans = _fans(mesh.wall, inner, ridges.facets[~is_seam])[~is_flat]
-        _, first, triangles = np.unique(fans.ravel(), return_index=True, return_inverse=True)
-        points = mesh.points[mesh.wall[~is_flat].ravel()[first]]
-        nodes[~is_flat] += is_free[~is_flat, :, None] * onto_surface(points, triangles.reshape(-1, 3), nodes[~is_flat])
+        points, triangles = split_at_ridges(mesh.points, mesh.wall, replace(ridges, sharp=is_seam))
+        used, triangles = np.unique(triangles[~is_flat], return_inverse=True)
+        moves = onto_surface(points[used], triangles.reshape(-1, 3), nodes[~is_flat])
+        nodes[~is_flat] += is_free[~is_flat, :, None] * moves
     return nodes
 
 
@@ -87,9 +87,3 @@ def _flat_facets(mesh: MeshData, ridges: Ridges) -> tuple[Bools, Bools]:
     is_wider = squares > WIDE**2 * squares[:, ::-1]
     is_face |= (np.bincount(sides[~is_wider], minlength=count) == 0) & (np.bincount(planes) > 1)
     return is_face[planes], is_level
-
-
-def _fans(wall: Ints, ridges: Ints, facets: Ints) -> Ints:
-    """A label for each facet's corners, shared by the facets around a vertex that these ridges join."""
-    corners = 3 * facets[:, None] + (wall[facets][:, None] == ridges[:, :, None, None]).argmax(axis=3)
-    return label_components(wall.size, corners[..., 0].ravel(), corners[..., 1].ravel())[1].reshape(wall.shape)
