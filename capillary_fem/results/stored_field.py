@@ -61,10 +61,11 @@ def _frame(results: Results, time: float) -> Field | None:
     path = next((path for at, path in listed if math.isclose(at, time, rel_tol=1e-12) and path.is_file()), None)
     if path is None:
         return None
-    points, cells, values = [], [], []
+    points: list[Floats] = []
+    cells, values = [], []
     for piece in _pieces(path):
         own_points, own_cells, data = read_surface(piece)
-        cells.append(own_cells.reshape(-1, results.dimension + 1) + sum(map(len, points)))
+        cells.append(own_cells.reshape(-1, results.dimension + 1) + sum(len(each) for each in points))
         points.append(own_points[:, : results.dimension])
         values.append(data["level_set"])
     return Field(np.concatenate(points), np.concatenate(cells), np.concatenate(values))

@@ -186,8 +186,8 @@ def _tiff(source: ImageSource, path: Path) -> Pixels:
             source.require_small(shape, _WHOLE)
             values = _page(file, path, 0) if len(shape) == 2 else _channels_last(series.asarray(), series.axes)
             values = values.reshape(*shape, *values.shape[values.ndim - has_channels :])[window]
-        palette = page.colormap if page.photometric == tifffile.PHOTOMETRIC.PALETTE else None
-        palette = None if palette is None else palette.T >> (8 if palette.max() > 255 else 0)
+        colours = page.colormap if page.photometric == tifffile.PHOTOMETRIC.PALETTE else None
+        palette = None if colours is None else colours.T >> (8 if colours.max() > 255 else 0)
         return Pixels(values, has_channels, palette, page.photometric == tifffile.PHOTOMETRIC.MINISWHITE)
 
 

@@ -48,7 +48,7 @@ def image_mesh(
     size = round((base_size or cell_size) / pixel_size, 9)  # the same mesh in any unit of length
     if check is not None:
         faces = sum(np.count_nonzero(np.diff(pores, axis=axis)) for axis in range(pores.ndim))
-        check(pores.shape, estimated_cells(pores.ndim, float(pores.sum()), size), faces)
+        check(pores.shape, estimated_cells(pores.ndim, float(pores.sum()), size), int(faces))
     try:
         fill = pore_triangles if pores.ndim == 2 else pore_tetrahedra
         mesh = fill(pores, smooth_wall(pores), size)

@@ -135,4 +135,4 @@ def _beyond_threshold(pore: Any, threshold: float, levels: np.ndarray) -> Bools:
         raise InputError('pore: with a threshold, must be "black", "white", or a value on the pores\' side of it.')
     if not levels.min() < threshold <= levels.max():
         raise InputError(f"threshold: {threshold:g} is not within the values, {levels.min():g} to {levels.max():g}.")
-    return np.asarray((levels >= threshold) == (pore > threshold))
+    return np.asarray((levels >= threshold) == (float(pore) > threshold))

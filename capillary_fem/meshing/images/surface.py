@@ -14,6 +14,7 @@ _TOLERANCE = 1.0  # of Mmg's triangles, before their vertices are put on the wal
 _CLEARANCE = 0.02  # between a side of the box and a vertex that is not on it
 _MOST_MOVE = 0.5  # of a vertex, to round off an edge
 
+_RINGS = 2
 _RELAXATIONS = 15
 _RELAXATION = 0.2
 
@@ -69,8 +70,13 @@ class CurvedWall:
         """Relax the vertices around edges that would pin a contact line."""
         laplacian, moved = graph_laplacian(facets, (points == 0) | (points == self.shape)), points.copy()
         is_free = (points != 0) & (points != self.shape)
+        is_near = np.isin(np.arange(len(points)), pinning_edges(points, facets))
+        for _ in range(_RINGS):  # the rest of the wall need not be judged again
+            is_near[facets[is_near[facets].any(axis=1)]] = True
+        patch = facets[is_near[facets].any(axis=1)]
         for _ in range(_RELAXATIONS):
-            if not len(near := np.unique(pinning_edges(moved, facets))):
+            pins = pinning_edges(moved, patch)
+            if not len(near := np.unique(pins[is_near[pins].all(axis=1)])):
                 break
             moves = (moved - _RELAXATION * (laplacian @ moved) - points)[near] * is_free[near]
             moved[near] = points[near] + moves * np.minimum(1, _MOST_MOVE / length(moves).clip(1e-9))[:, None]
