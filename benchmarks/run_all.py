@@ -13,6 +13,7 @@ def main() -> None:
     os.environ.setdefault("IGL_NUM_THREADS", "1")
     warnings.filterwarnings("ignore", "the mesh is too coarse")  # the refinements begin there on purpose
     import continuation
+    import correction_figures
     import corrections
     import error_plot
     import evolver
@@ -47,6 +48,7 @@ def main() -> None:
         "continuation": continuation.against_sweep,
         "porespy": porespy_drainage.against_reference,
         "corrections": corrections.table,
+        "correction-figures": correction_figures.draw,
         "meshers": meshers.meshers,
         "following": following.against_uniform,
         "fine": following.to_two_millionths,

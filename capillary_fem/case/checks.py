@@ -12,6 +12,7 @@ from capillary_fem.case.petsc_options import passed_on
 from capillary_fem.case.schema import Case, Time
 from capillary_fem.case.values import comma_hint
 from capillary_fem.case.wording import doubtful_comma_warning
+from capillary_fem.corrections.switches import Corrections
 from capillary_fem.errors import InputError, radians_warning
 
 _SOLUTION_DIMENSIONS = {"soliton": 2, "bowl": 3}
@@ -23,6 +24,7 @@ def check_case(case: Case) -> None:
     _check_ports(case)
     _check_start(case)
     _check_expressions(case)
+    Corrections.of(case.scheme.corrections, "scheme.corrections")
     if case.time.stop_when_steady and (key := case.key_in_time()):
         raise InputError(f"time.stop_when_steady: {key} depends on t, so a set at rest may move again.")
     if case.time.leave_unstable and case.surface is not None and case.surface.facets:
@@ -147,7 +149,7 @@ def _check_start(case: Case) -> None:
     }
     if key := next(filter(used.get, used), None):
         raise InputError(
-            f"{key}: cannot be used with initial.function, as the operator S_h is defined by the plain step of order 1."
+            f"{key}: cannot be used with initial.function, as the operator S_h is defined by the step of order 1."
         )
 
 

@@ -1,4 +1,4 @@
-"""The plain step pins the zero level on an edge, but the level sets beside it slide off, and on a mesh they drag it by
+"""T_h itself pins the zero level on an edge, but the level sets beside it slide off, and on a mesh they drag it by
 O(Δx). So near a contact line each level set is given an edge of its own, where it meets the wall now. The wall's term
 becomes
 

@@ -20,14 +20,14 @@ class Corrections:
     interface_steps: bool = True
 
     @classmethod
-    def of(cls, given: bool | Mapping[str, bool]) -> "Corrections":
+    def of(cls, given: bool | Mapping[str, bool], key: str = "corrections") -> "Corrections":
         """All, none, or all but those that a mapping switches off."""
         names = [each.name for each in fields(cls)]
         if not isinstance(given, Mapping):
-            return cls(**dict.fromkeys(names, flag("corrections", given)))
+            return cls(**dict.fromkeys(names, flag(key, given)))
         if unknown := [name for name in given if name not in names]:
-            raise InputError(f"corrections: there is no {unknown[0]!r}; the switches are {', '.join(names)}")
-        return cls(**{name: flag(f"corrections.{name}", value) for name, value in given.items()})
+            raise InputError(f"{key}: there is no {unknown[0]!r}; the switches are {', '.join(names)}")
+        return cls(**{name: flag(f"{key}.{name}", value) for name, value in given.items()})
 
     @property
     def are_all_off(self) -> bool:

@@ -19,6 +19,7 @@ from capillary_fem.equilibrium.contact_line import ContactLine, StartingLine, co
 from capillary_fem.equilibrium.films import with_films
 from capillary_fem.equilibrium.surface_elements import SurfaceElements, surface_elements
 from capillary_fem.equilibrium.symmetries import free_motions
+from capillary_fem.errors import InputError
 from capillary_fem.geometry.simplices import dot, unit
 from capillary_fem.interface.recovery import STENCIL_LAYERS, recover_gradients
 from capillary_fem.interface.region import Region
@@ -47,6 +48,8 @@ class Balance:
         cls, region: Region, physics: Physics, time: float, bodies: Bodies | None, support: Bools, start: StartingLine
     ) -> "Balance":
         """The wall's edges count within the support. Collective."""
+        if not physics.is_known_on_interface:
+            raise InputError("rest and stability cannot be found, as a term of the flow has no force on the interface")
         surface, wetting = surface_elements(region, physics.wetting.tension), physics.at(time).wetting
         distances = np.where(support, region.distance.at(support).continued, np.nan)
         line = contact_line(region, surface, wetting, distances, start)

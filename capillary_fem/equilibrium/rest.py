@@ -27,7 +27,7 @@ _FASTEST_RATE = 100  # over the set's size squared; a mode that decays faster is
 def is_near_balance(physics: Physics, front: Front) -> bool:
     """Whether the speed is a small difference of the forces, so that an error in those would decide it. Collective."""
     region = front.region
-    if front.last_step == 0 or not region.has_interface:
+    if front.last_step == 0 or not region.has_interface or not physics.is_known_on_interface:
         return False
     drives = np.array([front.pressure])
     if physics.has_speeds:

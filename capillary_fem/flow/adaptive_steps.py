@@ -1,4 +1,4 @@
-"""Steps that follow an estimate of their error. See "Choosing the step" in docs/method.md."""
+"""Steps that follow an estimate of their error. See "Adaptive steps" in docs/method.md."""
 
 import math
 from dataclasses import dataclass, replace
@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from capillary_fem.container.parallel import largest, root_mean_square
+from capillary_fem.corrections.partial_redistancing import SHORTEST_RESOLVED_STEP
 from capillary_fem.equilibrium.interface_step import endless_step, step_on_interface
 from capillary_fem.equilibrium.rest import is_near_balance
 from capillary_fem.flow.retries import StepResult, take_step
@@ -14,8 +15,7 @@ from capillary_fem.scheme.front import Front
 from capillary_fem.scheme.step import Stepper
 from capillary_fem.solver.newton import NotConvergedError
 
-_SHORTEST = 0.15  # in squared cell sizes; below it, redistancing and the mesh set the error
-_SHORT = 2  # likewise
+_SHORT = 2  # in squared cell sizes
 # In (cell size / set's size)². Fitted on the manual's cases, so that the errors in time and space are alike.
 _TOLERANCE = 0.2
 _TOLERANCE_TO_REST = 5  # a set forgets the errors on its way to rest
@@ -26,7 +26,7 @@ _GROWTH = 3.5  # more than BDF2 could bear for long, but the error soon sets the
 _REJECTED = 3  # times the tolerance
 _RECOVERY = 1.5  # of the ceiling, in each step
 _SAMPLES, _MOST_SAMPLES = 8, 1024  # of loads in time: in each step of the length that collapses the set, and in all
-_RUNGS = 8  # for each doubling
+_LEVELS = 8  # of the step, for each doubling
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class AdaptiveSteps:
         if on_interface:
             longest = _MOST_SAMPLES / _SAMPLES * collapse if physics.depends_on_time else endless_step(region)
         while True:
-            step = _on_rung(region, max(min(control.step, control.ceiling or math.inf, longest), shortest))
+            step = _rounded(region, max(min(control.step, control.ceiling or math.inf, longest), shortest))
             time = _landing(front.time, step, end)
             is_shortest, step = min(step, time - front.time) <= shortest * (1 + 1e-9), time - front.time
             try:
@@ -71,23 +71,20 @@ class AdaptiveSteps:
                 continue
             if not moved.region.has_interface:
                 return taken, control
-            error, times = (
-                _estimated_error(moved),
-                np.linspace(front.time, time, 1 + _SAMPLES * math.ceil(step / collapse)),
-            )
-            excess = (
-                max(error or 0, physics.interpolation_error(region, times, step) if physics.depends_on_time else 0)
-                / allowed
-            )
-            cells = moved.speed * step / moved.region.cell_size
-            growth = 1 / max(math.sqrt(excess), cells / _LONGEST_MOVE, 1 if error is None else 1 / _GROWTH)
+            growth = self._growth(front, moved, allowed, collapse)
             if is_shortest or growth >= 1 / math.sqrt(_REJECTED):
                 # What a longer step jumped over has happened, or is tried again in time.
-                ceiling = control.ceiling and _RECOVERY * control.ceiling if moved.has_kept_topology else None
-                return taken, StepControl(
-                    float(step * growth), ceiling if ceiling and ceiling < longest else None, control.size
-                )
+                ceiling = _RECOVERY * control.ceiling if control.ceiling and moved.has_kept_topology else math.inf
+                return taken, StepControl(step * growth, ceiling if ceiling < longest else None, control.size)
             control = replace(control, step=step * max(growth, 0.25))
+
+    def _growth(self, front: Front, moved: Front, allowed: float, collapse: float) -> float:
+        """By what factor the step should change. Without an estimate of its error, it does not grow."""
+        step, error = moved.time - front.time, _estimated_error(moved)
+        times = np.linspace(front.time, moved.time, 1 + _SAMPLES * math.ceil(step / collapse))
+        excess = max(error or 0, self.stepper.physics.interpolation_error(front.region, times, step)) / allowed
+        cells = moved.speed * step / moved.region.cell_size
+        return float(1 / max(math.sqrt(excess), cells / _LONGEST_MOVE, 1 if error is None else 1 / _GROWTH))
 
     def _attempt(self, front: Front, time: float, on_interface: bool, is_shortest: bool) -> StepResult:
         """Near balance, only a short step may be solved for all level sets. The shortest never fails here."""
@@ -121,13 +118,15 @@ def is_short(region: Region, step: float) -> bool:
 
 def shortest_step(region: Region) -> float:
     """The mesh resolves nothing shorter."""
-    return _on_rung(region, _SHORTEST * float(region.contour.sizes.min()) ** 2 / region.container.diffusivity)
+    return _rounded(
+        region, SHORTEST_RESOLVED_STEP * float(region.contour.sizes.min()) ** 2 / region.container.diffusivity
+    )
 
 
-def _on_rung(region: Region, step: float) -> float:
-    """Round down to a ladder, so that round-off, and with it the number of ranks, does not change the times."""
+def _rounded(region: Region, step: float) -> float:
+    """Down to a fixed level, so that round-off, and with it the number of ranks, does not change the times."""
     unit_step = float(f"{region.container.cell_size**2:.1e}")
-    return unit_step * 2 ** (math.floor(_RUNGS * math.log2(step / unit_step) + 0.1) / _RUNGS)
+    return unit_step * 2 ** (math.floor(_LEVELS * math.log2(step / unit_step) + 0.1) / _LEVELS)
 
 
 def _landing(time: float, step: float, end: float) -> float:

@@ -22,7 +22,7 @@ _MOST_SETTLING_STEPS = 200
 class Evolution:
     """All methods are collective."""
 
-    steps: FixedSteps | None  # None if they are chosen
+    steps: FixedSteps | None  # None if they are adaptive
     tolerance: float | None = None
 
     def run(self, snapshot: Snapshot, end: float, stop: StopAtRest | None = None) -> Iterator[Snapshot]:
@@ -44,7 +44,7 @@ class Evolution:
         return replace(snapshot, status="finished") if is_finished else snapshot
 
     def _settled(self, stalled: Snapshot, end: float, stop: StopAtRest) -> Snapshot:
-        """Where fixed steps have stalled short of rest, the last is continued in chosen parts."""
+        """Where fixed steps have stalled short of rest, the last is continued in adaptive parts."""
         assert self.steps is not None
         snapshot = replace(stalled, control=StepControl(self.steps.step), rest_distance=None, steps_near_rest=0)
         for snapshot in islice(Evolution(None).run(snapshot, end, stop), _MOST_SETTLING_STEPS):  # noqa: B007, B020
@@ -78,11 +78,11 @@ class Evolution:
                 break
             move = max(2 * move, taken.front.speed * taken.front.last_step, front.region.cell_size)
             stage, front = stage.around(front, move, step)  # it went farther than expected
-        is_unlawful = front.region.has_interface and taken.front.energy_excess > 0
+        has_risen = front.region.has_interface and taken.front.energy_excess > 0
         known = dict(snapshot.warnings)
         messages = warnings_of_step(stage.stepper, front, taken, known)
-        is_due = taken.front.time == end or (snapshot.step > 2 and (snapshot.step + 1).bit_count() == 1)
-        if self.steps and "long step" not in known and is_too_long(stage.stepper, front, taken.front, is_due):
+        is_due = taken.front.time == end or (snapshot.step + 1).bit_count() == 1
+        if self.steps and is_due and "long step" not in known and is_too_long(stage.stepper, front, taken.front):
             messages |= long_step_warning(taken.front, self.steps.step)
         return replace(
             snapshot,
@@ -94,7 +94,7 @@ class Evolution:
             rest_distance=None,
             stability=None,
             retaken_steps=snapshot.retaken_steps + taken.is_retaken,
-            energy_rises=snapshot.energy_rises + bool(is_unlawful),
+            energy_rises=snapshot.energy_rises + bool(has_risen),
         ).warned(messages)
 
     def _expected_step(self, snapshot: Snapshot) -> float:

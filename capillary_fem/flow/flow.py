@@ -57,8 +57,8 @@ class Flow:
         angle: degrees, measured inside the set. A number, a UFL expression, a function of an array of points, or a
             dict of these by facet marker, with the key "default" for the rest of the wall. It is read once,
             unless it is a function of points and the time, or a UFL expression of `time`.
-        step: the time step h. Without one, each step is chosen.
-        tolerance: the error that chosen steps aim for, relative to the set's size. By default it follows the mesh.
+        step: the time step h. Without one, the steps are adaptive.
+        tolerance: the error that adaptive steps aim for, relative to the set's size. By default it follows the mesh.
         order: 1 for the paper's T_h, 2 for BDF2. The default is 1 with a step, and 2 without.
         advancing, receding: in place of `angle`, and in its forms. Between them the contact line stands.
         friction: ζ, with ζ × the line's speed = cos θ − cos θ_now. A length, in the forms of `angle`.
@@ -118,7 +118,7 @@ class Flow:
         if order not in (1, 2):
             raise InputError(f"order must be 1 or 2, not {order!r}")
         if step is not None and tolerance is not None:
-            raise InputError("tolerance is for chosen steps; give a step or a tolerance, not both")
+            raise InputError("tolerance is for adaptive steps; give a step or a tolerance, not both")
         self._step = None if step is None else positive("step", step)
         tolerance = None if tolerance is None else positive("tolerance", tolerance)
         epsilon = positive("epsilon", epsilon)

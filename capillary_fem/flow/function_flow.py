@@ -116,7 +116,7 @@ class FunctionFlow:
         if self.flow.stage.following:
             raise InputError("the mesh cannot have a far_cell_size, as it would have to follow all the levels at once")
         if self.flow.stage.stepper.physics.wall.depends_on_time:
-            raise InputError("angle cannot depend on time, as the operator S_h is defined by the plain step")
+            raise InputError("angle cannot depend on time, as the operator S_h is defined by the step of order 1")
 
     def start(self, function: Field) -> FunctionState:
         container = self.flow.stage.container

@@ -15,14 +15,13 @@ from capillary_fem.scheme.step import Stepper
 from capillary_fem.solver.newton import NotConvergedError
 
 _MOVE, _PRESSURE = 0.05, 3e-3  # in cells, and relative: a smaller shift is within the error of an ordinary mesh
-_LONG = 0.1  # in squared radii of curvature
 
 
 def long_step_warning(front: Front, step: float) -> dict[str, str]:
     return {
         "long step": f"the step is too long for the resting state: at t = {front.time:.6g}, its error outweighs the "
         "motion. Pressures, thresholds and held contact lines may be off by several percent. Leave the step out, so "
-        f"that it is chosen, or make it at most {max(step / 10, 2 * front.region.cell_size**2):.2g}."
+        f"that it adapts, or make it at most {max(step / 10, 2 * front.region.cell_size**2):.2g}."
     }
 
 
@@ -37,19 +36,12 @@ def has_shifted_rest(front: Front, true: Front, step: float) -> bool:
     return _gap(front, true) > _MOVE * region.cell_size or bool(pressures.max() > _PRESSURE)
 
 
-def is_too_long(stepper: Stepper, front: Front, moved: Front, is_due: bool) -> bool:
-    """Whether the error of this step near balance outweighs its motion. Collective.
-
-    That costs another solve, so unless the step is long for the interface's curvature, it is tested only when due.
-    """
-    region, step = moved.region, moved.time - front.time
-    if not moved.has_kept_topology or moved.is_from_interface or is_short(region, step):
+def is_too_long(stepper: Stepper, front: Front, moved: Front) -> bool:
+    """Whether the error of this step near balance outweighs its motion. That costs another solve. Collective."""
+    step = moved.time - front.time
+    if not moved.has_kept_topology or moved.is_from_interface or is_short(moved.region, step):
         return False
-    contact = region.contact
-    turning = np.abs(contact.interface_curvatures * contact.cosines + contact.wall_curvatures)
-    rates = np.r_[0.0, (turning / np.sqrt(1.001 - contact.cosines**2))[~region.boundary.is_on_axis]]
-    rate = max(1 / region.size, float(np.quantile(rates, 0.9)))
-    if not (is_due or step * rate**2 > _LONG) or not is_near_balance(stepper.physics, moved):
+    if not is_near_balance(stepper.physics, moved):
         return False
     try:
         true = step_on_interface(stepper.physics, stepper.order, front, moved.time)

@@ -43,7 +43,7 @@ def warnings_of_step(stepper: Stepper, front: Front, taken: StepResult, known: C
     if moved.energy_excess > 0:
         messages["energy"] = (
             f"the step to t = {moved.time:.6g} raised the energy by {moved.energy_excess:.2g} more than the mesh "
-            "explains, also when taken plain and shorter. The result may be wrong from here on; refine the mesh."
+            "explains, also when taken with order 1 and shorter. The result may be wrong from here on; refine the mesh."
         )
     bodies = bodies_of(front, stepper.physics.volume_factor, moved.time)
     if bodies is not None and not bodies.targets.all():
@@ -74,7 +74,7 @@ def warnings_of_step(stepper: Stepper, front: Front, taken: StepResult, known: C
     if move > max(_LONG_MOVE * old.size, 3 * cell_size) and new.boundary.topology == old.boundary.topology:
         messages["move"] = (
             f"the step is too long: the one to t = {moved.time:.6g} moved the interface by {move:.2g}, which is "
-            f"{move / old.size:.0%} of the set's size. Leave the step out, so that it is chosen, or make it at most "
+            f"{move / old.size:.0%} of the set's size. Leave the step out, so that it adapts, or make it at most "
             f"{step * (_LONG_MOVE * old.size / move) ** 2 / 2:.2g}."
         )
     if new.has_interface and new.boundary.topology == old.boundary.topology:
@@ -88,7 +88,7 @@ def warnings_of_step(stepper: Stepper, front: Front, taken: StepResult, known: C
         messages["jump"] = (
             f"the step to t = {moved.time:.6g} changed the topology by closing a gap or a film, as it does below about "
             f"3 √step = {3 * math.sqrt(step):.3g}. With shorter steps that is still there {_EARLY} steps later. Leave "
-            f"the step out, so that it is chosen, or make it at most {cell_size**2 / 2:.2g}."
+            f"the step out, so that it adapts, or make it at most {cell_size**2 / 2:.2g}."
         )
     if new.has_interface and new.boundary.is_on_axis.all() != old.boundary.is_on_axis.all():
         messages |= mesh_warnings(_outline(stepper, front if new.boundary.is_on_axis.all() else moved), np.zeros(1))

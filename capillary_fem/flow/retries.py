@@ -1,4 +1,4 @@
-"""Taking a step of a given length, and taking it again if it fails or breaks the scheme's law."""
+"""Taking a step of a given length, and taking it again if it fails or breaks the energy inequality."""
 
 from dataclasses import dataclass, replace
 
@@ -25,11 +25,11 @@ class StepResult:
 
 
 def take_step(stepper: Stepper, front: Front, time: float, halvings: int = _MOST_HALVINGS) -> StepResult:
-    """The step with all its corrections; or else the plain step; or else two halves. Collective."""
-    failure, unlawful = None, None
+    """The step with all its corrections; or else with order 1 and fewer of them; or else two halves. Collective."""
+    failure, rising = None, None
     fewer = replace(stepper.corrections, cell_gradients=False, contact_free_wall=False)
-    plain = replace(stepper, corrections=fewer), replace(front, earlier=None)
-    for is_plain, (way, start) in ((False, (stepper, front)), (True, plain)):
+    fallback = replace(stepper, corrections=fewer), replace(front, earlier=None)
+    for is_fallback, (way, start) in ((False, (stepper, front)), (True, fallback)):
         try:
             moved = way.step(start, time)
         except NotConvergedError as error:
@@ -39,18 +39,18 @@ def take_step(stepper: Stepper, front: Front, time: float, halvings: int = _MOST
             continue
         if moved.energy_excess <= 0:
             has_fallen_back = failure is not None and stepper.order == 2
-            return StepResult(moved, is_plain, _taken(time, "with order 1", failure) if has_fallen_back else None)
-        unlawful = moved
+            return StepResult(moved, is_fallback, _taken(time, "with order 1", failure) if has_fallen_back else None)
+        rising = moved
     if halvings == 0:
-        if unlawful is None:
-            raise SolverError(_explain(stepper, front, failure))
-        return StepResult(unlawful, True)
+        if rising is None:
+            raise SolverError(_exfallback(stepper, front, failure))
+        return StepResult(rising, True)
 
     halves = take_step(stepper, front, (front.time + time) / 2, halvings - 1)
     if halves.front.region.has_interface:
         halves = halves.joined(take_step(stepper, halves.front, time, halvings - 1))
     return StepResult(
-        replace(halves.front, time=time), True, halves.warning if unlawful else _taken(time, "in two halves", failure)
+        replace(halves.front, time=time), True, halves.warning if rising else _taken(time, "in two halves", failure)
     )
 
 
@@ -58,7 +58,7 @@ def _taken(time: float, how: str, failure: NotConvergedError | None) -> str:
     return f"the step to t = {time:.6g} was taken {how}: {failure}"
 
 
-def _explain(stepper: Stepper, front: Front, failure: NotConvergedError | None) -> str:
+def _exfallback(stepper: Stepper, front: Front, failure: NotConvergedError | None) -> str:
     angles = stepper.physics.at(front.time).wetting.angles
     if stepper.solver.has_user_options:
         cause = "petsc_options are too tight or do not suit the problem; try without them"

@@ -186,7 +186,7 @@ class State:
 
     @property
     def retaken_steps(self) -> int:
-        """How many steps so far failed or broke the energy inequality, and were taken again plain or shorter."""
+        """How many steps so far failed or broke the energy inequality, and were taken again with order 1 or shorter."""
         return self.snapshot.retaken_steps
 
     @property

@@ -47,7 +47,7 @@ class StopAtRest:
         cell = front.region.cell_size / smallest_size(front)
         if distance is None or distance >= max(near, _STALLED * cell):
             return replace(snapshot, steps_near_rest=0), False
-        # Chosen steps grow, and come to rest within a few. If they do not, the mesh's noise keeps the set trembling.
+        # Adaptive steps grow, and come to rest within a few. If they do not, the mesh's noise keeps the set trembling.
         snapshot = replace(snapshot, steps_near_rest=snapshot.steps_near_rest + 1)
         trembles = fixed_step is None and snapshot.steps_near_rest > _MOST_STEPS_NEAR_REST
         if distance >= near and not trembles:

@@ -33,15 +33,15 @@ class Distances:
     """Nodal arrays, negative inside the set, that count only where they were asked for."""
 
     geodesic: Floats  # to the interface, which ends at the wall
-    continued: Floats  # to the interface continued through the wall by its tangent plane
+    continued: Floats  # to the interface extended through the wall
     normals: Floats  # the gradient of `continued` along straight paths; short at a kink, and zero behind a wall
-    # Beyond an edge of the wall, the continuation may come back into the container.
-    overhang: Floats  # there, what `continued` leaves out to keep a clear sign
+    # Beyond a re-entrant edge the extension comes back into the container, so `continued` is clamped to keep its sign.
+    overhang: Floats  # the unclamped distance less the clamped one
 
     def unextended(self) -> "Distances":
         return replace(self, continued=self.geodesic)
 
-    def straight_on(self) -> "Distances":
+    def unclamped(self) -> "Distances":
         return replace(self, continued=self.continued + self.overhang)
 
 

@@ -109,7 +109,7 @@ def _gap_warnings(outline: Outline, step: float | None) -> dict[str, str]:
     if step is not None and step > closing_steps[worst]:
         messages["gap"] = (
             f"the step is too long: one step may close the gap or film at {format_point(places[worst])}, which is "
-            f"{gaps[worst]:.3g} wide. Leave the step out, so that it is chosen, or make it at most "
+            f"{gaps[worst]:.3g} wide. Leave the step out, so that it adapts, or make it at most "
             f"{closing_steps[worst] / 2:.2g}."
         )
     return messages

@@ -32,7 +32,7 @@ _SNAPSHOT_NUMBERS = ("step", "status", "steps_near_rest", "nudges", "retaken_ste
 
 
 def named_regions(state: State | FunctionState) -> dict[str, Region]:
-    if isinstance(state, FunctionState):  # whose plain steps need no history
+    if isinstance(state, FunctionState):  # whose steps of order 1 need no history
         return {f"level_set_{index}": each.region for index, each in enumerate(state.sets)}
     front = state.snapshot.front
     return {"level_set_0": front.region, "earlier_level_set_0": front.earlier or front.region}

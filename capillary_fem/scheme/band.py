@@ -5,6 +5,7 @@ import numpy as np
 from capillary_fem.interface.region import Region
 from capillary_fem.interface.surroundings import grow, vertices_within
 from capillary_fem.solver.problem import Band, margin_layers
+from capillary_fem.terms.term import LAYER
 
 _LAYER_WIDTH = 0.65  # in cell sizes; below that of any ordinary mesh
 
@@ -18,7 +19,7 @@ def band_around(region: Region, reach: float, step: float) -> Band:
     inner = container.widen(core, narrow)
     # The edge disturbs most where it meets the wall, and that spreads along the level sets by a few √h.
     near_wall, vertices = container.no_vertices(), np.flatnonzero(core) if wide > narrow else np.empty(0, int)
-    extent = 2.5 * np.sqrt(step) + (wide - narrow) * size
+    extent = LAYER * np.sqrt(step) + (wide - narrow) * size
     near_wall[vertices] = container.wall.is_within(container.points[vertices], extent)
     beside_wall = container.widen(near_wall, wide)
     # Beyond a shallow contact line the level sets run nearly along the wall, so layers alone are too thin.

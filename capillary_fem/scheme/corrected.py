@@ -54,7 +54,7 @@ class CorrectedStep:
         step, wetting = self._step(self.distances, self.earlier), self.physics.wetting
         is_pinned = nowhere = step.region.container.no_vertices()
         if self.corrections.pinning and (pinning := pinning_energies(step, wetting)):
-            step = self._step(self.distances.straight_on(), self.earlier and self.earlier.straight_on())
+            step = self._step(self.distances.unclamped(), self.earlier and self.earlier.unclamped())
             overhang, is_pinned = np.where(step.support, self.distances.overhang, 0), pinning[1].height > 0
             problem = replace(self._problem(step).plus(*pinning), overhang=overhang)
         else:

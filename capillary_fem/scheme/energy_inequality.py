@@ -1,4 +1,4 @@
-"""The law of a minimising movement from E to F:
+"""The energy inequality of a minimising movement from E to F:
 
 energy(F) + (1/h) ∫_{F△E} |d| ≤ energy(E) + the forcing's work.
 """

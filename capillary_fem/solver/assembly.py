@@ -83,12 +83,12 @@ class BandSystem:
                 self._load -= mass * each.reference[rows]
             else:
                 ramps.append((each.reference[rows], self._scale * each.height[rows]))
-        self.hold = None
+        self.active_set = None
         if ramps:
             jumps, heights = np.transpose(ramps, (1, 2, 0))
             sizes = self._container.vertex_sizes[rows]
             stiffness = _STUCK * self._mass * (1 + posed.step / sizes**2)
-            self.hold = ActiveSet(jumps, heights, posed.first_iterate[rows], sizes, self._mass, stiffness)
+            self.active_set = ActiveSet(jumps, heights, posed.first_iterate[rows], sizes, self._mass, stiffness)
 
     def _set(self, nodal: Floats, owned_vertices: Ints, values: Floats) -> None:
         nodal[owned_vertices] = values
@@ -99,16 +99,16 @@ class BandSystem:
         self._flux.evaluate()
         variation = self._container.halo.move_to_owners(self._residual.assemble(self._cells, self.unknowns))
         residual = self._scale * variation[self.unknowns] + self._mass * values + self._load
-        return self.hold.residual(values, residual) if self.hold else residual
+        return self.active_set.residual(values, residual) if self.active_set else residual
 
     @property
     def residual_of_one_cell(self) -> Floats:
-        return self._cell_errors * (self.hold.stiffened(self._mass) if self.hold else self._mass)
+        return self._cell_errors * (self.active_set.stiffened(self._mass) if self.active_set else self._mass)
 
     def residual_of_a_shift(self) -> Floats:
         """What lowering all the data by 1 adds to the residual."""
         shift = self._fidelity.copy()
-        shift[self.hold.stuck if self.hold else []] = 0
+        shift[self.active_set.stuck if self.active_set else []] = 0
         return shift
 
     @property
@@ -125,5 +125,5 @@ class BandSystem:
         return self._stiffness.create(self.unknowns, may_pad)
 
     def fill_jacobian(self, matrix: PETSc.Mat) -> None:
-        diagonal = self.hold.linearise(self._mass) if self.hold else self._mass
+        diagonal = self.active_set.linearise(self._mass) if self.active_set else self._mass
         self._stiffness.fill(matrix, self._free_cells, self._scale, diagonal)

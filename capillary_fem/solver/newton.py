@@ -156,7 +156,7 @@ class _Snes:
         """The last iterate, the number of iterations, and the reason if it must not be used."""
         system, snes = self._system, self._snes
         matrix = system.create_jacobian(may_pad=self._may_pad)
-        if system.hold:  # the Jacobian depends on which vertices stick
+        if system.active_set:  # the Jacobian depends on which vertices stick
             system.residual(start)
         system.fill_jacobian(matrix)  # here, as options can keep SNES from asking for it
         x, f = matrix.createVecs()
@@ -188,8 +188,8 @@ class _Snes:
         error_in_cells = self._error_in_cells()
         if error_in_cells > _ACCEPTED:
             return values, iterations, f"SNES stopped at a residual of {error_in_cells:.1e} cell sizes"
-        if system.hold:
-            system.hold.settle(values)
+        if system.active_set:
+            system.active_set.settle(values)
         return values, iterations, None
 
     def _response(self, matrix: PETSc.Mat, x: PETSc.Vec, f: PETSc.Vec) -> Floats:
@@ -203,7 +203,7 @@ class _Snes:
         return x.array_r * (shift > 0)
 
     def _sticks_elsewhere(self) -> bool:
-        return self._system.hold is not None and any_rank(self._comm, self._system.hold.has_changed)
+        return self._system.active_set is not None and any_rank(self._comm, self._system.active_set.has_changed)
 
     def _warn_of_unused_options(self) -> None:
         """Only after a solve has PETSc looked at every option that it knows."""

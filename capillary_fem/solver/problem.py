@@ -79,7 +79,7 @@ class StepData:
     step: float
     energies: tuple[NodalEnergy, ...]
     normals: Floats | None = None  # ∇data, to correct the cell gradients with
-    overhang: Floats | None = None  # the step is solved with the levels running straight on; this is then taken from w
+    overhang: Floats | None = None  # `Distances.overhang`, if the data include it; it is then taken from w
     start: Floats | None = None  # of Newton's method, if not the guess
 
     def plus(self, *energies: NodalEnergy) -> "StepData":

@@ -14,7 +14,6 @@ from capillary_fem.container.container import Container
 from capillary_fem.container.fields import nodal_sampler, require_arguments, shared_values_at
 from capillary_fem.container.parallel import largest
 from capillary_fem.errors import InputError
-from capillary_fem.geometry.simplices import part_inside, pick
 from capillary_fem.interface.region import Region
 from capillary_fem.terms.term import Term, off_the_chord
 
@@ -59,19 +58,3 @@ class Forcing(Term):
         vertices = np.flatnonzero(region.cut_vertices)
         most = off_the_chord(lambda time: self.at(time).speeds(vertices), times)
         return duration * largest(self._container.comm, np.array([most]))
-
-    def work(self, old: Region, new: Region, cells: Ints) -> float:
-        """At most ∫_new f − ∫_old f, for sets that differ only in these cells.
-
-        The mean of f works on the exact change of volume. The rest works on each cell's, which may be off by a quarter.
-        """
-        if not self.has_speeds:
-            return 0.0
-        container, corners = self._container, pick(self._container.cells, cells)
-        changes = container.body_volumes[cells] * (part_inside(new.values[corners]) - part_inside(old.values[corners]))
-        corners, changes = corners[changes != 0], changes[changes != 0]
-        values, weights = self.speeds(corners.ravel()).reshape(corners.shape).mean(axis=1), np.abs(changes)
-        swept, total = container.comm.allreduce(np.array([weights.sum(), weights @ values]))
-        mean = total / swept if swept else 0.0
-        rest = container.comm.allreduce(changes @ (values - mean) + 0.25 * weights @ np.abs(values - mean))
-        return float(mean * (new.boundary.volume - old.boundary.volume) + rest)

@@ -9,7 +9,7 @@ from capillary_fem.arrays import Floats
 from capillary_fem.solver.problem import Quadratic
 from capillary_fem.terms.term import Step, Term
 
-LEAST_SINE = 0.03  # the continued distance's least slope along the wall
+LEAST_SINE = 0.03  # the extended distance's least slope along the wall
 
 
 class Friction(Term):

@@ -28,3 +28,6 @@ class Gravity(Term):
     def energy(self, region: Region) -> float:
         """−∫_set g·x."""
         return -float(self.vector @ region.boundary.moment)
+
+    def work(self, old: Region, new: Region, cells: Ints) -> float:
+        return 0.0

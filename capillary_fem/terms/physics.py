@@ -34,6 +34,11 @@ class Physics:
         return replace(self, wetting=self.wall.at(time), others=tuple(term.at(time) for term in self.others))
 
     @property
+    def is_known_on_interface(self) -> bool:
+        """Whether `equilibrium` has the force of every term. Of the `others` it sees only the speeds."""
+        return all(type(term).nodal_energies is Term.nodal_energies for term in self.others)
+
+    @property
     def has_speeds(self) -> bool:
         return any(term.has_speeds for term in self.terms)
 

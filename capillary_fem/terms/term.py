@@ -8,7 +8,7 @@ from typing import Self, TypeAlias
 import numpy as np
 
 from capillary_fem.arrays import Bools, Floats, Ints
-from capillary_fem.geometry.simplices import length, pick
+from capillary_fem.geometry.simplices import length, part_inside, pick
 from capillary_fem.interface.distance import Distances
 from capillary_fem.interface.region import Region
 from capillary_fem.solver.problem import NodalEnergy, Quadratic, margin_layers
@@ -18,7 +18,7 @@ Speeds: TypeAlias = Callable[[Ints], Floats]
 # What terms carry from step to step, by name. The arrays are the same on every rank, and checkpoints store them.
 Memory: TypeAlias = Mapping[str, Floats]
 
-LAYER = 3  # in √h: how far a disturbance spreads along the interface in one step
+LAYER = 2.5  # in √h: how far a disturbance spreads along the interface in one step
 _TURN = 1.5  # clearances for each radian; a face at 60° to the contact line's is free of it
 
 
@@ -105,11 +105,24 @@ class Term:
         return ()
 
     def energy(self, region: Region) -> float:
+        """Its part of the reported energy. A term whose speeds have one must make `work` 0."""
         return 0.0
 
     def work(self, old: Region, new: Region, cells: Ints) -> float:
-        """Of a term without an energy: at least its work from one set to another, which differ only in these cells."""
-        return 0.0
+        """A bound on the work ∫_new f − ∫_old f of the speeds, for sets that differ only in these cells.
+
+        The mean of f works on the exact change of volume. The rest works on each cell's, which may be off by a quarter.
+        """
+        if not self.has_speeds:
+            return 0.0
+        container, corners = old.container, pick(old.container.cells, cells)
+        changes = container.body_volumes[cells] * (part_inside(new.values[corners]) - part_inside(old.values[corners]))
+        corners, changes = corners[changes != 0], changes[changes != 0]
+        values, weights = self.speeds(corners.ravel()).reshape(corners.shape).mean(axis=1), np.abs(changes)
+        swept, total = container.comm.allreduce(np.array([weights.sum(), weights @ values]))
+        mean = total / swept if swept else 0.0
+        rest = container.comm.allreduce(changes @ (values - mean) + 0.25 * weights @ np.abs(values - mean))
+        return float(mean * (new.boundary.volume - old.boundary.volume) + rest)
 
     def interpolation_error(self, region: Region, times: Floats, duration: float) -> float:
         """How far it would move the interface in the duration, by its departure from linearity over these times."""

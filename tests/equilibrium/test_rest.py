@@ -206,7 +206,7 @@ def test_a_fixed_step_that_is_too_long_warns_and_ends_at_rest():
 @verify
 @pytest.mark.filterwarnings("ignore:the step is too long")
 def test_so_does_one_that_carries_a_held_line_too_far():
-    flow, start = spreading(step=0.08)
+    flow, start = spreading(step=0.3)
     state = last(flow.run(start, 4))
     assert any("too long for the resting state" in message for message in state.warnings)
 

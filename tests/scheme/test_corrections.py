@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from cases import PROBLEMS, ball_at, last, mesh_of, observed_order, wall_drop
+from jobs import history, write_case
 
 import capillary_fem as cf
 from capillary_fem.corrections.switches import Corrections
@@ -88,3 +89,13 @@ def test_order_2_needs_these(name):
 def test_a_wrong_switch_is_refused(given, message):
     with pytest.raises(cf.InputError, match=message):
         Corrections.of(given)
+
+
+def test_a_case_file_takes_the_switches(cli, tmp_path):
+    case = write_case(tmp_path)
+    assert cli("run", case, "--out", "all").status == 0
+    assert cli("run", case, "--out", "none", "--set", "scheme.corrections=false").status == 0
+    assert cli("run", case, "--out", "one", "--set", "scheme.corrections.extension=false").status == 0
+    assert len({history(tmp_path / name)["volume"][-1] for name in ("all", "none", "one")}) == 3
+    outcome = cli("check", case, "--set", "scheme.corrections.pining=false")
+    assert (outcome.status, "scheme.corrections" in outcome.err, "pinning" in outcome.err) == (2, True, True)
