@@ -133,13 +133,14 @@ def _trace(first: Floats, second: Floats) -> Floats:
 
 def _potential(region: Region, surface: SurfaceElements, physics: Physics, time: float) -> Floats:
     container, vertices, physics = region.container, region.own_cut_vertices, physics.at(time)
-    if not physics.has_speeds:
-        return np.zeros((len(surface), 1 + container.dimension))
+    gravity, forcings = physics.gravity.vector, [term for term in physics.others if term.has_speeds]
+    if not forcings:
+        return np.column_stack([surface.points @ gravity, np.tile(gravity, (len(surface), 1))])
     near, nodal = np.flatnonzero(container.widen(region.cut_vertices, STENCIL_LAYERS)), np.zeros(len(region.values))
     nodal[near] = physics.speeds(near)
     require_finite(container, nodal[near], f"forcing at t = {time:.6g}", container.points[near])
-    gradients = np.tile(physics.gravity.vector, (len(vertices), 1))
-    if any(term.has_speeds and term.speeds_vary for term in physics.others):
+    gradients = np.tile(gravity, (len(vertices), 1))
+    if any(term.speeds_vary for term in forcings):
         recovery = recover_gradients(container, nodal, region.cut_vertices)
         gradients = recovery.gradient[np.searchsorted(recovery.vertices, vertices)]
     return surface.at_nodes(region.on_contour(np.column_stack([nodal[vertices], gradients])))

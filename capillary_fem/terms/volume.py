@@ -13,7 +13,6 @@ from typing import Any, TypeAlias
 import firedrake
 import numpy as np
 import ufl
-from scipy import sparse
 from ufl.domain import extract_domains
 
 from capillary_fem.arrays import Bools, Floats, Ints
@@ -189,11 +188,11 @@ def _derivatives(region: Region, found: Families, response: Floats | None, areas
     """Of the volumes by the levels, ∫ ±response / |∇w|. A body that has collapsed is given its old area. Collective."""
     if not region.has_interface:
         return np.diag(areas)
-    elements, signs = region.contour.elements, sparse.csr_array(found.signs)
+    elements, signs = region.contour.elements, found.signs
     weights = np.bincount(elements.ravel(), np.repeat(region.boundary.areas, elements.shape[1])) / elements.shape[1]
     if response is not None:
         weights *= region.on_contour(response[region.own_cut_vertices])
-    matrix = (signs.T @ (signs * (weights / np.maximum(region.contour.slopes, _PLATEAU_SLOPE))[:, None])).toarray()
+    matrix = signs.T @ (signs * (weights / np.maximum(region.contour.slopes, _PLATEAU_SLOPE))[:, None])
     return matrix + np.diag(np.where(matrix.diagonal() > 0, 1e-9, 1) * areas)
 
 
