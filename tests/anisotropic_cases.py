@@ -13,7 +13,10 @@ import capillary_fem as cf
 AXES = (1.5, 1)
 # Each gives γ, γ′ and γ″ at the normal's angle.
 ENERGIES = {"4-fold": front_tracking.k_fold(4, 0.04, 10), "elliptic": front_tracking.elliptic(1.25, 0.8)}
-SQUARE, HEXAGON = cf.Crystal({(1, 0.2): 1}, "cubic"), cf.Crystal({(1, 0.2): 1}, "hexagonal")
+SQUARE, HEXAGON = (
+    cf.Crystal({(np.cos(angle), np.sin(angle)): 1 for angle in 0.2 + np.arange(pairs) * np.pi / pairs})
+    for pairs in (2, 3)
+)
 TRUNCATED_OCTAHEDRON = cf.Crystal({(1, 0, 0): 1, (1, 1, 1): 0.9}, "cubic")
 
 
