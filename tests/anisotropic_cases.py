@@ -91,14 +91,16 @@ def rest_on_floor(energy, angle, cell_size, dimension, **options):
     return last(flow.run(lambda points: np.linalg.norm(points - centre, axis=1) - 0.45, 5, steady_tolerance=1e-3))
 
 
-def winterbottom_error(state, energy, angle):
+def winterbottom_error(state, energy, angle, copies=1):
     """The largest error over the Wulff shape's scale R, and R. The wall is the floor, at the height 0."""
     points, cosine = state.interface.points, np.cos(np.radians(angle))
     dimension = points.shape[1]
     up, (normals, energies) = np.eye(dimension)[-1], _planes(energy, dimension)
     planes = np.vstack([np.column_stack([normals, -energies]), np.r_[-up, cosine]])
     corners = HalfspaceIntersection(planes, (cosine + 0.05) * up).intersections
-    radius = (state.volume / ConvexHull(corners, qhull_options="QJ").volume) ** (1 / dimension)
+    radius = (copies * state.volume / ConvexHull(corners, qhull_options="QJ").volume) ** (1 / dimension)
     level_set = wulff_level_set(energy, radius)
+    if copies > 1:  # between mirrors, so it cannot slide
+        return np.abs(level_set(points + radius * cosine * up)).max() / radius, radius
     fit = least_squares(lambda slide: level_set(points - np.r_[slide, -radius * cosine]), np.zeros(dimension - 1))
     return np.abs(fit.fun).max() / radius, radius

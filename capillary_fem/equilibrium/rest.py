@@ -21,6 +21,7 @@ _NEAR, _FARTHEST = 0.01, 0.5
 _MOST_ITERATIONS, _PATIENCE = 80, 8  # in all, and without progress
 # The Jacobian is exact only up to the mesh's error, so the convergence is linear. This allows for a rate of 0.9.
 _CHANGES_LEFT = 10
+_NOISE = 0.1  # cells in its own time; resting crystals were seen to tremble by a tenth of that
 _FASTEST_RATE = 100  # over the set's size squared; a mode that decays faster is gone within a step
 
 
@@ -29,14 +30,15 @@ def is_near_balance(physics: Physics, front: Front) -> bool:
     region = front.region
     if front.last_step == 0 or not region.has_interface or not physics.is_known_on_interface:
         return False
+    if physics.wetting.tension.is_crystal:  # it has no curvature to balance at a point
+        return False
     drives = np.array([front.pressure])
     if physics.has_speeds:
         drives = physics.at(front.time).speeds(region.own_cut_vertices) + front.pressure
     drive = root_mean_square(region.container.comm, drives)
     speed = front.speed if front.mean_speed is None else front.mean_speed
-    return speed < 0.5 * physics.mobility.largest * drive + 0.05 * region.container.diffusivity / max(
-        region.size, region.cell_size
-    )
+    by_curvature = region.container.diffusivity / max(region.size, region.cell_size)
+    return speed < 0.5 * physics.mobility.largest * drive + 0.05 * by_curvature
 
 
 def smallest_size(front: Front) -> float:
@@ -57,15 +59,13 @@ def distance_to_rest(physics: Physics, front: Front, tolerance: float) -> float 
     After an implicit step, the residual of the equation of rest is the drag on the moving interface.
     """
     region, motion, size = front.region, front.motion, smallest_size(front)
-    if (
-        motion is None
-        or front.mean_speed is None
-        or front.mean_speed * size > _FASTEST_RATE * region.container.diffusivity * tolerance
-    ):
+    if motion is None or _way_in_own_time(front) > _FASTEST_RATE * tolerance:
         return None
     times = front.time - np.array([0, front.last_step, 0])  # a load that still changes will move it in the end
     if physics.interpolation_error(region, times, size**2) * endless_step(region) / front.last_step > tolerance * size:
         return None
+    if physics.wetting.tension.is_crystal:  # only its speed tells, so a slow glide must not pass for trembling
+        return way if (way := _way_in_own_time(front)) < max(tolerance, _NOISE * region.cell_size / size) else None
     try:
         balance = balance_at(physics, front)
         surface, speeds = balance.surface, balance.surface.at_nodes(region.on_contour(motion.speeds))
@@ -80,6 +80,12 @@ def distance_to_rest(physics: Physics, front: Front, tolerance: float) -> float 
         return None
     drags = surface.masses / physics.mobility(surface.normals) + balance.line.drags
     return float(np.abs(system.solve(drags * speeds)[0]).max()) / size
+
+
+def _way_in_own_time(front: Front) -> float:
+    """How far the set would move in the time size², in which it relaxes. Relative to the size."""
+    speed = math.inf if front.mean_speed is None else front.mean_speed
+    return speed * smallest_size(front) / front.region.container.diffusivity
 
 
 def _standing(balance: Balance, front: Front) -> Floats:
@@ -100,6 +106,8 @@ def solve_rest(physics: Physics, front: Front, tolerance: float, reach: float = 
 
     Where round-off or the mesh keeps the iteration from the tolerance, the error says how near it came.
     """
+    if physics.wetting.tension.is_crystal:
+        return Rest(front, _way_in_own_time(front))
     equation, cell_size = StepEquation(physics, front, front.time, 0), front.region.cell_size
     cells, least = tolerance * smallest_size(front) / cell_size, math.inf
     best: Iterate | None = None

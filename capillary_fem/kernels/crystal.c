@@ -2,110 +2,116 @@
  *
  *     Φ(p) = min over t of t + Σ μ²/(t − v·p).
  *
- * Then ∇Φ = Σ a² v, with the weights a = μ/(t − v·p) and Σ a² = 1. Row d of `corners` holds their d-th coordinates. */
+ * Then ∇Φ = Σ a² v, with the weights a = μ/(t − v·p) and Σ a² = 1.
+ * Vectors p are taken LANES at a time, which is the last axis of all arrays here. The last p fills any spare lanes. */
 
-static inline double weighted(const double *weights, const double *values, Index size) {
-    double sum = 0;
-#pragma omp simd reduction(+ : sum)
-    EACH(m, size) sum += weights[m] * values[m];
-    return sum;
-}
+#define LANES 8
+#define EACH_LANE _Pragma("omp simd") EACH(l, LANES)
+#define EACH_BLOCK(first, count) for (Index first = 0; first < (count); first += LANES)
+#define ROW(first, l, count) ((first) + (l) < (count) ? (first) + (l) : (count) - 1)
+typedef double Lanes[LANES];
 
 /* Newton's method for t, on 1/√(Σ a²) = 1. That is concave and nearly linear, so t rises to the root in a few steps. */
-static inline void corner_weights(const double *corners, Index size, double width, const double *p, double *a) {
-    double heights[size], top = -DBL_MAX;
-    EACH(m, size) {
-        heights[m] = 0;
-        EACH(d, D) heights[m] += corners[d * size + m] * p[d] / width;
+static inline void corner_weights(const double *corners, Index size, double width, Lanes *p, Lanes *a) {
+    Lanes heights[size], t, scale;
+    double slope = 1 / width;
+    EACH_LANE t[l] = -DBL_MAX;
+    EACH(m, size) EACH_LANE {
+        double height = 0;
+        EACH(d, D) height += corners[D * m + d] * p[d][l];
+        heights[m][l] = height * slope, t[l] = most(t[l], height * slope + 1);
     }
-    EACH(m, size) top = most(top, heights[m]);
-    double t = 1, squares;
     EACH(iteration, 50) {
-        double cubes = 0;
-        squares = 0;
-#pragma omp simd reduction(+ : squares, cubes)
-        EACH(m, size) {
-            a[m] = 1 / (t + (top - heights[m]));
-            squares += a[m] * a[m], cubes += a[m] * a[m] * a[m];
+        Lanes squares = {0}, cubes = {0};
+        EACH(m, size) EACH_LANE {
+            double weight = a[m][l] = 1 / (t[l] - heights[m][l]);
+            squares[l] += weight * weight, cubes[l] += weight * weight * weight;
         }
-        if (!(squares > 1 + 1e-8)) break;
-        t += (sqrt(squares) - 1) * squares / cubes;
+        double worst = 0;
+        EACH_LANE scale[l] = sqrt(squares[l]), t[l] += (scale[l] - 1) * squares[l] / cubes[l];
+        EACH(l, LANES) worst = most(worst, scale[l]);
+        if (worst < 1 + 1e-8) break;
     }
-    double scale = 1 / sqrt(squares);
-    EACH(m, size) a[m] *= scale;
+    EACH(m, size) EACH_LANE a[m][l] *= 2 - scale[l];
 }
 
-static inline void mean_corner(const double *corners, Index size, const double *a, double *flux) {
-    double squares[size];
-    EACH(m, size) squares[m] = a[m] * a[m];
-    EACH(d, D) flux[d] = weighted(squares, corners + d * size, size);
+static inline void mean_corner(const double *corners, Index size, Lanes *a, Lanes *flux) {
+    memset(flux, 0, D * sizeof(Lanes));
+    EACH(m, size) EACH(d, D) EACH_LANE flux[d][l] += a[m][l] * a[m][l] * corners[D * m + d];
 }
 
 /* Σ w (v − mean) ⊗ (v − mean), as a lower triangle. */
-static inline void corner_spread(const double *corners, Index size, const double *w, double *mean, double *tensor) {
-    double total = 0, offsets[D][size], scaled[size];
-    EACH(m, size) total += w[m];
-    EACH(i, D) {
-        mean[i] = weighted(w, corners + i * size, size) / total;
-        EACH(m, size) offsets[i][m] = corners[i * size + m] - mean[i], scaled[m] = w[m] * offsets[i][m];
-        EACH(j, i + 1) *tensor++ = weighted(scaled, offsets[j], size);
-    }
+static inline void corner_spread(const double *corners, Index size, Lanes *w, Lanes *mean, Lanes *tensor) {
+    Lanes total = {0};
+    memset(mean, 0, D * sizeof(Lanes)), memset(tensor, 0, EDGES * sizeof(Lanes));
+    EACH(m, size) EACH_LANE total[l] += w[m][l];
+    EACH(m, size) EACH(d, D) EACH_LANE mean[d][l] += w[m][l] * corners[D * m + d];
+    EACH(d, D) EACH_LANE mean[d][l] /= total[l];
+    EACH(i, D) EACH(j, i + 1) EACH(m, size) EACH_LANE
+        tensor[i * (i + 1) / 2 + j][l] += w[m][l] * (corners[D * m + i] - mean[i][l]) * (corners[D * m + j] - mean[j][l]);
 }
 
 /* Of the homogeneous φ that is Φ − 2μ on unit vectors, and so exact away from the facets and edges. */
 void crystal_derivatives(const double *corners, Index size, double width, const double *normals, Index count,
                          double *fluxes, double *hessians) {
-    EACH(k, count) {
-        const double *n = normals + D * k;
-        double a[size], w[size], mean[D], tensor[EDGES], full[D][D], turned[D], excess = -2 * width, *entry = tensor;
-        corner_weights(corners, size, width, n, a);
-        mean_corner(corners, size, a, fluxes + D * k);
-        EACH(m, size) w[m] = 2 * a[m] * a[m] * a[m] / width, excess += 2 * width * a[m];
+    EACH_BLOCK(first, count) {
+        Lanes p[D], a[size], w[size], flux[D], mean[D], tensor[EDGES], sums = {0};
+        EACH(l, LANES) EACH(d, D) p[d][l] = normals[D * ROW(first, l, count) + d];
+        corner_weights(corners, size, width, p, a);
+        mean_corner(corners, size, a, flux);
+        EACH(m, size) EACH_LANE w[m][l] = 2 / width * a[m][l] * a[m][l] * a[m][l], sums[l] += a[m][l];
         corner_spread(corners, size, w, mean, tensor);
-        EACH(i, D) EACH(j, i + 1) full[i][j] = full[j][i] = *entry++ + excess * (i == j);
-        EACH(i, D) fluxes[D * k + i] += excess * n[i], turned[i] = dot(full[i], n);
-        EACH(i, D) EACH(j, D)
-            hessians[D * (D * k + i) + j] = full[i][j] - turned[i] * n[j] - n[i] * turned[j] + dot(turned, n) * n[i] * n[j];
+        EACH(l, LANES) {
+            Index k = ROW(first, l, count);
+            const double *n = normals + D * k;
+            double full[D][D], turned[D], excess = 2 * width * (sums[l] - 1), *hessian = hessians + D * D * k;
+            EACH(i, D) EACH(j, i + 1) full[i][j] = full[j][i] = tensor[i * (i + 1) / 2 + j][l] + excess * (i == j);
+            EACH(i, D) fluxes[D * k + i] = flux[i][l] + excess * n[i], turned[i] = dot(full[i], n);
+            EACH(i, D) EACH(j, D)
+                *hessian++ = full[i][j] - turned[i] * n[j] - n[i] * turned[j] + dot(turned, n) * n[i] * n[j];
+        }
     }
 }
 
 /* ∇Φ. Rows of the arrays belong to cells, of which only the chosen ones are touched. */
 void crystal_fluxes(const double *corners, Index size, double width, const Index *chosen, Index count,
                     const double *gradients, double *fluxes) {
-    EACH(k, count) {
-        double a[size];
-        corner_weights(corners, size, width, gradients + D * chosen[k], a);
-        mean_corner(corners, size, a, fluxes + D * chosen[k]);
+    EACH_BLOCK(first, count) {
+        Lanes p[D], a[size], flux[D];
+        EACH(l, LANES) EACH(d, D) p[d][l] = gradients[D * chosen[ROW(first, l, count)] + d];
+        corner_weights(corners, size, width, p, a);
+        mean_corner(corners, size, a, flux);
+        EACH(l, LANES) EACH(d, D) fluxes[D * chosen[ROW(first, l, count)] + d] = flux[d][l];
     }
 }
 
 /* The primal-dual linearisation of an interior-point method: the dual weights b² lag behind a², and each corner gets
  * the secant slope w = b (a + b)/(t − v·p) in place of 2a²/(t − v·p). They start a part of the way to equal weights.
- * Row k of `duals` holds the last linearisation in the k-th chosen cell: a², w, the gradient and the mean corner. */
+ * For each block of chosen cells, `duals` holds the last linearisation: a², w, the gradient and the mean corner. */
 void linearise_crystal(const double *corners, Index size, double width, bool is_first, const Index *chosen,
                        Index count, const double *gradients, double *duals, double *tensors) {
-    EACH(k, count) {
-        const double *p = gradients + D * chosen[k];
-        double *squares = duals + 2 * (size + D) * k, *w = squares + size, *before = w + size, *mean = before + D;
-        double a[size], lagged[size], change[D], total = 0;
+    EACH_BLOCK(first, count) {
+        Lanes *squares = (Lanes *)(duals + 2 * (size + D) * first), *w = squares + size, *before = w + size;
+        Lanes p[D], a[size], lagged[size], tensor[EDGES], total = {0}, *mean = before + D;
+        EACH(l, LANES) EACH(d, D) p[d][l] = gradients[D * chosen[ROW(first, l, count)] + d];
         corner_weights(corners, size, width, p, a);
         if (is_first) {
-            EACH(m, size) lagged[m] = 0.7 * a[m] * a[m] + 0.3 / size;
+            EACH(m, size) EACH_LANE lagged[m][l] = 0.7 * a[m][l] * a[m][l] + 0.3 / size;
         } else {
-            subtract(p, before, change);
-            EACH(m, size) {
+            EACH(m, size) EACH_LANE {
                 double rise = 0;
-                EACH(d, D) rise += (corners[d * size + m] - mean[d]) * change[d];
-                lagged[m] = most(squares[m] + w[m] * rise, least(squares[m], a[m] * a[m]));
+                EACH(d, D) rise += (corners[D * m + d] - mean[d][l]) * (p[d][l] - before[d][l]);
+                lagged[m][l] = most(squares[m][l] + w[m][l] * rise, least(squares[m][l], a[m][l] * a[m][l]));
             }
         }
-        EACH(m, size) total += lagged[m];
-        double scale = 1 / total, slope = 1 / width;
-        EACH(m, size) {
-            double b = sqrt(lagged[m] * scale);
-            w[m] = b * (a[m] + b) * a[m] * slope, squares[m] = a[m] * a[m];
+        EACH(m, size) EACH_LANE total[l] += lagged[m][l];
+        EACH_LANE total[l] = 1 / total[l];
+        EACH(m, size) EACH_LANE {
+            double b = sqrt(lagged[m][l] * total[l]);
+            w[m][l] = 1 / width * b * (a[m][l] + b) * a[m][l], squares[m][l] = a[m][l] * a[m][l];
         }
-        EACH(d, D) before[d] = p[d];
-        corner_spread(corners, size, w, mean, tensors + EDGES * chosen[k]);
+        memcpy(before, p, sizeof p);
+        corner_spread(corners, size, w, mean, tensor);
+        EACH(l, LANES) EACH(e, EDGES) tensors[EDGES * chosen[ROW(first, l, count)] + e] = tensor[e][l];
     }
 }

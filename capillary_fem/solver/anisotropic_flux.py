@@ -11,6 +11,8 @@ from capillary_fem.backend.band_form import BandForm, array_of
 from capillary_fem.container.container import Container
 from capillary_fem.container.following import Following
 
+_LANES = 8  # of kernels/crystal.c
+
 
 class CompiledEnergy:
     """φ for the kernels: a smooth one by its table, and a crystal by its corners.
@@ -23,7 +25,7 @@ class CompiledEnergy:
         kernels, self.is_crystal, dimension = container.kernels, isinstance(energy, Crystal), container.dimension
         if isinstance(energy, Crystal):
             corners, cell_size = energy.wulff_points, (Following.of(container.mesh) or container).cell_size
-            self._data, self.dual_size = (corners.T.copy(), len(corners)), 2 * (len(corners) + dimension)
+            self._data, self.dual_size = (corners, len(corners)), 2 * (len(corners) + dimension)
             self._rounding: tuple[float, ...] = (energy.rounding(cell_size / container.wall.diameter),)
             self._kernels = kernels.crystal_derivatives, kernels.crystal_fluxes, kernels.linearise_crystal
         else:
@@ -67,7 +69,7 @@ class AnisotropicFlux:
 
     def select(self, cells: Ints, is_free: Bools) -> None:
         self._free_cells = cells[is_free]
-        self._duals = np.empty((len(self._free_cells), self._energy.dual_size))
+        self._duals = np.empty((len(self._free_cells) + _LANES, self._energy.dual_size))
         self._fill(cells[~is_free])
         self.restart()
 
