@@ -11,9 +11,9 @@ from capillary_fem.errors import SolverError, format_point
 from capillary_fem.flow.adaptive_steps import AdaptiveSteps, StepControl, has_jumped
 from capillary_fem.flow.retries import StepResult
 from capillary_fem.geometry.point_tree import point_tree
-from capillary_fem.geometry.simplices import unit
+from capillary_fem.geometry.simplices import length, unit
 from capillary_fem.interface.region import Region
-from capillary_fem.interface.resolution import Outline, mesh_warnings, start_warnings
+from capillary_fem.interface.resolution import CELLS_PER_GAP, Outline, mesh_warnings, start_warnings
 from capillary_fem.scheme.front import Front
 from capillary_fem.scheme.kept_volumes import bodies_of
 from capillary_fem.scheme.step import Stepper
@@ -61,7 +61,7 @@ def warnings_of_step(stepper: Stepper, front: Front, taken: StepResult, known: C
             "may break up or vanish too early; refine the mesh."
         )
     if new.container.dimension == 2 and "edge" not in known:
-        messages |= _corner_warnings(old, new, wetting.angles)
+        messages |= _corner_warnings(old, new, wetting.angles) or _wedge_warnings(old, new)
     wicking = wetting.edges.wicking
     if len(wicking) and len(new.contact.points) and "edge" not in known:
         gaps, _ = point_tree(new.contact.points).query(wicking)
@@ -112,6 +112,23 @@ def _corner_warnings(old: Region, new: Region, angles: Floats) -> dict[str, str]
         "breaks the Concus-Finn condition. The wall pulls a phase into that corner at a speed that the mesh and the "
         "step set, however fine they are."
     }
+
+
+def _wedge_warnings(old: Region, new: Region) -> dict[str, str]:
+    """In the plane, a contact point that passes a corner may have closed a wedge that is too thin for the mesh."""
+    wall, was_wet, is_wet = new.container.wall, old.boundary.wet_vertices, new.boundary.wet_vertices
+    corners = wall.ridges.vertices[wall.ridges.sharp & (wall.ridges.turns > 0), 0]
+    for corner in corners[was_wet[corners] != is_wet[corners]]:
+        ways = length(wall.points - wall.points[corner]) / (CELLS_PER_GAP * wall.vertex_sizes)
+        beyond = np.flatnonzero((ways > 2) & (ways < 3) & (was_wet == was_wet[corner]))
+        gaps = length(old.distance.nearest(wall.points[beyond]).offsets)
+        if (gaps < CELLS_PER_GAP * wall.vertex_sizes[beyond]).any():
+            return {
+                "narrow gap": "the mesh is too coarse: the interface has passed the corner at "
+                f"{format_point(wall.points[corner])} by closing a wedge that was less than {CELLS_PER_GAP} cells "
+                "wide. On a finer mesh that comes later, or not at all."
+            }
+    return {}
 
 
 def _is_thin_film(region: Region) -> bool:

@@ -15,7 +15,7 @@ from capillary_fem.geometry.simplices import ball_radius, basis_gradients, dot, 
 
 # The fewest cells for each length. A foot of two cells leaves the wall, a capillary length of four cells reads 150° as
 # 141°, and gaps close from two cells.
-_CELLS_PER_RADIUS, _CELLS_PER_FOOT, _CELLS_PER_CAPILLARY_LENGTH, _CELLS_PER_GAP = 3, 3, 8, 2
+_CELLS_PER_RADIUS, _CELLS_PER_FOOT, _CELLS_PER_CAPILLARY_LENGTH, CELLS_PER_GAP = 3, 3, 8, 2
 _FACING = -0.98  # the cosine between two normals; two sides that meet in a wedge form no gap
 _MOST_SAMPLES = 500
 # A mesh's edges over its cell_size, with room for rounding the advice. Gmsh's tetrahedra have 1.28 on average.
@@ -95,14 +95,14 @@ def _finer(outline: Outline, edge: float) -> str:
 
 
 def _gap_warnings(outline: Outline, step: float | None) -> dict[str, str]:
-    gaps, gains, places = _gaps(outline, max(math.sqrt(8 * (step or 0)), _CELLS_PER_GAP * outline.cell_size))
+    gaps, gains, places = _gaps(outline, max(math.sqrt(8 * (step or 0)), CELLS_PER_GAP * outline.cell_size))
     if len(gaps) == 0:
         return {}
     messages = {}
-    if gaps.min() < _CELLS_PER_GAP * outline.cell_size:
+    if gaps.min() < CELLS_PER_GAP * outline.cell_size:
         messages["narrow gap"] = (
             f"the mesh is too coarse: the gap or film at {format_point(places[gaps.argmin()])} is {gaps.min():.3g} "
-            f"wide, and may close at once. {_finer(outline, gaps.min() / _CELLS_PER_GAP)}"
+            f"wide, and may close at once. {_finer(outline, gaps.min() / CELLS_PER_GAP)}"
         )
     closing_steps = gaps**2 / gains
     worst = closing_steps.argmin()

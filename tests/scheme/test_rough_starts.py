@@ -1,4 +1,4 @@
-"""Starts that miss the angle, and the law that every step is checked by."""
+"""Starts that miss the angle, and the energy inequality that every step is checked by."""
 
 from dataclasses import replace
 
@@ -90,9 +90,6 @@ def test_a_few_random_cases(seed):
     assert verdict.error <= verdict.allowed
 
 
-INTO_A_CORNER = 122  # a foot spreads into a corner, and the wedge at the other wall closes early
-
-
 @pytest.mark.verify
 @pytest.mark.parametrize("first", range(0, 300, 30))
 def test_no_random_case_is_wrong_without_a_fitting_warning(first, figure):
@@ -102,12 +99,10 @@ def test_no_random_case_is_wrong_without_a_fitting_warning(first, figure):
     retaken = sum(verdict.retaken > 0 for verdict in verdicts.values())
     figure(f"random cases from {first:3}: {len(warned)} warn, {len(wrong)} are off, {retaken} take a step again")
     unexcused = {seed for seed in wrong if not random_cases.is_excused(random_cases.draw(seed), verdicts[seed])}
-    assert not unexcused - {INTO_A_CORNER}
+    assert not unexcused
 
 
-@pytest.mark.verify
-@pytest.mark.xfail(reason="the jump changes no topology, so chosen steps do not see it")
 def test_a_wedge_that_closes_early_in_a_corner_is_warned_of():
-    case = replace(random_cases.draw(INTO_A_CORNER), step=None)
-    verdict = random_cases.judge(case)
-    assert verdict.error <= verdict.allowed or random_cases.is_excused(case, verdict)
+    case = replace(random_cases.draw(122), step=None)
+    with pytest.warns(cf.CapillaryWarning, match=r"passed the corner at \(1, -0.7\)"):
+        case.states(None)
