@@ -107,6 +107,15 @@ class Wall:
         lengths = tilt * length(self.midpoints[starts] - self.midpoints[ends])
         return csr_array((lengths, (starts, ends)), shape=(len(self.facets),) * 2)
 
+    @cached_property
+    def bends(self) -> Floats:
+        """For each facet, the largest turn of the smooth wall from one facet to the next, within two of it."""
+        ridges, turns = self.ridges, np.zeros(len(self.points))
+        np.maximum.at(turns, ridges.vertices, (np.abs(ridges.turns) * ~ridges.sharp)[:, None])
+        for _ in range(2):
+            np.maximum.at(turns, self.facets, turns[self.facets].max(axis=1, keepdims=True))
+        return turns[self.facets].max(axis=1)
+
     def normals_at(self, facets: Ints, points: Floats) -> Floats:
         """Of the smooth wall, at a point in or near each of the facets."""
         weights = barycentric(self.points[self.facets[facets]], points)

@@ -53,19 +53,22 @@ def descend_to_rest(
     start: Point, each_step: Callable[[], None], ends_at_event: bool = False, rise: float | None = None
 ) -> Passage:
     """Collective."""
-    physics, first = start.snapshot.stage.stepper.physics, start.front
+    physics, first, steps = start.snapshot.stage.stepper.physics, start.front, 0
     front, limit = first, start.simulation.case.limits.steps
     try:
-        for step, front in enumerate(descend(physics, first, rise), start=1):
+        for steps, front in enumerate(descend(physics, first, rise), start=1):
             each_step()
             if ends_at_event and (kind := _event(first, front)):
                 return Passage(None, kind)
-            if step >= limit:
-                raise CapillaryError(f"limits.steps: the menisci have not come to rest after {step:,} steps.")
-        front = at_rest(physics, front)
+            if steps >= limit:
+                raise CapillaryError(f"limits.steps: the menisci have not come to rest after {steps:,} steps.")
+        front = replace(at_rest(physics, front), iterations=steps)
     except NotConvergedError as failure:
         raise SolverError(f"at the value {start.value:.6g}, {failure}. Refine the mesh.") from None
     stability = checked_stability(physics, front, is_at_rest=True)
+    if stability.verdict == "unstable" and stability.can_be_followed:
+        # The descent has tried that mode both ways, and came back: the line rests within a cell of a bend of the wall.
+        stability = replace(stability, verdict="marginal")
     rest = replace(start.snapshot, front=front, status="steady", stability=stability)
     return Passage(replace(start, snapshot=rest), _event(first, front))
 

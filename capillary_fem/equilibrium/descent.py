@@ -30,6 +30,7 @@ from capillary_fem.terms.physics import Physics
 
 # In cells. Just beyond a fold Newton's update is still about 0.2, so a slow passage does not pass for rest.
 _LONGEST_MOVE, _AT_REST = 3, 0.01
+_LARGEST_TURN = 0.4  # radians, of the wall under a sliding line; 1 − cos of half of it is 2%
 _WINDOW = 8  # steps; a group that only trembles for so long, by the mesh's noise, is at rest too
 
 
@@ -58,8 +59,6 @@ def descend(physics: Physics, front: Front, rise: float | None = None) -> Iterat
     is_awake, earlier = zeros == 0, front.region.values
     if rise is not None:
         front, is_awake = _after_rise(front, rise)
-    if not is_awake.any():
-        yield front
     memory = _Memory(is_awake, zeros == 0, _jumps(front, front.pressures), zeros + _LONGEST_MOVE, zeros, zeros)
     for number in count(1):
         region, groups = front.region, _groups(front.region)
@@ -83,7 +82,7 @@ def descend(physics: Physics, front: Front, rise: float | None = None) -> Iterat
         memory = _Memory(moves_on, is_newton, _jumps(front, pressures), radii, changes, paths)
         front = _anchored(physics, front, front.with_set(new, pressures))
         memory = memory.carried(region, front.region)
-        yield replace(front, iterations=number)
+        yield front
 
 
 def at_rest(physics: Physics, front: Front) -> Front:
@@ -125,9 +124,7 @@ def _update(physics: Physics, front: Front, groups: Ints, memory: _Memory) -> tu
     balance = Balance.of(region, physics, front.time, bodies, support, StartingLine(region, front.anchors))
     surface, line = balance.surface, balance.line
     nodes = np.unique(surface.of_points[memory.is_awake])
-    # A line moves by 1 / sin θ times as much as the interface.
-    sines = 1 / np.hypot(1, line.cotangents / np.maximum(line.lengths, np.finfo(float).tiny))
-    limits = surface.at_nodes(memory.radii) * np.maximum(sines, 0.25) * surface.sizes
+    limits = np.minimum(surface.at_nodes(memory.radii), _longest_moves(balance)) * surface.sizes
     # Near rest the equation gives a better curvature than the fit.
     is_near = surface.labels_at_nodes(1 * memory.is_near) > 0
     softening = np.where(is_near, balance.softening(balance.resting_curvatures(front.pressures)), balance.softening())
@@ -152,6 +149,16 @@ def _update(physics: Physics, front: Front, groups: Ints, memory: _Memory) -> tu
     update[nodes], is_newton[nodes], multipliers = solve_in_trust_region(solve, matrix, *rows)
     pressures[moving] = multipliers[: len(moving)]
     return update[surface.of_points], is_newton[surface.of_points], pressures
+
+
+def _longest_moves(balance: Balance) -> Floats:
+    """In cells. A line slides by 1 / sin θ times its move, and must not pass a bend of the wall that could stop it."""
+    boundary, line = balance.region.boundary, balance.line
+    slides = np.full(len(balance.surface), float(_LONGEST_MOVE))
+    by_bends = _LARGEST_TURN / np.maximum(boundary.wall.bends[boundary.contact_facets], 1e-9)
+    slides[balance.surface.of_points[boundary.contact_elements]] = np.clip(by_bends, 1, _LONGEST_MOVE)[:, None]
+    sines = 1 / np.hypot(1, line.cotangents / np.maximum(line.lengths, np.finfo(float).tiny))
+    return slides * np.maximum(sines, 0.25)
 
 
 def _anchored(physics: Physics, old: Front, new: Front) -> Front:

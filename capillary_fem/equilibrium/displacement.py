@@ -76,6 +76,6 @@ def with_exact_volumes(bodies: Bodies, region: Region) -> Region:
     if order is None:
         raise NotConvergedError("drops merge or split")
     found = with_volumes(Bodies(region, bodies.targets[order], bodies.pressures[order]), band_within(region, 0.0))
-    if found is None or found.boundary.topology != region.boundary.topology:
+    if found is None or (found.boundary.topology != region.boundary.topology and region.container.ports is None):
         raise NotConvergedError("no level set has the volume to be kept")
     return found
