@@ -30,6 +30,7 @@ from capillary_fem.terms.physics import Physics
 
 # In cells. Just beyond a fold Newton's update is still about 0.2, so a slow passage does not pass for rest.
 _LONGEST_MOVE, _AT_REST = 3, 0.01
+_NOISE = 0.25  # cells; the update has a part that is finer than the mesh, which the trust region must allow
 _LARGEST_TURN = 0.4  # radians, of the wall under a sliding line; 1 − cos of half of it is 2%
 _WINDOW = 8  # steps; a group that only trembles for so long, by the mesh's noise, is at rest too
 
@@ -78,7 +79,7 @@ def descend(physics: Physics, front: Front, rise: float | None = None) -> Iterat
             ways = np.abs(region.on_contour((new.values - earlier)[region.own_cut_vertices])) / region.contour.sizes
             moves_on &= ~(largest_in_group(groups, ways) < np.clip(paths / 4, _WINDOW * _AT_REST, 1))
             paths, earlier = 0 * changes, new.values
-        radii = np.clip(radii, 2 * _AT_REST, _LONGEST_MOVE)
+        radii = np.clip(radii, _NOISE, _LONGEST_MOVE)
         memory = _Memory(moves_on, is_newton, _jumps(front, pressures), radii, changes, paths)
         front = _anchored(physics, front, front.with_set(new, pressures))
         memory = memory.carried(region, front.region)
