@@ -21,6 +21,7 @@ def main() -> None:
     import internals
     import many_parts
     import meshers
+    import pores
     import porespy_drainage
     import profile_step
     import serial_share
@@ -46,6 +47,8 @@ def main() -> None:
         "wetting": wetting.costs,
         "stability": wetting.verdict,
         "continuation": continuation.against_sweep,
+        "packs": pores.against_reference,
+        "pores": pores.cost,
         "porespy": porespy_drainage.against_reference,
         "corrections": corrections.table,
         "correction-figures": correction_figures.draw,

@@ -14,7 +14,7 @@ import capillary_fem as cf
 
 ROOT = Path(__file__).parents[1]
 WIDTH = 720
-TUTORIALS = ("scheme_on_a_curved_wall", "orders_of_convergence", "resting_drop")
+TUTORIALS = ("scheme_on_a_curved_wall", "orders_of_convergence", "resting_drop", "invasion_at_two_angles")
 
 
 def draw_loop(folder: Path) -> str:

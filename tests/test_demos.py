@@ -86,6 +86,23 @@ def test_cassie_pressure(curve):
     assert curve.summary["events"] == [{"value": pytest.approx(0.048864, rel=0.01), "kind": "bursts"}]
 
 
+@pytest.mark.verify
+def test_drainage_loop(curve):
+    table, pockets = curve.continuation, curve.pockets
+    assert "breakthrough" in [event["kind"] for event in curve.summary["events"]]
+    assert table["trapped_set"][-1] > 0 and table["saturation"][-1] > table["saturation"][0] + 0.01
+    for number in np.unique(pockets["pocket"]):
+        assert pockets["volume"][pockets["pocket"] == number].std() < 1e-9
+
+
+@pytest.mark.verify
+def test_invasion_at_two_angles(tutorial):
+    runs = tutorial["runs"].values()
+    dry, wet = (next(each["value"] for each in run.summary["events"] if each["kind"] == "breakthrough") for run in runs)
+    trapped = [run.continuation["trapped_other"][-1] for run in runs]
+    assert dry > 2 * wet and trapped[0] > trapped[1]
+
+
 def test_every_demo_has_a_test():
     assert {f"test_{path.stem}" for path in DEMOS.glob("*.*") if path.suffix != ".md"} <= set(globals())
 

@@ -16,6 +16,7 @@ from capillary_fem.interface.region import Region
 from capillary_fem.scheme.front import Front
 from capillary_fem.solver.newton import NotConvergedError
 
+_SATURATION_STEP = 0.02
 _JUMP, _JUMP_IN_CELLS = 0.2, 3  # of the width of a mean meniscus
 
 
@@ -23,6 +24,7 @@ class Invasion(Branch):
     resolution = 2e-3  # a pore space has many events, and the mesh sets each only to about this
 
     def _try(self, point: Point, value: float) -> Trial:
+        self._volume = point.front.region.boundary.volume
         passage = self._descend(point, value, ends_at_event=True)
         return Trial(passage.rest, is_lost=passage.rest is None)
 
@@ -36,6 +38,12 @@ class Invasion(Branch):
             progress.measures, progress.step = [], math.inf
         assert passage.rest is not None
         return passage.rest
+
+    def _growth(self, point: Point) -> float:
+        """The events set most of the points, so only the saturation is followed between them."""
+        region = point.front.region
+        change = abs(region.boundary.volume - self._volume) / region.container.volume
+        return min(_SATURATION_STEP / max(change, 1e-12), 2.0)
 
     def _descend(self, point: Point, value: float, ends_at_event: bool) -> Passage:
         def count_step() -> None:

@@ -46,10 +46,16 @@ class Mover:
 
     def __init__(self, variation: Variation, comm: MPI.Comm) -> None:
         self._variation, self._comm = variation, comm
+        self._last: tuple[Point, Point] | None = None  # a flow often starts where Newton's method has just failed
 
     def to(self, point: Point, value: float, keeps_topology: bool = True) -> Point:
         """The same set under the case at that value. It is not yet at rest."""
-        point = point.released()
+        if self._last is None or self._last[0] is not point or self._last[1].value != value or not keeps_topology:
+            self._last = None  # its mesh can go
+            self._last = point, self._moved(point.released(), value, keeps_topology)
+        return self._last[1]
+
+    def _moved(self, point: Point, value: float, keeps_topology: bool) -> Point:
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", CapillaryWarning)  # the first case has given them

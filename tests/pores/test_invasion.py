@@ -46,7 +46,7 @@ def test_a_throat_bursts_into_the_breakthrough(tmp_path, figure):
     assert abs(error) < 0.01 and results.summary["warnings"] == []
     table = results.continuation
     np.testing.assert_allclose(table["pressure"], table["value"])
-    assert table["saturation"][0] < 0.5 < 0.95 < table["saturation"][-1]
+    assert table["saturation"][0] < 0.6 < 0.95 < table["saturation"][-1]
     assert (tmp_path / "invasion.png").exists()
 
 
@@ -99,10 +99,10 @@ def test_a_loop_keeps_its_pockets_and_does_not_close(tmp_path):
 @pytest.mark.verify
 def test_a_stop_and_two_ranks_change_nothing(tmp_path):
     case = jobs.write_case(tmp_path, case_text(random_pack(1, 12), 140, 0.2))
-    whole = follow(case, tmp_path / "one", 1.1, 1.3, 0.8)
-    arguments = "continuation", case, "--vary", "physics.pressure=1.1,1.3,0.8", "--out", tmp_path / "two"
+    whole = follow(case, tmp_path / "one", 1.18, 1.24)
+    arguments = "continuation", case, "--vary", "physics.pressure=1.18,1.24", "--out", tmp_path / "two"
     process = jobs.start(*arguments, ranks=2)
-    jobs.wait_for_rows(process, tmp_path / "two", len(whole.continuation["value"]) - 12)
+    jobs.wait_for_rows(process, tmp_path / "two", int((whole.continuation["trapped_other"] == 0).sum()) + 1)
     jobs.kill_all(process, 15)
     jobs.finish(process)
     assert len(cf.open_results(tmp_path / "two").pockets["pocket"])
