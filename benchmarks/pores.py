@@ -30,7 +30,7 @@ class Drained:
 def drained(pack: Pack, angle: float, exact: Drainage, start: float) -> Drained:
     """From that fraction of the reference's breakthrough pressure to just beyond it."""
     case, states = tomllib.loads(case_text(pack, angle, exact.narrowest_throat / 8)), {}
-    pressures = [start * exact.breakthrough_pressure, 1.015 * exact.breakthrough_pressure]
+    pressures = [start * exact.breakthrough_pressure, 1.011 * exact.breakthrough_pressure]
     with tempfile.TemporaryDirectory() as folder:
         started = time.process_time()
         results = cf.run_continuation(
@@ -45,16 +45,15 @@ def drained(pack: Pack, angle: float, exact: Drainage, start: float) -> Drained:
 
 
 def against_reference(seeds: Iterable[int] = range(10)) -> None:
-    """Each run begins at 90% of the breakthrough pressure. A saturation is compared with the nearest admissible one."""
+    """Each run begins at 95% of the breakthrough pressure. Other orders of events count if the saturation is off."""
     errors: dict[int, list[tuple[float, float]]] = {angle: [] for angle in ANGLES}
     for seed in seeds:
         for angle in ANGLES:
-            outcomes = admissible(pack := random_pack(seed), angle)
-            found = drained(pack, angle, outcomes[0], 0.9)
-            off, missed = (
-                found.pressure / outcomes[0].breakthrough_pressure - 1,
-                saturation_error(outcomes, found.saturation),
-            )
+            exact = drain(pack := random_pack(seed), angle)
+            found = drained(pack, angle, exact, 0.95)
+            off, missed = found.pressure / exact.breakthrough_pressure - 1, found.saturation - exact.saturation
+            if abs(missed) > 0.02:
+                missed = saturation_error(admissible(pack, angle), found.saturation)
             errors[angle].append((abs(off), abs(missed)))
             print(f"  pack {seed}, {angle}°: {off:+.2%}, saturation {missed:+.4f}, {found.seconds:.0f} s", flush=True)
     for angle, rows in errors.items():

@@ -15,6 +15,7 @@ from capillary_fem.geometry.simplices import length
 from capillary_fem.interface.region import Region
 from capillary_fem.scheme.front import Front
 from capillary_fem.solver.newton import NotConvergedError
+from capillary_fem.terms.trapping import lost_pocket_warning
 
 _SATURATION_STEP = 0.02
 _JUMP, _JUMP_IN_CELLS = 0.2, 3  # of the width of a mean meniscus
@@ -62,10 +63,11 @@ def descend_to_rest(
 ) -> Passage:
     """Collective."""
     physics, first, steps = start.snapshot.stage.stepper.physics, start.front, 0
-    front, limit = first, start.simulation.case.limits.steps
+    front, limit, messages = first, start.simulation.case.limits.steps, dict[str, str]()
     try:
-        for steps, front in enumerate(descend(physics, first, rise), start=1):
+        for steps, later in enumerate(descend(physics, first, rise), start=1):
             each_step()
+            front, messages = later, messages | lost_pocket_warning(front.region, later.region)
             if ends_at_event and (kind := _event(first, front)):
                 return Passage(None, kind)
             if steps >= limit:
@@ -77,7 +79,7 @@ def descend_to_rest(
     if stability.verdict == "unstable" and stability.can_be_followed:
         # The descent has tried that mode both ways, and came back: the line rests within a cell of a bend of the wall.
         stability = replace(stability, verdict="marginal")
-    rest = replace(start.snapshot, front=front, status="steady", stability=stability)
+    rest = replace(start.snapshot, front=front, status="steady", stability=stability).warned(messages)
     return Passage(replace(start, snapshot=rest), _event(first, front))
 
 

@@ -74,6 +74,7 @@ def descend(physics: Physics, front: Front, rise: float | None = None) -> Iterat
         has_turned = np.bincount(groups, changes * memory.moves)[groups] < 0
         radii = np.where(has_turned, np.minimum(radii, 2 * largest_in_group(groups, np.abs(changes))) / 2, 1.5 * radii)
         moves_on = (largest_in_group(groups, np.abs(changes)) > _AT_REST) | ~is_newton
+        moves_on |= is_awake & (new.boundary.topology != region.boundary.topology)
         paths = np.where(is_awake, memory.paths + largest_in_group(groups, np.abs(changes)), np.nan)
         if number % _WINDOW == 0:
             ways = np.abs(region.on_contour((new.values - earlier)[region.own_cut_vertices])) / region.contour.sizes
@@ -109,9 +110,8 @@ def _groups(region: Region) -> Ints:
     """A label for each point of the contour, which the sheets around a trapped piece share."""
     (total, sheets), phases = region.boundary.sheets, region.phases
     rows, columns = np.nonzero(np.isin(phases.sides, phases.kept))
-    return region.boundary.parts(total + len(phases), np.c_[sheets[rows], total + phases.sides[rows, columns]])[1][
-        sheets
-    ]
+    links = np.column_stack([sheets[rows], total + phases.sides[rows, columns]])
+    return region.boundary.parts(total + len(phases), links)[1][sheets]
 
 
 def _jumps(front: Front, pressures: Floats) -> Floats:

@@ -18,6 +18,7 @@ from capillary_fem.scheme.front import Front
 from capillary_fem.scheme.kept_volumes import bodies_of
 from capillary_fem.scheme.step import Stepper
 from capillary_fem.terms.drops import least_volumes
+from capillary_fem.terms.trapping import lost_pocket_warning
 
 _LARGE_PHASE = 0.2  # of the container; a step that removes so much is too long
 _LONG_MOVE = 0.25  # of the set's size
@@ -34,10 +35,11 @@ def warnings_of_start(stepper: Stepper, front: Front, step: float | None) -> dic
 
 def warnings_of_step(stepper: Stepper, front: Front, taken: StepResult, known: Container[str]) -> dict[str, str]:
     """Messages by kind. The costly ones are not sought again once they are `known`. Collective."""
-    moved, messages = taken.front, {}
+    moved, messages = taken.front, dict[str, str]()
     old, new, step = front.region, moved.region, moved.time - front.time
     if not old.has_interface:
         return {}
+    messages |= lost_pocket_warning(old, new)
     if taken.warning:
         messages["retry"] = taken.warning
     if moved.energy_excess > 0:
@@ -133,7 +135,7 @@ def _wedge_warnings(old: Region, new: Region) -> dict[str, str]:
 
 def _is_thin_film(region: Region) -> bool:
     """Whether either phase lies on the wall as one, by its mean thickness."""
-    if not region.has_interface:
+    if not region.has_interface or region.container.ports:  # whose films are meant
         return False
     container, boundary, size = region.container, region.boundary, region.cell_size
     volumes = np.array([boundary.volume, container.volume - boundary.volume])

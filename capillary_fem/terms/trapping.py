@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from capillary_fem.arrays import Bools, Floats
+from capillary_fem.arrays import Bools
 from capillary_fem.container.container import Container
 from capillary_fem.container.ports import INLET, OUTLET
-from capillary_fem.errors import NO_PATH, InputError
+from capillary_fem.errors import NO_PATH, InputError, format_point
 from capillary_fem.interface.region import Region
 from capillary_fem.terms.drops import families, least_volumes, territories
 
@@ -30,7 +30,7 @@ def with_layers(container: Container, start: Region | None) -> Region:
 def without_specks(old: Region | None, new: Region) -> Region:
     """Less the pockets that have just been cut off, and that the mesh cannot hold. Collective."""
     phases = new.phases
-    is_speck = np.isin(np.arange(len(phases)), phases.kept) & (phases.volumes < _least_pockets(new))
+    is_speck = np.isin(np.arange(len(phases)), phases.kept) & (phases.volumes < least_volumes(new))
     if old is not None and is_speck.any():
         parents, children = families(old, new)
         count = len(parents) + len(children)
@@ -39,8 +39,17 @@ def without_specks(old: Region | None, new: Region) -> Region:
     return _flipped(new, is_speck) if is_speck.any() else new
 
 
-def _least_pockets(region: Region) -> Floats:
-    return least_volumes(region)
+def lost_pocket_warning(old: Region, new: Region) -> dict[str, str]:
+    """Of a pocket that has gone in one step, without joining another piece."""
+    if old.container.ports is None or old.boundary.topology == new.boundary.topology:
+        return {}
+    (parents, children), phases = families(old, new), old.phases
+    if len(lost := phases.kept[~np.isin(parents[phases.kept], children)]) == 0:
+        return {}
+    return {
+        "pocket": f"a trapped pocket of the volume {phases.volumes[lost[0]]:.3g} at "
+        f"{format_point(phases.centroids[lost[0]])} became too thin for the mesh, and was lost. Refine the mesh."
+    }
 
 
 def _flipped(region: Region, pieces: Bools) -> Region:

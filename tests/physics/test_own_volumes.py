@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from caps import cap, cap_radius, cap_volume, on_floor, room, union
 from cases import ball_at, fit_sphere, last, mesh_of
-from containers import write_u_shape
+from containers import write_grid, write_u_shape
 
 import capillary_fem as cf
 
@@ -113,3 +113,16 @@ def test_a_pulse_of_volume_is_not_stepped_over():
     flow = cf.Flow(mesh_of("disk", 0.05, radius=1), 90, preserve_volume=True, volume_factor=pulse)
     sizes = [state.volume for state in flow.run(ball_at(0, 0.6), 0.4)]
     assert max(sizes) / sizes[0] > 1.28
+
+
+def test_a_drop_is_too_small_by_its_own_cells(tmp_path):
+    """The cells are 0.05 times the distance from the origin. Of two equal drops, only that among coarse cells goes."""
+    place = lambda x, y: (np.exp(x) * np.cos(y), np.exp(x) * np.sin(y))  # noqa: E731
+    path = write_grid(tmp_path / "graded.msh", np.linspace(-2.8, 0.7, 71), np.linspace(-0.8, 0.8, 33), place=place)
+    balls = ball_at((0.12, 0), 0.04), ball_at((0.8, 0), 0.35), ball_at((np.exp(0.4), 0), 0.04)
+    flow = cf.Flow(cf.file_mesh(path)[0], 90, 1e-5, preserve_volume="each")
+    first = flow.start(union(*balls))
+    with pytest.warns(cf.CapillaryWarning, match="removed a drop"):
+        state = last(flow.run(first, 3e-5))
+    assert first.region.cell_size > 0.04 / 1.5 and len(first.drops) == 3
+    assert volumes(state) == pytest.approx(volumes(first)[:2], rel=1e-9)

@@ -1,5 +1,8 @@
 """Inlets, outlets and trapped pieces in a plain run, against circles."""
 
+import shutil
+
+import jobs
 import numpy as np
 import pytest
 
@@ -57,6 +60,23 @@ def test_a_drop_is_free_once_the_front_has_reached_it():
     trapped = np.array([state.trapped_set for state in states])
     assert trapped[-1] == 0 and states[-1].components == 1
     np.testing.assert_allclose(trapped[trapped > 0], trapped[0], rtol=1e-9)
+
+
+def test_a_tube_holds_a_spherical_cap():
+    mesh, patches = cf.shape_mesh("rectangle", 0.05, bounds=[[0, 0.5], [0, 1]])
+    flow = cf.Flow(mesh, 150, inlet=patches["bottom"], outlet=patches["top"], pressure=2, axisymmetric=True)
+    *_, last = flow.run(steady_tolerance=1e-4)
+    height = 1 - np.sqrt(0.75)
+    assert last.volume == pytest.approx(np.pi * height**2 * (1 - height / 3), abs=0.003)
+
+
+def test_a_stored_pore_space_plots_and_resumes(cli, tmp_path):
+    shutil.copytree(jobs.ROOT / "tests" / "formats" / "1-pores", tmp_path / "old")
+    outcome = cli("run", "old/case.toml", "--out", "old/result", "--resume", "--set", "time.end=0.02")
+    assert (outcome.status, outcome.err) == (0, "")
+    pockets = cf.open_results("old/result").pockets
+    assert set(pockets["pocket"]) == {1} and pockets["time"][-1] == 0.02
+    np.testing.assert_allclose(pockets["volume"], np.pi * 0.4**2 / 2, rtol=2e-3)
 
 
 def test_mistakes_are_refused():
