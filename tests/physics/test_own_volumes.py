@@ -119,10 +119,10 @@ def test_a_drop_is_too_small_by_its_own_cells(tmp_path):
     """The cells are 0.05 times the distance from the origin. Of two equal drops, only that among coarse cells goes."""
     place = lambda x, y: (np.exp(x) * np.cos(y), np.exp(x) * np.sin(y))  # noqa: E731
     path = write_grid(tmp_path / "graded.msh", np.linspace(-2.8, 0.7, 71), np.linspace(-0.8, 0.8, 33), place=place)
-    balls = ball_at((0.12, 0), 0.04), ball_at((0.8, 0), 0.35), ball_at((np.exp(0.4), 0), 0.04)
+    balls = ball_at((0.14, 0), 0.03), ball_at((0.8, 0), 0.35), ball_at((np.exp(0.4), 0), 0.03)
     flow = cf.Flow(cf.file_mesh(path)[0], 90, 1e-5, preserve_volume="each")
     first = flow.start(union(*balls))
     with pytest.warns(cf.CapillaryWarning, match="removed a drop"):
         state = last(flow.run(first, 3e-5))
-    assert first.region.cell_size > 0.04 / 1.5 and len(first.drops) == 3
+    assert first.region.cell_size > 0.03 / 1.5 and len(first.drops) == 3
     assert volumes(state) == pytest.approx(volumes(first)[:2], rel=1e-9)
