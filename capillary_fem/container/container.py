@@ -81,6 +81,7 @@ class Container:
         self.on_axis[self.own_wall_vertices[self.wall.is_axis[self.own_wall_facets]]] = True
         self.halo.any(self.on_axis)
         self.weight = 2 * np.pi * firedrake.SpatialCoordinate(mesh)[0] if axisymmetric else 1  # for forms
+        self._marked_facets: dict[int, Ints] = {}
         self.ports: Ports | None = None
         if inlet or outlet:
             self.ports = Ports(self.wall, self._port("inlet", inlet), self._port("outlet", outlet), self.global_ids)
@@ -177,6 +178,13 @@ class Container:
 
     def marked_facets(self, marker: int) -> Bools:
         """Which facets of the whole wall have the marker. Collective."""
+        if marker not in self._marked_facets:  # a continuation asks for each of hundreds at each value
+            self._marked_facets[marker] = np.flatnonzero(self._gather_marked(marker))
+        is_marked = np.zeros(len(self.wall.facets), bool)
+        is_marked[self._marked_facets[marker]] = True
+        return is_marked
+
+    def _gather_marked(self, marker: int) -> Bools:
         return gather_rows(self.comm, self.exterior_facets.marked(marker))
 
     @cached_property

@@ -5,6 +5,7 @@ Each resting state is recorded as a step of a run, whose time is its number.
 
 import copy
 import math
+import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -91,6 +92,7 @@ class _Job(Run):
     variation: Variation
     branch: Branch
     _progress: Progress  # as it was at the last row
+    _table_due = 0.0
 
     def _states(self, first: Any) -> Iterator[AnyState]:
         yield self._row(first)
@@ -115,8 +117,19 @@ class _Job(Run):
         """The tables keep the first container's patches. A moving obstacle may hide one, which then has no facets."""
         return {name: self._simulation.patches.get(name, -1) for name in self._progress.patches}
 
-    def write_table(self) -> None:
-        on_root(self._comm, lambda: write_continuation(self._folder, self._progress))
+    def write_table(self, is_last: bool = False) -> None:
+        """It is written whole, so a long one waits for twenty times as long as that takes."""
+
+        def write() -> None:
+            if (began := time.monotonic()) >= self._table_due or is_last:
+                write_continuation(self._folder, self._progress)
+                self._table_due = began + 20 * (time.monotonic() - began)
+
+        on_root(self._comm, write)
+
+    def _finish(self, state: AnyState, status: str, message: str | None = None) -> dict[str, Any]:
+        self.write_table(is_last=True)
+        return super()._finish(state, status, message)
 
     def _is_over(self, state: AnyState) -> bool:
         return self._progress.leg == len(self.variation.values) - 1

@@ -89,7 +89,8 @@ def descend(physics: Physics, front: Front, rise: float | None = None) -> Iterat
 
 def at_rest(physics: Physics, front: Front) -> Front:
     """The last front of a descent, with exact volumes. Collective."""
-    if (bodies := bodies_of(front, physics.volume_factor, front.time)) is not None:
+    bodies = bodies_of(front, physics.volume_factor, front.time)
+    if bodies is not None and not np.allclose(bodies.volumes, bodies.targets, rtol=1e-10, atol=0):
         front = front.with_set(with_exact_volumes(bodies, front.region), front.pressures)
     still = Motion(np.zeros(len(front.region.own_cut_vertices)), None, front.last_step)
     return replace(front, earlier=None, is_from_interface=True, motion=still)
