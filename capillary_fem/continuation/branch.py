@@ -24,7 +24,7 @@ from capillary_fem.solver.newton import NotConvergedError
 
 # Steps, as fractions of the interval between two given values.
 _LONGEST, _SHORTEST_FOR_BENDS = 1 / 16, 1 / 256
-_FINEST = 1e-5  # resolution of an event, relative to the interval
+_RESOLUTION, _FINEST = 5e-4, 1e-5  # of an event: relative to the interval or the value; the least, to the interval
 _BEYOND = 0.01  # the flow starts this fraction of the interval past a threshold, where it would be very slow
 _BEND = 0.01  # how far a measure may be off its linear prediction, as a fraction of its range so far
 # From one state to the next, relative to the size; Newton's method may else change branch.
@@ -63,8 +63,6 @@ class Trial:
 class Branch:
     """All methods are collective."""
 
-    resolution = 5e-4  # of an event, relative to the interval or the value
-
     def __init__(self, variation: Variation, mover: Mover, progress: Progress, check_stop: Callable[[], None]) -> None:
         self._variation, self._mover, self.progress, self._check_stop = variation, mover, progress, check_stop
 
@@ -86,9 +84,7 @@ class Branch:
         while progress.leg < len(values) - 1:
             self._check_stop()
             goal, interval = values[progress.leg + 1], abs(values[progress.leg + 1] - values[progress.leg])
-            resolution = (
-                max(self.resolution * min(interval, abs(point.value)), _FINEST * interval) * 2**progress.false_alarms
-            )
+            resolution = max(self._resolution(point.value, interval), _FINEST * interval) * 2**progress.false_alarms
             value = self._next_value(point.value, goal, interval, resolution)
             step, trial = abs(value - point.value), self._try(point, value)
             if trial.is_lost and step > resolution:
@@ -109,6 +105,10 @@ class Branch:
                 progress.successes, progress.false_alarms = progress.successes + 1, 0
             self._accept(point := later)
             yield point
+
+    def _resolution(self, value: float, interval: float) -> float:
+        """Of an event."""
+        return _RESOLUTION * min(interval, abs(value))
 
     def _next_value(self, value: float, goal: float, interval: float, resolution: float) -> float:
         progress = self.progress

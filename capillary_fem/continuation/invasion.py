@@ -17,12 +17,14 @@ from capillary_fem.scheme.front import Front
 from capillary_fem.solver.newton import NotConvergedError
 from capillary_fem.terms.trapping import lost_pocket_warning
 
+_RESOLUTION = 2e-3  # a pore space has many events, and eight cells across a throat set each only to about this
 _SATURATION_STEP = 0.02
 _JUMP, _JUMP_IN_CELLS = 0.2, 3  # of the width of a mean meniscus
 
 
 class Invasion(Branch):
-    resolution = 2e-3  # a pore space has many events, and the mesh sets each only to about this
+    def _resolution(self, value: float, interval: float) -> float:
+        return min(_RESOLUTION * abs(value), interval / 16)
 
     def _try(self, point: Point, value: float) -> Trial:
         self._volume = point.front.region.boundary.volume

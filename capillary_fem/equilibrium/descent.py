@@ -31,6 +31,7 @@ from capillary_fem.terms.physics import Physics
 # In cells. Just beyond a fold Newton's update is still about 0.2, so a slow passage does not pass for rest.
 _LONGEST_MOVE, _AT_REST = 3, 0.01
 _NOISE = 0.25  # cells; the update has a part that is finer than the mesh, which the trust region must allow
+_SAFE_MOVE = 0.5  # cells; its overshoot is below the mesh's error
 _LARGEST_TURN = 0.4  # radians, of the wall under a sliding line; 1 − cos of half of it is 2%
 _WINDOW = 8  # steps; a group that only trembles for so long, by the mesh's noise, is at rest too
 
@@ -146,7 +147,10 @@ def _update(physics: Physics, front: Front, groups: Ints, memory: _Memory) -> tu
     )
     matrix = surface.stiffness[nodes][:, nodes] - sparse.diags_array(softening[nodes])
     scales = np.abs(softening) + surface.masses / region.container.wall.diameter**2
-    rows = (each[nodes] for each in (surface.labels_at_nodes(groups), surface.masses, scales, limits))
+    rows = (
+        each[nodes]
+        for each in (surface.labels_at_nodes(groups), surface.masses, scales, limits, _SAFE_MOVE * surface.sizes)
+    )
     update, is_newton, pressures = np.zeros(len(surface)), np.ones(len(surface), bool), front.pressures.copy()
     update[nodes], is_newton[nodes], multipliers = solve_in_trust_region(solve, matrix, *rows)
     pressures[moving] = multipliers[: len(moving)]

@@ -10,6 +10,7 @@ from capillary_fem.equilibrium.saddle_point import Sticking
 from capillary_fem.solver.newton import NotConvergedError
 
 _MOST_SOLVES, _PATIENCE = 20, 6  # in all, and to lengthen a move that is allowed
+_CAUTION = 0.6  # of Newton's update
 _SHORT, _AIM = 0.7, 0.9  # of the limit
 
 
@@ -27,10 +28,12 @@ def solve_in_trust_region(
     masses: Floats,
     scales: Floats,
     limits: Floats,
+    safe: Floats,
 ) -> tuple[Floats, Bools, Floats]:
     """With the matrix plus a rate times the masses: about the least for each group that is stable and keeps the limits.
 
-    `scales` are the sizes of the terms that may make the matrix indefinite. Returns the moves, whether they are
+    `scales` are the sizes of the terms that may make the matrix indefinite. Moves below `safe` are taken whole.
+    Returns the moves, whether they are
     Newton's own, and the multipliers.
     """
 
@@ -40,6 +43,7 @@ def solve_in_trust_region(
     scales, found = means(scales), None
     rates = least = 1e-3 * scales
     low, high = 0 * least, np.full(len(least), np.inf)  # known to be too small, and to be allowed
+    newton = high.copy()  # the reach of Newton's own update, if that is stable
     for number in range(_MOST_SOLVES):
         damped = matrix + sparse.diags_array(rates * masses)
         if (solution := solve(damped)) is None:
@@ -47,6 +51,7 @@ def solve_in_trust_region(
             continue
         found, moves = solution, solution.values
         reach, is_unstable = largest_in_group(groups, np.abs(moves) / limits), solution.system.has_negative_mode(groups)
+        newton = np.where((rates == least) & ~is_unstable, reach, newton)
         is_allowed = ~is_unstable & (reach <= 1)
         is_done = is_allowed & ((rates == least) | (reach > _SHORT) | (number >= _PATIENCE))
         if is_done.all():
@@ -64,4 +69,8 @@ def solve_in_trust_region(
         )
     if found is None:
         raise NotConvergedError("it is not settled where the contact lines stick")
-    return moves / np.maximum(reach, 1), rates == least, found.multipliers
+    # A long update may overshoot, and a low barrier just beyond the resting place would then be passed unseen.
+    allowed = np.clip(
+        np.maximum(_CAUTION * newton, reach * safe / np.maximum(largest_in_group(groups, np.abs(moves)), 1e-300)), 0, 1
+    )
+    return moves * np.minimum(allowed / np.maximum(reach, 1e-300), 1), rates == least, found.multipliers
