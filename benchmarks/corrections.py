@@ -24,12 +24,20 @@ def table(
     random: Iterable[int] = RANDOM, resting: Iterable[int] = RESTING, switches: dict[str, Any] = SWITCHES
 ) -> None:
     warnings.simplefilter("ignore", cf.CapillaryWarning)
+    verification(switches)
+    drawn(random, resting, switches)
+
+
+def verification(switches: dict[str, Any]) -> None:
     cases = _verification_cases()
     errors = np.array([[_tried(case, on) for case in cases.values()] for on in switches.values()])
     print("with all on:", ", ".join(f"{name} {error:.1e}" for name, error in zip(cases, errors[0], strict=True)))
     for name, ratios in zip(switches, errors / errors[0], strict=True):
         changed = ", ".join(f"{case} {x:.2g}" for case, x in zip(cases, ratios, strict=True) if abs(np.log(x)) > 0.2)
         print(f"{name}: {changed or 'no change'}", flush=True)
+
+
+def drawn(random: range, resting: range, switches: dict[str, Any]) -> None:
     for title, judge, draws in (
         ("random cases", _random_error, map(random_cases.draw, random)),
         ("resting cases", _resting_error, map(resting_cases.draw, resting)),

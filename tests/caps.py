@@ -53,7 +53,7 @@ def flow_in(bounds, cell_size, obstacles=None, far_cell_size=None, **options):
     }
     mesh, patches = cf.shape_mesh("rectangle" if len(bounds) == 2 else "box", cell_size, bounds=bounds, **meshing)
     for key, values in options.items():
-        if isinstance(values, dict):
+        if isinstance(values, dict) and key != "corrections":
             options[key] = {patches[name]: each for name, each in values.items()} | {
                 "default": 90 * (key != "friction")
             }

@@ -1,6 +1,5 @@
 """Distances along paths that bend around the wall, from the eikonal equation on the mesh."""
 
-
 import numpy as np
 
 from capillary_fem.arrays import Bools, Floats

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from capillary_fem.arrays import Bools, Floats, Ints
-from capillary_fem.container.parallel import any_rank
+from capillary_fem.interface.eikonal import spread_labels
 from capillary_fem.interface.region import Region
 from capillary_fem.interface.room import least_held_volume
 
@@ -45,23 +45,8 @@ def territories(region: Region, support: Bools) -> Ints:
             centres[region.contour.elements] = region.contour.cell_centres[:, None]
             starts = container.points[vertices] + 0.5 * container.inward[vertices] * container.on_wall[vertices, None]
             owners[vertices[container.wall.blocks(starts, centres[nearest])]] = np.inf
-            _spread(region, owners, support)
+            owners = np.nan_to_num(spread_labels(container, owners, support), posinf=0)
     return np.column_stack(np.unravel_index(owners.astype(int), shape))
-
-
-def _spread(region: Region, owners: Floats, support: Bools) -> None:
-    """Give the vertices without an owner that of a neighbour, layer by layer."""
-    container, pending = region.container, np.isinf(owners)
-    cells = container.cells[container.cells_around(pending)]
-    owners[~support] = np.inf
-    while True:
-        offers = np.full(len(owners), np.inf)
-        np.minimum.at(offers, cells, owners[cells].min(axis=1, keepdims=True))
-        reached = pending & np.isfinite(container.halo.min(offers))
-        if not any_rank(container.comm, reached.any()):
-            owners[np.isinf(owners)] = 0
-            return
-        owners[reached], pending = offers[reached], pending & ~reached
 
 
 def families(old: Region, new: Region) -> tuple[Ints, Ints]:

@@ -1,5 +1,6 @@
 """Drops on a real wall through the command: its tables, ranks, resuming and refusals."""
 
+import re
 import shutil
 
 import jobs
@@ -143,7 +144,7 @@ def test_what_goes_wrong_later_keeps_the_results(cli, tmp_path, setting, words):
     outcome = cli("run", write_case(tmp_path, WINDOW), "--out", "out", "--set", setting)
     assert outcome.status != 0
     assert words in outcome.err
-    assert "t = 0.012" in outcome.err
+    assert 0.008 < float(re.search(r"error: .* t = (\d\.\d+)", outcome.err)[1]) <= 0.012  # in a part of the third step
     assert summary("out")["status"] == "failed"
     assert history("out")["time"][-1] == pytest.approx(0.008)
 

@@ -17,7 +17,7 @@ FUNCTION = {"initial.level_set": None, "initial.function": "x"}
 def test_defaults(make_case):
     resolved = make_case().resolved()
     assert resolved["domain"] == {"shape": "disk", "cell_size": 0.1, "radius": 1, "axisymmetric": False}
-    assert resolved["scheme"] == {"order": 1, "epsilon": 1e-3, "band": True, "petsc_options": {}}
+    assert resolved["scheme"] == {"order": 1, "epsilon": 1e-3, "band": True, "corrections": True, "petsc_options": {}}
     assert resolved["physics"] == {"preserve_volume": False, "forcing": "0"}
     assert resolved["output"] == {"every": 1, "field": "band"}
     assert resolved["checkpoint"] == {"every": 50, "seconds": 600}
