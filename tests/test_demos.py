@@ -90,9 +90,13 @@ def test_cassie_pressure(curve):
 def test_drainage_loop(curve):
     table, pockets = curve.continuation, curve.pockets
     assert "breakthrough" in [event["kind"] for event in curve.summary["events"]]
-    assert table["trapped_set"][-1] > 0 and table["saturation"][-1] > table["saturation"][0] + 0.01
+    assert set(pockets["phase"]) == {"set", "other"}
+    assert table["saturation"][-1] > 0.02 and table["trapped_set"][-1] > 0.95 * table["volume"][-1]
+    back = table["value"].argmax()
+    assert table["saturation"][back:][table["value"][back:] < 0.5][0] > table["saturation"][0] + 0.3
     for number in np.unique(pockets["pocket"]):
-        assert pockets["volume"][pockets["pocket"] == number].std() < 1e-9
+        volumes = pockets["volume"][pockets["pocket"] == number]
+        assert np.ptp(volumes) < 1e-9 * volumes[0]
 
 
 @pytest.mark.verify

@@ -84,19 +84,6 @@ def test_a_pack_breaks_through_as_the_reference_does(tmp_path, figure, seed, ang
 
 
 @pytest.mark.verify
-def test_a_loop_keeps_its_pockets_and_does_not_close(tmp_path):
-    results = follow(tomllib.loads(case_text(random_pack(1, 12), 140, 0.2)), tmp_path, 1.1, 1.3, -0.5)
-    table, pockets = results.continuation, results.pockets
-    assert set(pockets["phase"]) == {"set", "other"}
-    for number in np.unique(pockets["pocket"]):
-        volumes = pockets["volume"][pockets["pocket"] == number]
-        assert np.ptp(volumes) < 1e-9 * volumes[0]
-    assert table["trapped_set"][-1] == pytest.approx(table["volume"][-1], rel=0.05) and table["saturation"][-1] > 0.02
-    back = table["saturation"][table["value"].argmax() :][table["value"][table["value"].argmax() :] < 1.1][0]
-    assert back > table["saturation"][0] + 0.3
-
-
-@pytest.mark.verify
 def test_a_stop_and_two_ranks_change_nothing(tmp_path):
     case = jobs.write_case(tmp_path, case_text(random_pack(1, 12), 140, 0.2))
     whole = follow(case, tmp_path / "one", 1.18, 1.24)
