@@ -12,6 +12,7 @@ def main() -> None:
     sys.path.insert(1, str(Path(__file__).parents[1] / "tests"))  # the problems and their reference solutions
     os.environ.setdefault("IGL_NUM_THREADS", "1")
     warnings.filterwarnings("ignore", "the mesh is too coarse")  # the refinements begin there on purpose
+    import anisotropy
     import continuation
     import correction_figures
     import corrections
@@ -45,6 +46,9 @@ def main() -> None:
         "evolver": evolver.against_evolver,
         "resting": evolver.against_released,
         "wetting": wetting.costs,
+        "anisotropy": anisotropy.costs,
+        "polygons": anisotropy.polygons,
+        "crystal": anisotropy.truncated_octahedron,
         "stability": wetting.verdict,
         "continuation": continuation.against_sweep,
         "packs": pores.against_reference,

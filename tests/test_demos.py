@@ -281,3 +281,27 @@ def test_drop_on_pillars(demo):
     assert set(loads) == {"p22", "p23", "p32", "p33"}
     assert list(loads.values()) == pytest.approx([np.mean(list(loads.values()))] * 4, abs=0.06)
     assert final_points(demo)[:, 2].min() > -0.15
+
+
+@pytest.mark.verify
+def test_faceted_flow_in_a_disk(demo):
+    """The area falls by the length of the Wulff shape's boundary between the two points that obey Young's law."""
+    results, turns = cf.open_results(demo), np.radians(np.linspace(-90, 270, 36001))
+    sector = (turns % (np.pi / 3)) - np.pi / 6
+    outline = np.column_stack([np.cos(turns), np.sin(turns)]) / np.cos(sector)[:, None]
+    lengths = np.r_[0, np.linalg.norm(np.diff(outline, axis=0), axis=1).cumsum()]
+    contact, rates = results.contact, []
+    for step in results.history["step"]:
+        ends = np.column_stack([contact[axis][contact["step"] == step] for axis in "xy"])
+        right = ends[ends[:, 0].argmax()]
+        start = np.flatnonzero(np.diff(outline @ right > -np.cos(np.radians(110))))
+        rates.append(lengths[-1] - 2 * lengths[start[outline[start] @ [-right[1], right[0]] > 0][0]])
+    lost = results.history["volume"][0] - results.history["volume"][-1]
+    assert lost == pytest.approx(np.trapezoid(rates, results.history["time"]), rel=0.02)
+
+
+@pytest.mark.verify
+def test_crystal_on_a_sphere(demo):
+    """By Wulff's theorem, a facet of energy 1 is at 2 / pressure from the centre."""
+    assert summary(demo)["status"] == "steady"
+    assert final_points(demo)[:, :2].max(axis=0) == pytest.approx(2 / history(demo)["pressure"][-1], rel=0.03)
