@@ -37,18 +37,21 @@ def cubic(normals):
 
 
 @cache
-def _tracked(name, is_mobile, steps):
+def _tracked(name, is_mobile, is_rough):
     options = {"energy": ENERGIES[name], "mobility": mobility if is_mobile else None}
-    start = front_tracking.chord(AXES, 0.2)
-    return front_tracking.track(start, AXES, lambda x, y: 75 + 0 * x, 0.3, **options, n=31, steps=steps, samples=2001)
+    options |= {"n": 25, "steps": 100} if is_rough else {"n": 55 if name == "4-fold" else 31, "steps": 400}
+    return front_tracking.track(
+        front_tracking.chord(AXES, 0.2), AXES, lambda x, y: 75 + 0 * x, 0.3, **options, samples=2001
+    )
 
 
-def chord_error(name, is_mobile, cell_size, reference_steps=300):
+@cache
+def chord_error(name, is_mobile, cell_size, step=None, rough_reference=False):
     """A straight chord of an ellipse, which misses the angle."""
     options = {"energy": energy_of(name), "mobility": of_normals(mobility) if is_mobile else None}
-    flow = cf.Flow(mesh_of("ellipse", cell_size, semi_axes=AXES), 75, 0.375 * cell_size, order=2, **options)
+    flow = cf.Flow(mesh_of("ellipse", cell_size, semi_axes=AXES), 75, step, order=2, **options)
     points = last(flow.run(lambda points: points[:, 0] - 0.2, 0.3)).interface.points
-    return front_tracking.distance_to_curve(points, _tracked(name, is_mobile, reference_steps)).max()
+    return front_tracking.distance_to_curve(points, _tracked(name, is_mobile, rough_reference)).max()
 
 
 @cache

@@ -13,7 +13,7 @@ CRYSTAL = '[surface]\nfacets = [{ normal = [0, 1] }]\nsymmetry = "hexagonal"\nmo
 DROP = (
     "[wall]\nangle = 100\n[initial]\nset.ball = { center = [0, 0], radius = 0.5 }\n[physics]\npreserve_volume = true\n"
 )
-WULFF = '[wall]\nangle = 90\n[exact]\nsolution = "wulff"\ncenter = [0, 0]\nradius = 0.6\n[time]\nend = 0.05\n'
+WULFF = '[wall]\nangle = 90\n[exact]\nsolution = "wulff"\ncenter = [0, 0]\nradius = 0.6\n[time]\nend = 0.1\n'
 WINTERBOTTOM = DROP + '[exact]\nsolution = "winterbottom"\n[time]\nstop_when_steady = true\n'
 
 
