@@ -57,7 +57,7 @@ def polygons() -> None:
         report(f"{sides} sides: the order of the rate", np.log2(errors[0][0] / errors[-1][0]) / 2, least=0.8)
 
 
-def truncated_octahedron(cell_sizes: tuple[float, ...] = (0.05, 0.025, 0.0167)) -> None:
+def truncated_octahedron(cell_sizes: tuple[float, ...] = (0.05, 0.025)) -> None:
     """A quarter of the drop, between two mirrors, from a ball to rest."""
     for cell_size in cell_sizes:
         mesh, patches = cf.shape_mesh("box", cell_size, bounds=[(0, 0.5), (0, 0.5), (0, 0.65)])
