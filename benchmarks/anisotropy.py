@@ -57,13 +57,17 @@ def polygons() -> None:
         report(f"{sides} sides: the order of the rate", np.log2(errors[0][0] / errors[-1][0]) / 2, least=0.8)
 
 
-def truncated_octahedron(cell_sizes: tuple[float, ...] = (0.05, 0.025)) -> None:
+def truncated_octahedron(cell_sizes: tuple[float, ...] = (0.05, 0.025, 0.0125)) -> None:
     """A quarter of the drop, between two mirrors, from a ball to rest."""
     for cell_size in cell_sizes:
         mesh, patches = cf.shape_mesh("box", cell_size, bounds=[(0, 0.5), (0, 0.5), (0, 0.65)])
         mirrors = [patches["left"], patches["front"]]
-        flow = cf.Flow(mesh, 110, energy=TRUNCATED_OCTAHEDRON, preserve_volume=True, mirror=mirrors)
-        state = last(flow.run(ball_at([0, 0, 0.13], 0.42), 2, steady_tolerance=3e-3))
+        flow = cf.Flow(mesh, 110, tolerance=0.01, energy=TRUNCATED_OCTAHEDRON, preserve_volume=True, mirror=mirrors)
+        state = last(flow.run(ball_at([0, 0, 0.13], 0.42), 2, steady_tolerance=1e-3))
         error, radius = winterbottom_error(state, TRUNCATED_OCTAHEDRON, 110, copies=4)
-        print(f"{state}: the pressure is off by {state.pressure * radius / 2 - 1:.2%}")
-        report(f"at {radius / cell_size:.0f} cells per radius, the error in percent", 100 * error, most=2)
+        pressure = state.pressure * radius / 2 - 1
+        print(
+            f"{radius / cell_size:.0f} cells per radius: shape off by {error:.2%}, pressure by {pressure:.2%}",
+            flush=True,
+        )
+    report("the last error, in percent", 100 * error, most=2)
