@@ -5,12 +5,13 @@ from itertools import pairwise
 import numpy as np
 from matplotlib.figure import Figure
 
+from capillary_fem.arrays import Floats, Ints
 from capillary_fem.plots import style
 from capillary_fem.plots.continuation import in_units
 from capillary_fem.plots.labels import unit_symbol
 from capillary_fem.plots.options import USUAL, Options
 from capillary_fem.plots.plane import PlaneScene
-from capillary_fem.results.opened import Results
+from capillary_fem.results.opened import Frame, Results
 
 _MOST_FRAMES = 80
 
@@ -65,6 +66,7 @@ def invasion_figure(run: Results, options: Options = USUAL) -> Figure:
     colours = style.time_colours(values, "", frames[0].clock)
     figure, (axes,) = style.panel_figure(1, scene.aspect, colours, ticks=True, size=options.size)
     scene.draw_container(axes)
+    layers: list[tuple[Frame, str | Floats]]
     if saturations[-1] >= saturations[0]:
         layers = [(frame, colours(frame.time)) for frame in frames[::-1]]
     else:
@@ -76,7 +78,7 @@ def invasion_figure(run: Results, options: Options = USUAL) -> Figure:
     return figure
 
 
-def _legs(values: np.ndarray) -> list[np.ndarray]:
+def _legs(values: Floats) -> list[Ints]:
     """The rows from each turn of the value to the next."""
     turns = np.r_[0, np.flatnonzero(np.diff(np.sign(np.diff(values)))) + 1, len(values) - 1]
     return [np.arange(first, last + 1) for first, last in pairwise(turns)]

@@ -54,7 +54,7 @@ def lost_pocket_warning(old: Region, new: Region) -> dict[str, str]:
 
 def _flipped(region: Region, pieces: Bools) -> Region:
     container, values = region.container, region.values.copy()
-    near = container.widen(region.corners_of(pieces[region.phases.sides].any(axis=1)), 3)
+    near = container.widen(region.corners_of(pieces[region.phases.sides].sum(axis=1) > 0), 3)
     inside, outside = territories(region, near).T
     flips = near & pieces[np.where(region.is_inside, inside, outside)]
     values[flips] = np.where(region.is_inside[flips], 1, -1) * container.vertex_sizes[flips]
