@@ -12,6 +12,7 @@ import pytest
 from caps import cap_radius, cap_volume
 from cases import PROBLEMS, meridian, soliton, wall_drop
 from jobs import ROOT, final_points, frames, history, run_python, summary, table
+from PIL import Image
 from reference import front_tracking, resting_shapes, young_laplace
 from scipy.integrate import solve_ivp
 
@@ -108,7 +109,12 @@ def test_invasion_at_two_angles(tutorial):
 
 
 def test_every_demo_has_a_test():
-    assert {f"test_{path.stem}" for path in DEMOS.glob("*.*") if path.suffix != ".md"} <= set(globals())
+    assert {f"test_{path.stem}" for path in DEMOS.glob("*.*") if path.suffix not in (".md", ".png")} <= set(globals())
+
+
+def test_make_grains_image():
+    pores = runpy.run_path(str(DEMOS / "make_grains_image.py"))["pores"]()
+    np.testing.assert_array_equal(np.asarray(Image.open(DEMOS / "grains.png")) > 0, pores)
 
 
 def test_drop_in_disk(demo):

@@ -22,7 +22,7 @@ _LEAST_SLOPE = 0.1  # of the reference along the wall, which keeps its sign clea
 
 def pinning_energies(step: Step, wetting: Wetting) -> tuple[Linear, Ramp] | None:
     """None unless an edge that can pin a contact line is within its contact zone. Collective."""
-    region, edges, support, distances = step.region, wetting.edges, step.support, step.distances.continued
+    region, edges, support, distances = step.region, wetting.edges, step.support, step.distances.extended
     container, wall = region.container, region.container.wall
     if len(edges) == 0 or region.boundary.is_on_axis.all():
         return None

@@ -51,7 +51,7 @@ class Balance:
         if not physics.is_known_on_interface:
             raise InputError("rest and stability cannot be found, as a term of the flow has no force on the interface")
         surface, wetting = surface_elements(region, physics.wetting.tension), physics.at(time).wetting
-        distances = np.where(support, region.distance.at(support).continued, np.nan)
+        distances = np.where(support, region.distance.at(support).extended, np.nan)
         line = contact_line(region, surface, wetting, distances, start)
         signs, shortfalls = np.empty((len(surface), 0)), np.empty(0)
         if bodies is not None:

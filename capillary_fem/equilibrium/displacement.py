@@ -53,7 +53,7 @@ def partly_displaced(region: Region, moves: Floats, is_awake: Bools, relaxation:
     container, corners = region.container, region.corners_of(is_awake)
     layers = round(1.5 * np.abs(moves / region.contour.sizes).max())
     near = container.widen(corners, layers + STENCIL_LAYERS + 1)
-    is_written = near & (corners | (region.distance.extended(1.0 * is_awake, near) > 0.5))
+    is_written = near & (corners | (region.distance.at_nearest_points(1.0 * is_awake, near) > 0.5))
     values = np.where(is_written, _moved_values(region, moves, near), region.values)
     if container.ports:
         container.ports.keep_films(values)
@@ -65,9 +65,9 @@ def partly_displaced(region: Region, moves: Floats, is_awake: Bools, relaxation:
 
 def _moved_values(region: Region, moves: Floats, support: Bools) -> Floats:
     distances = region.distance.at(support)
-    values = distances.continued + distances.overhang - region.distance.extended(moves, support)
-    # Where the interface's continuation overhangs a face of the wall, the vertices keep their clear sign.
-    return np.where(distances.overhang * (values - distances.continued) > 0, distances.continued, values)
+    values = distances.extended + distances.overhang - region.distance.at_nearest_points(moves, support)
+    # Where the interface's extension overhangs a face of the wall, the vertices keep their clear sign.
+    return np.where(distances.overhang * (values - distances.extended) > 0, distances.extended, values)
 
 
 def with_exact_volumes(bodies: Bodies, region: Region) -> Region:

@@ -90,7 +90,7 @@ class Iterate:
     def overshot_vertices(self, band: Band) -> Bools:
         """Those nearest to such a sheet. Collective."""
         on_contour = self._overshot_nodes[self.balance.surface.of_points].astype(float)
-        return self.balance.region.distance.extended(on_contour, band.support) > 0.5
+        return self.balance.region.distance.at_nearest_points(on_contour, band.support) > 0.5
 
     @cached_property
     def _overshot_nodes(self) -> Bools:
@@ -244,4 +244,4 @@ class StepEquation:
 
 
 def _unclamped(distances: Distances) -> Floats:
-    return distances.continued + distances.overhang
+    return distances.extended + distances.overhang

@@ -69,12 +69,12 @@ def _moved(region: Region, factor: float, each: bool) -> Region | None:
     container = region.container
     everywhere = ~container.no_vertices()
     distances = region.distance.at(everywhere)
-    # The geodesic distance has a kink at the contact line. The continued one has none, but is no guide far from it.
-    sizes = np.maximum(np.abs(distances.continued), np.abs(distances.geodesic) - region.cell_size)
-    distance = np.copysign(sizes, distances.continued)
+    # The geodesic distance has a kink at the contact line. The extended one has none, but is no guide far from it.
+    sizes = np.maximum(np.abs(distances.extended), np.abs(distances.geodesic) - region.cell_size)
+    distance = np.copysign(sizes, distances.extended)
     speeds = np.ones(len(distance))
     if factor < 1 and _overhangs(region):
-        speeds = np.maximum(region.distance.extended(_similar_speeds(region), everywhere), _LEAST_SPEED)
+        speeds = np.maximum(region.distance.at_nearest_points(_similar_speeds(region), everywhere), _LEAST_SPEED)
     targets = factor * (region.pieces.volumes if each else np.array([region.boundary.volume]))
     bodies = Bodies(region, targets, 0 * targets).within(everywhere)
 

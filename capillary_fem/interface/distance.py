@@ -33,16 +33,16 @@ class Distances:
     """Nodal arrays, negative inside the set, that count only where they were asked for."""
 
     geodesic: Floats  # to the interface, which ends at the wall
-    continued: Floats  # to the interface extended through the wall
-    normals: Floats  # the gradient of `continued` along straight paths; short at a kink, and zero behind a wall
-    # Beyond a re-entrant edge the extension comes back into the container, so `continued` is clamped to keep its sign.
+    extended: Floats  # to the interface extended through the wall
+    normals: Floats  # the gradient of `extended` along straight paths; short at a kink, and zero behind a wall
+    # Beyond a re-entrant edge the extension comes back into the container, so `extended` is clamped to keep its sign.
     overhang: Floats  # the unclamped distance less the clamped one
 
     def unextended(self) -> "Distances":
-        return replace(self, continued=self.geodesic)
+        return replace(self, extended=self.geodesic)
 
     def unclamped(self) -> "Distances":
-        return replace(self, continued=self.continued + self.overhang)
+        return replace(self, extended=self.extended + self.overhang)
 
 
 def _sparse_zeros(rows: int, columns: int) -> Floats:
@@ -70,11 +70,11 @@ class SignedDistance:
         self._nudge = 1e-8 * container.cell_size * SKEW_DIRECTION[: container.dimension]
         self._tree = FacetTree(container.kernels, self._points, contour.elements)
         # Results along straight paths are kept: order 2 and a widened band ask for most of them again.
-        # Each vertex is measured by its owner. The columns: is hidden, geodesic, continued, overhang, normal.
+        # Each vertex is measured by its owner. The columns: is hidden, geodesic, extended, overhang, normal.
         self._known = container.no_vertices()
         self._last: tuple[Bools, Distances] | None = None
         self._table = _sparse_zeros(len(values), 4 + container.dimension)
-        self._hidden, self._geodesic, self._continued, self._overhang = self._table.T[:4]
+        self._hidden, self._geodesic, self._extended, self._overhang = self._table.T[:4]
         # The nearest element, the weights of the nearest point in it, and whether the wall hides that.
         self._feet = _sparse_zeros(len(values), container.dimension + 2)
         self._normals = self._table[:, 4:]
@@ -83,7 +83,7 @@ class SignedDistance:
         """Paths around the wall are sought through the given vertices only. Collective."""
         if self._last is not None and self._last[0] is vertices:  # the paths around the wall are costly
             return self._last[1]
-        container, geodesic, continued = self._container, self._geodesic, self._continued
+        container, geodesic, extended = self._container, self._geodesic, self._extended
         self._measure_straight(np.flatnonzero((vertices & ~self._known)[: container.owned]))
         if not container.is_convex and self._boundary.sheets[0] > 1:
             self._look_past_hidden_sheets(vertices)
@@ -94,16 +94,16 @@ class SignedDistance:
             # A piece of the container that holds no interface is infinitely far from it.
             around = np.where(np.isfinite(around), around, container.wall.diameter)
             around = np.where(self._values <= 0, -around, around)
-            geodesic, continued = np.where(hidden, around, geodesic), np.where(hidden, around, continued)
-        self._last = vertices, Distances(geodesic, continued, self._normals, self._overhang)
+            geodesic, extended = np.where(hidden, around, geodesic), np.where(hidden, around, extended)
+        self._last = vertices, Distances(geodesic, extended, self._normals, self._overhang)
         return self._last[1]
 
     def straight_at(self, owned_vertices: Ints) -> Floats:
-        """The unsigned continued distance along straight paths, even through the wall. Not collective."""
+        """The unsigned extended distance along straight paths, even through the wall. Not collective."""
         self._measure_straight(owned_vertices[~self._known[owned_vertices]])
-        return np.abs(self._continued[owned_vertices])
+        return np.abs(self._extended[owned_vertices])
 
-    def extended(self, values: Floats, vertices: Bools) -> Floats:
+    def at_nearest_points(self, values: Floats, vertices: Bools) -> Floats:
         """Values at the contour's points, taken at each vertex's nearest point. Collective.
 
         Where the wall hides that, a vertex takes the mean over its own cut edges, or else 0.
@@ -186,4 +186,4 @@ class SignedDistance:
         touching = hidden[np.isin(hidden, self._recovery.vertices)]
         self._hidden[touching] = False
         slopes = self._recovery.slope[np.searchsorted(self._recovery.vertices, touching)]
-        self._geodesic[touching] = self._continued[touching] = self._values[touching] / slopes
+        self._geodesic[touching] = self._extended[touching] = self._values[touching] / slopes

@@ -62,7 +62,7 @@ def _located(staircase: Region, level_set: PointFunction) -> Region:
     vertices = np.flatnonzero(near)
     points, signs = container.points[vertices], staircase.values[vertices]
     for _ in range(2):  # the second pass follows the better normals of the first
-        estimates = distance.at(near).continued[vertices]
+        estimates = distance.at(near).extended[vertices]
         normals = distance.nearest(points).normals
         half_width = 0.25 * container.vertex_sizes[vertices]
         inner, outer = (points + (shift - estimates)[:, None] * normals for shift in (-half_width, half_width))

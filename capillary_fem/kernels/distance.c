@@ -3,14 +3,14 @@
 /* The distance to the tangent plane stands in for the distance to a point, but may fall short of it by only these
    fractions. At the wall that allows contact angles down to 2°; elsewhere it keeps the distance right around a kink. */
 static const double WALL_SHORTFALL = 0.97, INTERIOR_SHORTFALL = 0.05;
-/* Radians at which the continued interface's curvature fades: over its length, and over one cell. Fitted: the arcs at
+/* Radians at which the extended interface's curvature fades: over its length, and over one cell. Fitted: the arcs at
    10° and 170° of the manual's "Extreme angles" need the first, and its flat levels at 20° and 160° the second. */
 static const double LARGEST_TURN = 0.3, SMOOTH_TURN = 0.25;
 static const double LARGEST_TURN_AT_EDGES = 1.5; /* short of the half turn that would lead back to the drop */
 static const double CLEAR_SLOPE = 0.15;          /* keeps the sign beyond an edge clear of a step's error */
 
 enum { SLOPE, SMOOTHNESS, ON_WALL, CURVATURE, PROPERTIES }; /* the columns of `Nearest.properties` */
-enum { HIDDEN, GEODESIC, CONTINUED, OVERHANG, NORMAL, COLUMNS = NORMAL + D };
+enum { HIDDEN, GEODESIC, EXTENDED, OVERHANG, NORMAL, COLUMNS = NORMAL + D };
 
 /* The rest of `Nearest`, from its elements and weights. A row of `nodal` holds the properties, then the gradient. */
 void describe_feet(const double *points, const Index *elements, const double *nodal, const double *queries,
@@ -48,7 +48,7 @@ void measure_distances(const Index *vertices, Index count, const Index *nearest,
         EACH(c, COLUMNS) row[c] = 0;
         if (!at_contact[q]) {
             double shortfall = least(radius - sign * height, INTERIOR_SHORTFALL * smoothness * radius);
-            row[GEODESIC] = row[CONTINUED] = sign * (radius - shortfall) + bulge;
+            row[GEODESIC] = row[EXTENDED] = sign * (radius - shortfall) + bulge;
             EACH(d, D) row[NORMAL + d] = smoothness * normal[d];
             continue;
         }
@@ -59,13 +59,13 @@ void measure_distances(const Index *vertices, Index count, const Index *nearest,
         double power = height + 0.5 * curvature * radius * radius;
         double bent = 2 * power / (1 + sqrt(most(1 + 2 * curvature * power, 0)));
         double shortfall = least(radius - sign * bent, WALL_SHORTFALL * smoothness * radius);
-        row[GEODESIC] = sign * radius + bulge, row[CONTINUED] = sign * (radius - shortfall) + bulge;
+        row[GEODESIC] = sign * radius + bulge, row[EXTENDED] = sign * (radius - shortfall) + bulge;
         EACH(d, D) turned[d] = normal[d] + curvature * offset[d];
         normalise(turned);
         EACH(d, D) row[NORMAL + d] = smoothness * turned[d];
         if (in_fan[q] && !is_convex) {
             double clear = sign * most(sign * bent, CLEAR_SLOPE * radius);
-            row[CONTINUED] = clear + bulge, row[OVERHANG] = bent - clear;
+            row[EXTENDED] = clear + bulge, row[OVERHANG] = bent - clear;
         }
     }
 }

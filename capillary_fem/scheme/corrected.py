@@ -74,7 +74,7 @@ class CorrectedStep:
         energies = [energy for term in self.physics.terms for energy in term.nodal_energies(step)]
         data = step.start
         if self._is_first_order:
-            data, kink = data.copy(), step.distances.geodesic[support] - step.distances.continued[support]
+            data, kink = data.copy(), step.distances.geodesic[support] - step.distances.extended[support]
             data[support] += kink_beyond_rounding(
                 kink, container.diffusivity * step.length, container.vertex_sizes[support]
             )
@@ -104,7 +104,7 @@ class CorrectedStep:
 
     def _redistanced(self, distances: Distances, minimiser: Floats | None) -> Floats:
         support, values = self.band.support, np.zeros(len(self.band.support))
-        values[support] = distances.continued[support]
+        values[support] = distances.extended[support]
         if minimiser is not None and self.corrections.partial_redistancing:
             kept = kept_fractions(self.front.region, max(self.time - self.front.time, self.front.last_step), support)
             if kept is not None:

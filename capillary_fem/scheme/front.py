@@ -99,10 +99,10 @@ class Front:
         if not new.has_interface:
             return moved
         vertices, latest = new.own_cut_vertices, new.distance.at(new.cut_vertices)
-        then, is_alike = distances.continued[vertices], new.boundary.topology == self.region.boundary.topology
-        speeds = (then - latest.continued[vertices]) / step
+        then, is_alike = distances.extended[vertices], new.boundary.topology == self.region.boundary.topology
+        speeds = (then - latest.extended[vertices]) / step
         is_alike &= self.has_kept_topology
-        earlier_speeds = (earlier.continued[vertices] - then) / self.last_step if earlier and is_alike else None
+        earlier_speeds = (earlier.extended[vertices] - then) / self.last_step if earlier and is_alike else None
         return replace(
             moved,
             earlier=self.region,

@@ -44,7 +44,7 @@ class Hysteresis(Term):
 
     def _loads_and_reference(self, step: Step) -> tuple[Floats, Floats]:
         """∫_wall μ v, and the distance shifted to pass through the anchors."""
-        region, (facets, corners, shares), reference = step.region, step.wall, step.distances.continued.copy()
+        region, (facets, corners, shares), reference = step.region, step.wall, step.distances.extended.copy()
         parts = (step.contact_weights * self._half_ranges[facets])[:, None] * shares
         loads = self._container.sum_at_corners(corners, parts)
         if len(anchors := anchors_in(step.memory)) and len(region.contact.points):

@@ -1,11 +1,7 @@
 """The mesh of an image has the image's topology, and the smooth wall of the shape that was drawn."""
 
-import runpy
-
 import numpy as np
 import pytest
-from jobs import ROOT
-from PIL import Image
 from scipy import ndimage
 from skimage.measure import euler_number
 
@@ -108,8 +104,3 @@ def test_refinement_follows_the_smooth_wall(dimension):
 def test_the_unit_of_length_does_not_matter():
     pores = outside_ball((30, 20), (12.2, 9.1), 6)
     assert meshed(pores, 2e-6, 1e-6).points == pytest.approx(1e-6 * meshed(pores, 2).points, abs=1e-18)
-
-
-def test_the_sample_image_is_the_one_that_its_script_draws():
-    pores = runpy.run_path(str(ROOT / "demos" / "make_grains_image.py"))["pores"]()
-    assert np.array_equal(np.array(Image.open(ROOT / "demos" / "grains.png")), 255 * pores)

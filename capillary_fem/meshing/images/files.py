@@ -28,7 +28,7 @@ class Pixels:
     has_channels: bool = False
     palette: np.ndarray | None = None  # (values, 3): the colours that a viewer shows, from 0 to 255
     white_is_zero: bool = False
-    cautions: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
 def read_pixels(source: ImageSource) -> Pixels:
@@ -140,12 +140,12 @@ def _raw(source: ImageSource, path: Path) -> Pixels:
         )
     source.require_small(extents(window))
     array = np.memmap(path, dtype, "r", shape=shape)
-    caution = (
+    warning = (
         f"image_shape: the image is far smoother as {list(shape[::-1])}. The order is slices, rows, columns: "
         "the reverse of width, height, depth."
     )
     is_scrambled = _roughness(array, shape[-1]) > 2 * _roughness(array, shape[0])
-    return Pixels(np.array(array[window]), cautions=(caution,) * is_scrambled)
+    return Pixels(np.array(array[window]), warnings=(warning,) * is_scrambled)
 
 
 def _roughness(array: np.ndarray, width: int) -> float:

@@ -41,7 +41,7 @@ def image_mesh(
 
     Before the work begins, `check` sees the shape, the likely number of cells, and that of the wall's pixel faces.
     """
-    all_pores, cautions = read_pores(source)
+    all_pores, warnings = read_pores(source)
     if axisymmetric and all_pores.ndim == 3:
         raise InputError("axisymmetric: needs a 2D image as its section, not a stack.")
     pores, closed = open_pores(all_pores, inlet, outlet)
@@ -62,7 +62,7 @@ def image_mesh(
     mesh = replace(mesh, patches=_patches(mesh, pores.shape))
     notes = (
         _porosity_note(all_pores, pores, closed, volume(mesh)),
-        *cautions,
+        *warnings,
         *_edge_notes(mesh, pixel_size),
         *_throat_notes(find_throats(pores, patch_sides([*inlet, *outlet], pores.ndim) or ()), pixel_size, cell_size),
         *pieces_notes(mesh),

@@ -34,7 +34,7 @@ def read_pores(source: ImageSource) -> tuple[Bools, tuple[str, ...]]:
         is_pore = _matching(source.pore, present, shown, pixels, colours)
     else:
         is_pore = _beyond_threshold(source.pore, source.threshold, shown.mean(axis=1) if colours else present)
-    return np.ascontiguousarray(np.isin(values, present[is_pore])[..., ::-1, :].T), pixels.cautions
+    return np.ascontiguousarray(np.isin(values, present[is_pore])[..., ::-1, :].T), pixels.warnings
 
 
 def _plain_values(pixels: Pixels) -> tuple[np.ndarray, bool]:
