@@ -77,6 +77,7 @@ def contact_line(
     nodes, facets = surface.of_points[boundary.contact_elements].ravel(), np.repeat(boundary.contact_facets, ends)
     points, normals = surface.points[nodes], surface.normals[nodes]
     lengths = np.repeat(contact.weights * ~boundary.is_on_axis, ends) / ends
+    lengths *= ~surface.is_loose[boundary.contact_elements].ravel()
     lengths = lengths * circumferences(points, region.container.axisymmetric)
     walls = wall.normals_at(facets, points)
     cosines = np.clip(-dot(normals, walls), -1, 1)

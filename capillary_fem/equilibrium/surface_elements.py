@@ -23,6 +23,7 @@ class SurfaceElements:
     """Arrays have a row for each node. Integrals have the axisymmetric weight."""
 
     of_points: Ints  # the node of each of the contour's points
+    is_loose: Bools  # the points whose elements have all collapsed; each follows the nearest node, but gives it nothing
     points: Floats
     sizes: Floats  # of the mesh's cells
     normals: Floats
@@ -38,11 +39,11 @@ class SurfaceElements:
 
     def at_nodes(self, values: Floats) -> Floats:
         """From values at the contour's points."""
-        return _means(self.of_points, values)
+        return _means(self.of_points[~self.is_loose], values[~self.is_loose])
 
     def labels_at_nodes(self, labels: Ints) -> Ints:
         found = np.empty(len(self), int)
-        found[self.of_points] = labels
+        found[self.of_points[~self.is_loose]] = labels[~self.is_loose]
         return found
 
 
@@ -63,14 +64,14 @@ def surface_elements(region: Region, tension: SurfaceTension) -> SurfaceElements
     elements = contour.elements[(nodes[contour.elements] != np.roll(nodes[contour.elements], 1, axis=1)).all(axis=1)]
     if len(elements) == 0:
         raise NotConvergedError("the interface is smaller than the mesh resolves")
-    if len(loose := np.flatnonzero(~np.isin(nodes, nodes[elements]))):  # all their elements have collapsed
+    if (loose := ~np.isin(nodes, nodes[elements])).any():
         used = np.unique(elements)
         nodes[loose] = nodes[used[point_tree(boundary.points[used]).query(boundary.points[loose])[1]]]
         nodes = np.unique(nodes, return_inverse=True)[1]
-    points, sizes, rough = (_means(nodes, each) for each in (boundary.points, contour.sizes, unit(contour.gradients)))
-    normals, shapes = fit_quadrics(
-        container, boundary, points, np.unique(nodes, return_index=True)[1], unit(rough), sizes
-    )
+    kept, rough = np.flatnonzero(~loose), unit(contour.gradients)
+    points, sizes, rough = (_means(nodes[kept], each[kept]) for each in (boundary.points, contour.sizes, rough))
+    beside = kept[np.unique(nodes[kept], return_index=True)[1]]
+    normals, shapes = fit_quadrics(container, boundary, points, beside, unit(rough), sizes)
     count, elements = len(points), nodes[elements]
     on_axis = np.isin(np.arange(count), nodes[boundary.contact_elements[boundary.is_on_axis]])
     if on_axis.any():
@@ -103,7 +104,7 @@ def surface_elements(region: Region, tension: SurfaceTension) -> SurfaceElements
         np.bincount(rows.ravel(), values.ravel(), count)
         for rows, values in ((elements, masses), (pulled, pulls), (edges, duals))
     )
-    return SurfaceElements(nodes, points, sizes, normals, shapes, on_axis, masses, stiffness, tensions, duals)
+    return SurfaceElements(nodes, loose, points, sizes, normals, shapes, on_axis, masses, stiffness, tensions, duals)
 
 
 def area_gradients(corners: Floats) -> Floats:

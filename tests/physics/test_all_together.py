@@ -64,8 +64,13 @@ def drawn(seed):
     return domain, options, start, growth
 
 
-@pytest.mark.parametrize("seed", [*range(5), *(pytest.param(seed, marks=pytest.mark.verify) for seed in range(5, 120))])
-def test_the_volumes_and_the_law_hold(seed):
+QUICK = {*range(5), 97}  # the last leaves a speck of interface at one vertex
+
+
+@pytest.mark.parametrize(
+    "seed", [pytest.param(seed, marks=[] if seed in QUICK else pytest.mark.verify) for seed in range(120)]
+)
+def test_the_volumes_and_the_energy_inequality_hold(seed):
     domain, options, start, growth = drawn(seed)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", cf.CapillaryWarning)
