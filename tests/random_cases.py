@@ -157,6 +157,11 @@ OF_THE_MESH = {"size", "foot", "gravity", "narrow gap", "lost", "edge"}
 
 
 def is_excused(case, verdict):
-    """Whether a warning names the cause of the error. That is the step, if chosen steps mend it, and else the mesh."""
-    mended = case.step is not None and (chosen := judge(replace(case, step=None))).error <= chosen.allowed
-    return bool(verdict.kinds & (OF_THE_STEP if mended else OF_THE_MESH))
+    """Whether a warning names the cause of the error. That is the step, if adaptive steps mend it, and else the mesh.
+
+    Where both are at fault, the warning of the mesh may come only once that of the step has been heeded.
+    """
+    adaptive = verdict if case.step is None else judge(replace(case, step=None))
+    if adaptive.error <= adaptive.allowed:
+        return bool(verdict.kinds & OF_THE_STEP)
+    return bool(verdict.kinds & OF_THE_MESH or (verdict.kinds & OF_THE_STEP and adaptive.kinds & OF_THE_MESH))
