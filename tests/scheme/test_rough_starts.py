@@ -34,7 +34,7 @@ def test_order_2_is_no_worse_than_order_1(angle, place, cell_size, steps, figure
 def test_chosen_steps_from_a_flat_level(angle, place, figure):
     problem = flat_level(angle, place)
     state = last(problem.chosen_states())
-    figure(f"flat level, {angle:3}°, {place:4}, chosen: {problem.error(state):.1e} in {state.step} steps")
+    figure(f"flat level, {angle:3}°, {place:4}, adaptive: {problem.error(state):.1e} in {state.step} steps")
     assert problem.error(state) < 1e-3
     assert state.step <= 100
 
