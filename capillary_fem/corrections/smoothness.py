@@ -1,4 +1,4 @@
-"""Where the motion is smooth enough to be extrapolated in time. It is the one indicator that all extrapolation obeys.
+"""Where the motion is smooth enough to be extrapolated in time.
 
 In a smooth motion the normal turns by O(h) in a step. At a merge, a split, a touch of the wall, or a start that misses
 the contact angle, it turns by O(1), and the interface is disturbed over a few √h.

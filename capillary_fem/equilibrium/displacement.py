@@ -65,7 +65,7 @@ def partly_displaced(region: Region, moves: Floats, is_awake: Bools, relaxation:
 
 def _moved_values(region: Region, moves: Floats, support: Bools) -> Floats:
     distances = region.distance.at(support)
-    values = distances.extended + distances.overhang - region.distance.at_nearest_points(moves, support)
+    values = distances.unclamped().extended - region.distance.at_nearest_points(moves, support)
     # Where the interface's extension overhangs a face of the wall, the vertices keep their clear sign.
     return np.where(distances.overhang * (values - distances.extended) > 0, distances.extended, values)
 

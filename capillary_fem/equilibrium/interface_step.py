@@ -14,12 +14,12 @@ import numpy as np
 
 from capillary_fem.arrays import Bools, Floats
 from capillary_fem.container.parallel import largest
+from capillary_fem.corrections.smoothness import rough_vertices
 from capillary_fem.equilibrium.balance import Balance
 from capillary_fem.equilibrium.contact_line import LONGEST_MOVE, StartingLine, matching_contacts
 from capillary_fem.equilibrium.displacement import Relaxation, band_within, displaced, with_exact_volumes
 from capillary_fem.equilibrium.saddle_point import Sticking, solve_with_jumps
 from capillary_fem.geometry.simplices import length
-from capillary_fem.interface.distance import Distances
 from capillary_fem.interface.region import Region
 from capillary_fem.scheme.energy_inequality import energy_excess
 from capillary_fem.scheme.front import Front
@@ -141,7 +141,7 @@ class StepEquation:
             balance = Balance.of(region, self.physics, self.time, self.bodies, near, start)
             # The distance to this interface vanishes on it. Less that, the data are smooth, and interpolate linearly.
             data = self._data(around_old)
-            data[:, :2] -= _unclamped(region.distance.at(near))[:, None]
+            data[:, :2] -= region.distance.at(near).unclamped().extended[:, None]
             if self.order == 0:  # each redistancing shifts the interface along its free motions; this sum undoes that
                 strayed += np.where(near & around_old, data[:, 0], 0)
                 data[:, 1] += strayed
@@ -166,12 +166,14 @@ class StepEquation:
     def _data(self, support: Bools) -> Floats:
         """Nodal columns: the distance to the front, its BDF2 combination, and the step of the implicit formula."""
         front, step = self.front, self.time - self.front.time if self.order else endless_step(self.front.region)
-        distances = _unclamped(front.region.distance.at(support))
+        distances = (now := front.region.distance.at(support)).unclamped().extended
         change = weights = 0 * distances
         if self.order == 2 and (earlier := front.earlier_distances(step, support)):
             ratio = step / front.last_step
-            change = ratio * (distances - _unclamped(earlier))
-            weights = ratio / (1 + ratio) * (front.smooth_vertices(support, step) & ~self.overshot)
+            change = ratio * (distances - earlier.unclamped().extended)
+            weights = (
+                ratio / (1 + ratio) * ~(rough_vertices(front.region, now, earlier, front.last_step) | self.overshot)
+            )
         return np.column_stack([distances, distances + weights / (1 + weights) * change, step / (1 + weights)])
 
     def _update(self, balance: Balance, step: Floats, lags: Floats, pressures: Floats) -> Sticking:
@@ -241,7 +243,3 @@ class StepEquation:
             has_slid = ~stands & (length(starts - new.contact.points) > _PLAY * new.cell_size)
             starts[has_slid], stands[:] = new.contact.points[has_slid], True
         return {"anchors": starts[stands & hysteresis.has_range(new.boundary.contact_facets)]}
-
-
-def _unclamped(distances: Distances) -> Floats:
-    return distances.extended + distances.overhang

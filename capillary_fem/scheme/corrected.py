@@ -12,6 +12,7 @@ from capillary_fem.corrections.extension import kink_beyond_rounding
 from capillary_fem.corrections.level_set_angles import level_set_angles
 from capillary_fem.corrections.partial_redistancing import kept_fractions
 from capillary_fem.corrections.pinning import pinning_energies
+from capillary_fem.corrections.smoothness import rough_vertices
 from capillary_fem.corrections.switches import Corrections
 from capillary_fem.interface.distance import Distances
 from capillary_fem.scheme.front import Front
@@ -97,7 +98,9 @@ class CorrectedStep:
         fixed = front.region, front.earlier if earlier else None, front.memory, support, length
         if earlier is None or self._is_first_order:
             return Step(*fixed, 0.0, now, start, start, np.zeros_like(support), 0.0)
-        is_smooth = front.smooth_vertices(support, length) if self.corrections.smoothness else support
+        is_smooth = support
+        if self.corrections.smoothness:
+            is_smooth = ~rough_vertices(front.region, now, earlier, front.last_step)
         ratio, change = length / front.last_step, start - self._redistanced(earlier, front.earlier_minimiser)
         weight = ratio / (1 + ratio) if self.order == 2 else 0.0
         return Step(*fixed, ratio, now, start, start + ratio * is_smooth * change, is_smooth, weight)

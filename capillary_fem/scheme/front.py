@@ -6,7 +6,6 @@ import numpy as np
 
 from capillary_fem.arrays import Bools, Floats
 from capillary_fem.container.parallel import largest, root_mean_square
-from capillary_fem.corrections.smoothness import rough_vertices
 from capillary_fem.interface.distance import Distances
 from capillary_fem.interface.region import Region
 from capillary_fem.terms.drops import Share, next_shares
@@ -68,13 +67,6 @@ class Front:
     def has_kept_topology(self) -> bool:
         """In the last step."""
         return self.earlier is not None and self.earlier.boundary.topology == self.region.boundary.topology
-
-    def smooth_vertices(self, support: Bools, step: float) -> Bools:
-        """Where the last step may be extrapolated over this one. Collective."""
-        earlier = self.earlier_distances(step, support)
-        if earlier is None:
-            return np.zeros_like(support)
-        return ~rough_vertices(self.region, self.region.distance.at(support), earlier, self.last_step)
 
     def earlier_distances(self, step: float, support: Bools) -> Distances | None:
         """To the set one step before, if that can be extrapolated over this step. Collective."""
