@@ -9,11 +9,14 @@ from mpi4py import MPI
 from capillary_fem.arguments import flag
 from capillary_fem.batch.claiming import Existing
 from capillary_fem.batch.run import Observer, run_into
+from capillary_fem.batch.simulation import AnyState
 from capillary_fem.batch.stopping import StopRequest
 from capillary_fem.case.loading import load_case
 from capillary_fem.case.schema import Case
+from capillary_fem.container.parallel import any_rank
 from capillary_fem.errors import InputError
 from capillary_fem.results.opened import Results
+from capillary_fem.results.recorder import sets_of
 
 
 def run_case(
@@ -31,9 +34,22 @@ def run_case(
     signal handlers stay as they are.
     """
     existing, loaded = existing_of(resume, overwrite), loaded_case(case, overrides)
-    run_into(loaded, Path(out), existing, StopRequest(takes_signals=False), observe or (lambda _: None))
+    run_into(loaded, Path(out), existing, StopRequest(takes_signals=False), for_user(observe))
     MPI.COMM_WORLD.barrier()
     return Results(Path(out))
+
+
+def for_user(observe: Observer | None) -> Observer:
+    """It is given states whose interface any rank may ask for. A program may observe on one rank alone. Collective."""
+    is_observed = any_rank(MPI.COMM_WORLD, observe is not None)
+
+    def show(state: AnyState) -> None:
+        for each in sets_of(state) if is_observed else ():
+            each.for_any_rank()
+        if observe is not None:
+            observe(state)
+
+    return show
 
 
 def existing_of(resume: bool, overwrite: bool) -> Existing:

@@ -57,7 +57,9 @@ class Simulation:
     ) -> "Simulation":
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*looks like radians")  # the case has said so, with its key
-            return cls(case, _flow(case, mesh, wall_rules), wall_rules, patches, theorem)
+            flow = _flow(case, mesh, wall_rules)
+        (flow if isinstance(flow, Flow) else flow.flow).gathers_interfaces = False
+        return cls(case, flow, wall_rules, patches, theorem)
 
     @property
     def stage(self) -> Stage:

@@ -9,10 +9,13 @@ from mpi4py import MPI
 
 from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.backend.mesh_tables import ExteriorFacets, cell_nodes, node_numbers
-from capillary_fem.container.parallel import Halo, any_rank, count_before, gather_rows, gather_tables
+from capillary_fem.container.exchange import SharedItems
+from capillary_fem.container.parallel import Halo, any_rank, gather_rows, gather_tables, total
 from capillary_fem.container.ports import Ports
 from capillary_fem.container.relations import Relation, stars_and_neighbours
+from capillary_fem.container.territory import Territories
 from capillary_fem.container.wall import Wall
+from capillary_fem.container.wall_part import WallPart
 from capillary_fem.errors import InputError
 from capillary_fem.geometry.axis import circumferences
 from capillary_fem.geometry.convexity import is_convex_polyhedron
@@ -24,7 +27,7 @@ _STRETCHED = 8  # the longest edge over the least height; corrections by curvatu
 
 
 class Container:
-    """One rank's part of the mesh, and the whole wall.
+    """One rank's part of the mesh and the wall, and the whole wall's geometry.
 
     Vertices are numbered as the nodes of `space`: the owned ones, then ghosts. Only owned cells are listed, so
     whatever is summed over cells goes through `halo`, and nothing depends on the mesh's overlap.
@@ -76,15 +79,15 @@ class Container:
         self.cell_size = float(regular_edge(np.array(meshed_volume / cell_count), self.dimension))
         self.inward: Floats = sums[:, 3:] / sums[:, :1] - self.points  # to the middle of the cells around a vertex
         self.exterior_facets = ExteriorFacets(mesh)
-        self.wall = self._gather_wall()
-        self.on_axis = self.no_vertices()
-        self.on_axis[self.own_wall_vertices[self.wall.is_axis[self.own_wall_facets]]] = True
-        self.halo.any(self.on_axis)
+        self.wall, self.own_wall = self._walls()
+        self.on_axis = self.corners_of_facets(self.wall.is_axis)
+        self.juts = self.from_wall(self.wall.juts)
+        self.territories = Territories(self.kernels, self.comm, self.points)
         self.weight = 2 * np.pi * firedrake.SpatialCoordinate(mesh)[0] if axisymmetric else 1  # for forms
         self._marked_facets: dict[int, Ints] = {}
         self.ports: Ports | None = None
         if inlet or outlet:
-            self.ports = Ports(self.wall, self._port("inlet", inlet), self._port("outlet", outlet), self.global_ids)
+            self.ports = Ports(self.wall, self._port("inlet", inlet), self._port("outlet", outlet), self.from_wall)
 
     def _port(self, name: str, markers: Sequence[int]) -> Bools:
         facets = [self.marked_facets(marker) & ~self.wall.is_axis for marker in markers]
@@ -161,16 +164,38 @@ class Container:
     def values_of(self, function: firedrake.Function) -> Floats:
         return function.dat.data_ro_with_halos.copy()
 
-    def wall_values(self, values: Floats) -> Floats:
-        """Nodal values at every vertex of the wall, on every rank. Collective."""
-        return gather_tables(self.comm, values[self._owned_wall_vertices])[0][0]
+    def wall_values(self, values: Floats, vertices: Ints) -> Floats:
+        """Nodal values at some vertices of the whole wall, which all ranks name alike. Collective."""
+        rows, found = vertices - self._first_wall_vertex, np.zeros(vertices.shape)
+        is_owned = (rows >= 0) & (rows < len(self._owned_wall_vertices))
+        found[is_owned] = values[self._owned_wall_vertices[rows[is_owned]]]
+        return total(self.comm, found)
+
+    def from_wall(self, values: Floats) -> Floats:
+        """Nodal values from those at the whole wall's vertices, and 0 off it."""
+        nodal, vertices = np.zeros(len(self.points), values.dtype), np.flatnonzero(self.on_wall)
+        nodal[vertices] = values[np.searchsorted(self.wall.global_ids, self.global_ids[vertices])]
+        return nodal
+
+    def corners_of_facets(self, facets: Bools) -> Bools:
+        """The vertices of these facets of the whole wall. Collective."""
+        vertices = self.no_vertices()
+        vertices[self.own_wall.corners[facets[self.own_wall.rows]]] = True
+        return self.halo.any(vertices)
+
+    def copies_of(self, edges: Ints) -> SharedItems:
+        """Of these pairs of vertices, which all ranks that have one must order alike. Collective."""
+        is_shared = self.halo.is_shared
+        rows = np.flatnonzero(is_shared[edges[:, 0]] & is_shared[edges[:, 1]]) if self.comm.size > 1 else edges[:0, 0]
+        first, second = self.global_ids[edges[rows]].T
+        return SharedItems(self.comm, len(edges), rows, first * self.vertex_count + second, self.vertex_count**2)
 
     def wall_facets_among(self, vertices: Bools) -> tuple[Ints, Ints, Floats]:
         """This rank's wall facets with all corners among the vertices, those corners, and ∫_facet of their hats."""
-        own = np.flatnonzero(vertices[self.own_wall_vertices[:, 0]])
-        own = own[vertices[pick(self.own_wall_vertices, own)].all(axis=1)]
-        facets = own + self.own_wall_facets.start
-        return facets, self.own_wall_vertices[own], self.wall.shares[facets]
+        own = np.flatnonzero(vertices[self.own_wall.corners[:, 0]])
+        own = own[vertices[pick(self.own_wall.corners, own)].all(axis=1)]
+        facets = own + self.own_wall.rows.start
+        return facets, self.own_wall.corners[own], self.wall.shares[facets]
 
     def sum_at_corners(self, corners: Ints, values: Floats) -> Floats:
         """Nodal sums of a value at each of the corners. Collective."""
@@ -191,7 +216,7 @@ class Container:
     def is_convex(self) -> bool:
         return is_convex_polyhedron(self.wall.ridges)
 
-    def _gather_wall(self) -> Wall:
+    def _walls(self) -> tuple[Wall, WallPart]:
         corners = self.exterior_facets.cell_nodes(self.space)
         on_facet = np.arange(self.dimension + 1) != self.exterior_facets.opposite[:, None]
         facets = corners[on_facet].reshape(-1, self.dimension)
@@ -199,16 +224,16 @@ class Container:
         flipped = dot(area_vectors(self.points[facets]), outward) < 0
         facets[flipped] = facets[flipped, ::-1]
 
-        self.own_wall_vertices: Ints = facets.astype(np.int64)  # the corners of `wall.facets[own_wall_facets]`
         self.on_wall = self.no_vertices()
         self.on_wall[facets] = True
-        self._owned_wall_vertices = np.flatnonzero(self.halo.any(self.on_wall)[: self.owned])
-        first = count_before(self.comm, len(facets))
-        self.own_wall_facets = slice(first, first + len(facets))
-        ids = self.wall_values(self.global_ids)
-        all_facets = np.searchsorted(ids, gather_rows(self.comm, self.global_ids[facets]))
-        points, sizes = self.wall_values(self.points), self.wall_values(self.vertex_sizes)
-        return Wall(self.kernels, points, all_facets, ids, sizes, self.axisymmetric)
+        vertices, rows = np.flatnonzero(self.on_wall), np.cumsum(self.on_wall)[facets] - 1
+        self._owned_wall_vertices = owned = np.flatnonzero(self.halo.any(self.on_wall)[: self.owned])
+        tables = self.global_ids[owned], self.points[owned], self.vertex_sizes[owned], self.global_ids[facets]
+        (ids, points, sizes, all_facets), counts = gather_tables(self.comm, *tables)
+        self._first_wall_vertex, *_, first = counts[: self.comm.rank].sum(axis=0).tolist()
+        wall = Wall(self.kernels, points, np.searchsorted(ids, all_facets), ids, sizes, self.axisymmetric)
+        own, copies = slice(first, first + len(facets)), self.copies_of(np.column_stack([vertices, vertices]))
+        return wall, WallPart(own, facets.astype(np.int64), vertices, rows, copies, wall.depths(own))
 
 
 def _require_straight_simplices(mesh: firedrake.MeshGeometry) -> None:

@@ -15,7 +15,7 @@ from ufl.corealg.traversal import traverse_unique_terminals
 from capillary_fem.arrays import Bools, Floats
 from capillary_fem.container.container import Container
 from capillary_fem.container.fields import Field, require_scalar_on_mesh, values_at
-from capillary_fem.container.parallel import gather_rows, largest, shared_errors
+from capillary_fem.container.parallel import gather_tables, largest, shared_errors
 from capillary_fem.errors import InputError, format_point
 
 _Entry: TypeAlias = Field | Callable[[Floats, float], Floats]
@@ -42,13 +42,17 @@ class FacetField:
         self, container: Container, field: WallField, name: str, quantity: Quantity, time: firedrake.Constant | None
     ) -> None:
         self._container, self.name, self._quantity, self._time = container, name, quantity, time
-        self._midpoints = container.wall.midpoints[container.own_wall_facets]
-        is_wall = container.is_solid[container.own_wall_facets]
+        self._midpoints = container.wall.midpoints[container.own_wall.rows]
+        is_wall = container.is_solid[container.own_wall.rows]
         self._entries = self._by_marker(field, is_wall) if isinstance(field, Mapping) else [(name, field, is_wall)]
         self.varies = any(self._uses_time(entry) for _, entry, _ in self._entries)
 
     def at(self, time: float) -> Floats:
         """On every facet of the whole wall."""
+        return gather_tables(self._container.comm, self.own_at(time))[0][0]
+
+    def own_at(self, time: float) -> Floats:
+        """On this rank's facets."""
         values, is_set = np.full(len(self._midpoints), self._quantity.on_axis), np.zeros(len(self._midpoints), bool)
         for name, entry, rows in self._entries:
             given = self._on(entry, rows, name, time)
@@ -56,17 +60,17 @@ class FacetField:
                 is_set[rows] & (np.abs(values[rows] - given) > 1e-9), rows, f"{name} differs from another marker's"
             )
             values[rows], is_set[rows] = given, True
-        return gather_rows(self._container.comm, values)
+        return values
 
     def greatest(self, values: Floats) -> dict[str, float]:
         """Of the values on the whole wall, by the name of each entry."""
-        own = values[self._container.own_wall_facets]
+        own = values[self._container.own_wall.rows]
         return {name: largest(self._container.comm, own[rows]) for name, _, rows in self._entries}
 
     def _by_marker(self, entries: Mapping[Any, _Entry], is_wall: Bools) -> list[tuple[str, _Entry, Bools]]:
         container, name = self._container, self.name
         on_wall = {marker: container.marked_facets(marker) for marker in container.exterior_facets.markers}
-        marked = {marker: rows[container.own_wall_facets] & is_wall for marker, rows in on_wall.items() if rows.any()}
+        marked = {marker: rows[container.own_wall.rows] & is_wall for marker, rows in on_wall.items() if rows.any()}
         found, rest = [], is_wall.copy()
         for marker in (key for key in entries if key != "default"):
             if marker not in marked:
@@ -86,7 +90,7 @@ class FacetField:
 
     def _on(self, entry: Any, rows: Bools, name: str, time: float) -> Floats:
         """The values at the midpoints of some of this rank's facets, checked there and at their corners."""
-        container, corners = self._container, self._container.own_wall_vertices[rows].ravel()
+        container, corners = self._container, self._container.own_wall.corners[rows].ravel()
         points, uses_time = np.concatenate([self._midpoints[rows], container.points[corners]]), self._uses_time(entry)
         if isinstance(entry, ufl.core.expr.Expr):
             require_scalar_on_mesh(container, entry, name)
@@ -115,7 +119,7 @@ class FacetField:
         facets = container.exterior_facets
         nodes = np.take_along_axis(facets.cell_nodes(self._traces), facets.opposite[:, None], axis=1).ravel()
         form = expression * firedrake.TestFunction(self._traces) * ufl.ds(container.mesh, degree=1)
-        return firedrake.assemble(form).dat.data_ro[nodes] / container.wall.measures[container.own_wall_facets]
+        return firedrake.assemble(form).dat.data_ro[nodes] / container.wall.measures[container.own_wall.rows]
 
     def _refuse(self, wrong: Bools, rows: Bools, message: str) -> None:
         with shared_errors(self._container.comm):

@@ -9,6 +9,7 @@ from typing import TypeVar
 import numpy as np
 from firedrake.petsc import PETSc
 from mpi4py import MPI
+from numpy.typing import ArrayLike
 
 from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.errors import CapillaryError
@@ -21,15 +22,23 @@ def gather_rows(comm: MPI.Comm, rows: Floats) -> Floats:
     return rows if comm.size == 1 else np.concatenate(comm.allgather(rows))
 
 
-def gather_tables(comm: MPI.Comm, *tables: Floats) -> tuple[list[Floats], Ints]:
-    """`gather_rows` for large arrays that have one type and width on all ranks; and each rank's counts of rows."""
+def gather_tables(comm: MPI.Comm, *tables: Floats, root: int | None = None) -> tuple[list[Floats], Ints]:
+    """`gather_rows` for large arrays that have one type and width on all ranks; and each rank's counts of rows.
+
+    With a `root`, the other ranks get no rows.
+    """
     counts = np.array([[len(table) for table in tables]] * comm.size)
     if comm.size == 1:
         return list(tables), counts
     comm.Allgather(MPI.IN_PLACE, counts)
-    wholes = [np.empty((total, *own.shape[1:]), own.dtype) for total, own in zip(counts.sum(0), tables, strict=True)]
-    for own, whole, rows in zip(tables, wholes, counts.T, strict=True):
-        comm.Allgatherv(np.ascontiguousarray(own), [whole, rows * math.prod(own.shape[1:])])
+    wholes = []
+    for own, rows in zip(tables, counts.T, strict=True):
+        wholes.append(np.empty((rows.sum() if root in (None, comm.rank) else 0, *own.shape[1:]), own.dtype))
+        buffers = np.ascontiguousarray(own), [wholes[-1], rows * math.prod(own.shape[1:])]
+        if root is None:
+            comm.Allgatherv(*buffers)
+        else:
+            comm.Gatherv(buffers[0], buffers[1] if comm.rank == root else None, root)
     return wholes, counts
 
 
@@ -47,9 +56,33 @@ def largest(comm: MPI.Comm, values: Floats, initial: float = 0.0) -> float:
     return _most(comm, math.inf if math.isnan(own) else own)  # ranks could disagree on the maximum with a NaN
 
 
+def least(comm: MPI.Comm, values: Floats) -> float:
+    return -largest(comm, -values, -math.inf)
+
+
+def total(comm: MPI.Comm, values: ArrayLike) -> Floats:
+    """The sum over the ranks, entry by entry."""
+    sums = np.array(values, float)
+    if comm.size > 1:
+        comm.Allreduce(MPI.IN_PLACE, sums, MPI.SUM)
+    return sums
+
+
 def root_mean_square(comm: MPI.Comm, values: Floats) -> float:
-    squares, count = comm.allreduce(np.array([values @ values, len(values)]))
+    squares, count = total(comm, [float(values @ values), len(values)])
     return math.sqrt(squares / max(count, 1))
+
+
+def median(comm: MPI.Comm, values: Floats) -> float:
+    """Of all ranks' positive values, of which there must be one. Those are ordered like their bits."""
+    if comm.size == 1:
+        return float(np.median(values))
+    bits, count = np.sort(values).view(np.int64), int(total(comm, len(values)))
+    middles, found = np.array([[(count - 1) // 2], [count // 2]]), np.zeros((2, 1), np.int64)
+    for shift in range(54, -1, -9):  # each round finds nine more bits of the two middle values
+        below = total(comm, np.searchsorted(bits, found + (np.arange(512) << shift)))
+        found += ((below <= middles).sum(axis=1, keepdims=True) - 1) << shift
+    return float(found.view(float).mean())
 
 
 def _most(comm: MPI.Comm, value: float) -> float:
@@ -99,6 +132,7 @@ class Halo:
     def __init__(self, comm: MPI.Comm, owned: int, global_ids: Ints) -> None:
         self._owned, self._size = owned, len(global_ids)
         self._forest, self._shared = None, np.empty(0, int)
+        self.is_shared = np.arange(self._size) >= owned
         self._row_types: dict[int, MPI.Datatype] = {1: MPI.DOUBLE}
         if comm.size > 1:
             starts = np.cumsum([0, *comm.allgather(owned)])
@@ -106,7 +140,7 @@ class Halo:
             remote = np.column_stack([owners, global_ids[owned:] - starts[owners]]).astype(PETSc.IntType)
             self._forest = PETSc.SF().create(comm)
             self._forest.setGraph(owned, None, remote)
-            self._shared = np.flatnonzero(self.any(np.arange(self._size) >= owned))
+            self._shared = np.flatnonzero(self.any(self.is_shared))
 
     def sum(self, values: Floats) -> Floats:
         return self._combine(values, self._row_type(values), MPI.SUM)

@@ -4,6 +4,8 @@ So a film of the set always covers the inlet, and one of the other phase the out
 It may lie on a film, which is an obstacle for it, and either phase can always come back.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from capillary_fem.arrays import Bools, Floats, Ints
@@ -19,8 +21,8 @@ _WETTING_ANGLE = 1.0  # degrees; as good as 0, and its sine can be divided by
 
 
 class Ports:
-    def __init__(self, wall: Wall, is_inlet: Bools, is_outlet: Bools, global_ids: Ints) -> None:
-        """Of the wall's facets, and with the global numbers of this rank's vertices."""
+    def __init__(self, wall: Wall, is_inlet: Bools, is_outlet: Bools, nodal: Callable[[Ints], Ints]) -> None:
+        """Of the wall's facets. `nodal` takes values from the wall's vertices to this rank's."""
         self._wall = wall
         at_inlet, at_outlet = (
             np.isin(np.arange(len(wall.points)), wall.facets[each]) for each in (is_inlet, is_outlet)
@@ -29,14 +31,10 @@ class Ports:
             raise InputError(f"the inlet touches the outlet at {format_point(wall.points[shared][0])}")
         self.of_facets: Ints = INLET * is_inlet + OUTLET * is_outlet
         self.of_wall: Ints = INLET * at_inlet + OUTLET * at_outlet
-        self._vertices = np.flatnonzero(np.isin(global_ids, wall.global_ids[self.of_wall != 0]))
-        self._signs = self.at(global_ids[self._vertices])
+        self.of_vertices = nodal(self.of_wall)
+        self._vertices = np.flatnonzero(self.of_vertices)
+        self._signs = self.of_vertices[self._vertices]
         self.film = _FILM * float(wall.vertex_sizes[self.of_wall != 0].min())
-
-    def at(self, global_ids: Ints) -> Ints:
-        """INLET, OUTLET or 0 for each of these vertices."""
-        rows = np.minimum(np.searchsorted(self._wall.global_ids, global_ids), len(self.of_wall) - 1)
-        return self.of_wall[rows] * (self._wall.global_ids[rows] == global_ids)
 
     def with_angles(self, angles: Floats) -> Floats:
         """Those of the wall's facets, with the plates' own."""

@@ -1,10 +1,9 @@
-"""The container's wall as one surface. Every rank holds all of it."""
+"""The container's wall as one surface. Every rank holds its fixed geometry."""
 
 from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
 from capillary_fem.arrays import Bools, Floats, Ints
@@ -37,14 +36,17 @@ class Wall:
         weights, count = circumferences(points[facets], axisymmetric) * ~self.is_axis[:, None], points.shape[1]
         # The integral of each corner's hat function over its facet.
         self.shares = self.measures[:, None] * (weights + weights.sum(axis=1, keepdims=True)) / (count**2 + count)
+        self.area = float(self.shares.sum())
         self.midpoints = points[facets].mean(axis=1)
         self.centre = (points.min(axis=0) + points.max(axis=0)) / 2
         self.diameter = float(length(np.ptp(points, axis=0)))
-        self.tree = FacetTree(kernels, points, facets)
-        # How far the container extends behind each facet, along its normal.
-        starts = self.midpoints - 1e-3 * vertex_sizes[facets[:, :1]] * self.normals
-        crossings = self.tree.first_crossings(starts, starts - self.diameter * self.normals)
-        self.depths = self.diameter * np.minimum(crossings, 1)
+        self._kernels, self.tree = kernels, FacetTree(kernels, points, facets)
+
+    def depths(self, facets: slice) -> Floats:
+        """How far the container extends behind each of them, along its normal."""
+        normals = self.normals[facets]
+        starts = self.midpoints[facets] - 1e-3 * self.vertex_sizes[self.facets[facets, :1]] * normals
+        return self.diameter * np.minimum(self.tree.first_crossings(starts, starts - self.diameter * normals), 1)
 
     def is_within(self, points: Floats, distance: float) -> Bools:
         """Whether each point has the wall that near."""
@@ -91,13 +93,19 @@ class Wall:
     def ridges(self) -> Ridges:
         return find_ridges(MeshData(self.points, np.empty((0, self.points.shape[1] + 1), int), self.facets))
 
-    def nearest_of(self, sources: Ints) -> Ints:
-        """For each facet, which of these facets is nearest by a path along the wall; -1 if no path leads to one."""
-        places = np.full(len(self.facets) + 1, -1)
-        places[sources] = np.arange(len(sources))
-        if len(sources) == 0:
-            return places[:-1]
-        return places[np.maximum(dijkstra(self._paths, True, sources, True, min_only=True)[2], -1)]
+    def nearest_of(self, sources: Ints, facets: Ints) -> Ints:
+        """For each of the facets, which source is nearest by a path along the wall; -1 if no path leads to one."""
+        found = np.full(len(facets), -1)
+        if len(sources) and len(facets):
+            graph = self._paths.indptr, self._paths.indices, self._paths.data
+            self._kernels.nearest_sources(*graph, sources, len(sources), facets, len(facets), *self._scratch, found)
+        return found
+
+    @cached_property
+    def _scratch(self) -> tuple[Floats, ...]:
+        count = len(self.facets)
+        heap, reached = np.empty(2 * (self._paths.nnz + count)), np.empty(count, np.int32)
+        return heap, reached, np.full(count, np.inf), np.full(count, -1, np.int32), np.zeros(count, bool)
 
     @cached_property
     def _paths(self) -> csr_array:

@@ -6,7 +6,7 @@ from typing import Any
 
 from mpi4py import MPI
 
-from capillary_fem.batch.api import checked_overrides, existing_of
+from capillary_fem.batch.api import checked_overrides, existing_of, for_user
 from capillary_fem.batch.run import Observer
 from capillary_fem.batch.stopping import StopRequest
 from capillary_fem.continuation.job import continue_into
@@ -29,7 +29,7 @@ def run_continuation(
     The other arguments are those of `run_case`. `observe` is called with each resting state.
     """
     existing, variation = existing_of(resume, overwrite), Variation.of(case, (), checked_overrides(overrides), vary)
-    watch = observe or (lambda _: None)
+    watch = for_user(observe)
     continue_into(variation, Path(out), existing, StopRequest(takes_signals=False), lambda state, *_: watch(state))
     MPI.COMM_WORLD.barrier()
     return Results(Path(out))

@@ -83,7 +83,7 @@ def _move_of_volume(old: Region, new: Region) -> str:
 def _move(first: Front, front: Front) -> str | None:
     old, new = first.region, front.region
     limit = max(_JUMP * smallest_size(first), _JUMP_IN_CELLS * old.cell_size)
-    if old.boundary.tree.query(new.boundary.points)[0].max() < limit:
+    if old.whole.tree.query(new.whole.points)[0].max() < limit:
         return None
     if first.fixed_volume is None:
         return _move_of_volume(old, new)
@@ -93,9 +93,7 @@ def _move(first: Front, front: Front) -> str | None:
 def _slid(first: Front, front: Front) -> float:
     """How far a drop has gone along the wall: the smaller displacement of its centroid and its contact line."""
     old, new = first.region, front.region
-    if first.fixed_volume is None or len(old.pieces) != len(new.pieces) or new.boundary.is_on_axis.all():
+    if first.fixed_volume is None or len(old.pieces) != len(new.pieces) or not (old.meets_wall and new.meets_wall):
         return 0.0
-    if old.boundary.is_on_axis.all():
-        return 0.0
-    line = point_tree(old.contact.points).query(new.contact.points[~new.boundary.is_on_axis])[0].max()
+    line = point_tree(old.contact.points).query(new.contact.points[~new.contact.is_on_axis])[0].max()
     return float(min(length(new.pieces.centroids - old.pieces.centroids).max(), line))

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
+from capillary_fem.container.parallel import any_rank
 from capillary_fem.container.ports import OUTLET
 from capillary_fem.continuation.branch import Branch, Trial
 from capillary_fem.continuation.events import Passage
@@ -91,7 +92,7 @@ def _event(first: Front, front: Front) -> str | None:
         return "breakthrough"
     boundary, dimension = old.boundary, old.container.body_dimension
     width = (boundary.interface_area / boundary.sheets[0]) ** (1 / (dimension - 1))
-    gaps = boundary.tree.query(new.boundary.points)[0].max(), new.boundary.tree.query(boundary.points)[0].max()
+    gaps = old.whole.tree.query(new.whole.points)[0].max(), new.whole.tree.query(old.whole.points)[0].max()
     if max(gaps) > max(_JUMP * width, _JUMP_IN_CELLS * old.cell_size):
         return "bursts" if new.boundary.volume > boundary.volume else "collapses"
     if len(new.phases) != len(old.phases):
@@ -100,9 +101,9 @@ def _event(first: Front, front: Front) -> str | None:
 
 
 def has_broken_through(region: Region) -> bool:
-    """Whether the set joins the inlet to the film on the outlet."""
+    """Whether the set joins the inlet to the film on the outlet. Collective."""
     ports, contour, phases = region.container.ports, region.contour, region.phases
     assert ports is not None
     gaps = length(contour.edge_ends[:, 1] - region.boundary.points)
     is_pressed = (region.film_sides == OUTLET) & (gaps < 3 * ports.film)
-    return bool(phases.is_connected[phases.sides[is_pressed, 0]].any())
+    return any_rank(region.container.comm, phases.is_connected[phases.sides[is_pressed, 0]].any())

@@ -13,7 +13,7 @@ SHORTEST_RESOLVED_STEP = 0.15  # in squared cell sizes; fitted on the circle of 
 def kept_fractions(region: Region, step: float, vertices: Bools) -> Floats | None:
     """How much of the last w stays at each of the vertices, or None if none does anywhere. Collective."""
     step *= region.container.diffusivity
-    if step >= SHORTEST_RESOLVED_STEP * region.contour.sizes.max() ** 2:
+    if step >= SHORTEST_RESOLVED_STEP * region.greatest_cell_size**2:
         return None
     container = region.container
     is_near = container.neighbours(region.cut_vertices)[vertices]

@@ -24,9 +24,9 @@ def pinning_energies(step: Step, wetting: Wetting) -> tuple[Linear, Ramp] | None
     """None unless an edge that can pin a contact line is within its contact zone. Collective."""
     region, edges, support, distances = step.region, wetting.edges, step.support, step.distances.extended
     container, wall = region.container, region.container.wall
-    if len(edges) == 0 or region.boundary.is_on_axis.all():
+    if len(edges) == 0 or not region.meets_wall:
         return None
-    on_wall = container.wall_values(np.where(support, distances, np.nan))
+    on_wall = edges.values_beside(np.where(support, distances, np.nan))
     near, wet_sides, ranges = edges.near(region, step.contact_zones, on_wall)
     if len(near) == 0:
         return None

@@ -7,7 +7,7 @@ Its Jacobian is the second variation, for a move u along the normal:
 With an anisotropic energy, H = ∇²φ(n) enters each product of two gradients or curvatures; see docs/anisotropy.md.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -58,7 +58,8 @@ class Balance:
             found = bodies.measured(region)
             if len(found.targets) < len(bodies.targets):
                 raise NotConvergedError("drops merge or split")
-            signs, shortfalls = found.signs[surface.labels_at_nodes(np.arange(len(found.sides)))], found.shortfalls
+            found = replace(found, sides=surface.labels_at_nodes(region.whole.of(found.sides)))
+            signs, shortfalls = found.signs, found.shortfalls
         potential = _potential(region, surface, physics, time)
         return cls(region, surface, with_films(line, region, surface), wetting, potential, signs, shortfalls)
 
@@ -69,7 +70,7 @@ class Balance:
 
     @property
     def sheets(self) -> Ints:
-        return self.surface.labels_at_nodes(self.region.boundary.sheets[1])
+        return self.surface.labels_at_nodes(self.region.whole.sheets)
 
     @property
     def loads(self) -> Floats:
@@ -143,4 +144,4 @@ def _potential(region: Region, surface: SurfaceElements, physics: Physics, time:
     if any(term.speeds_vary for term in forcings):
         recovery = recover_gradients(container, nodal, region.cut_vertices)
         gradients = recovery.gradient[np.searchsorted(recovery.vertices, vertices)]
-    return surface.at_nodes(region.on_contour(np.column_stack([nodal[vertices], gradients])))
+    return surface.at_nodes(region.on_whole(np.column_stack([nodal[vertices], gradients])))

@@ -45,7 +45,7 @@ def matching_contacts(old: Region, new: Region) -> Ints:
     """The nearest old contact element to each new one, among those whose interface and wall face the same way."""
 
     def places(region: Region) -> Floats:
-        walls, scale = region.container.wall.normals[region.boundary.contact_facets], LONGEST_MOVE * old.cell_size
+        walls, scale = region.container.wall.normals[region.contact.facets], LONGEST_MOVE * old.cell_size
         return np.column_stack([region.contact.points, scale * region.contact.normals, scale * walls])
 
     return point_tree(places(old)).query(places(new))[1]
@@ -71,13 +71,13 @@ def contact_line(
     region: Region, surface: SurfaceElements, wetting: Wetting, distances: Floats, start: StartingLine
 ) -> ContactLine:
     """`distances` are nodal, and NaN where they are not known. Collective."""
-    boundary, contact, wall = region.boundary, region.contact, region.container.wall
+    contact, wall = region.contact, region.container.wall
     # Each end of each contact element has a row.
-    ends = boundary.contact_elements.shape[1]
-    nodes, facets = surface.of_points[boundary.contact_elements].ravel(), np.repeat(boundary.contact_facets, ends)
+    ends = contact.elements.shape[1]
+    nodes, facets = surface.of_points[contact.elements].ravel(), np.repeat(contact.facets, ends)
     points, normals = surface.points[nodes], surface.normals[nodes]
-    lengths = np.repeat(contact.weights * ~boundary.is_on_axis, ends) / ends
-    lengths *= ~surface.is_loose[boundary.contact_elements].ravel()
+    lengths = np.repeat(contact.weights * ~contact.is_on_axis, ends) / ends
+    lengths *= ~surface.is_loose[contact.elements].ravel()
     lengths = lengths * circumferences(points, region.container.axisymmetric)
     walls = wall.normals_at(facets, points)
     cosines = np.clip(-dot(normals, walls), -1, 1)

@@ -21,6 +21,7 @@ from capillary_fem.equilibrium.displacement import Relaxation, partly_displaced,
 from capillary_fem.equilibrium.saddle_point import solve_with_jumps
 from capillary_fem.equilibrium.trust_region import largest_in_group, solve_in_trust_region
 from capillary_fem.geometry.simplices import length
+from capillary_fem.interface.labelling import parts
 from capillary_fem.interface.recovery import STENCIL_LAYERS
 from capillary_fem.interface.region import Region
 from capillary_fem.scheme.front import Front, Motion
@@ -38,7 +39,7 @@ _WINDOW = 8  # steps; a group that only trembles for so long, by the mesh's nois
 
 @dataclass(frozen=True)
 class _Memory:
-    """A row for each point of the contour. Lengths are in cells."""
+    """A row for each point of the whole interface. Lengths are in cells."""
 
     is_awake: Bools
     is_near: Bools  # to rest: the last step was Newton's own
@@ -48,7 +49,7 @@ class _Memory:
     paths: Floats  # the sum of the group's largest moves in this window; NaN if it slept
 
     def carried(self, old: Region, new: Region) -> "_Memory":
-        rows = old.boundary.tree.query(new.boundary.points)[1]
+        rows = old.whole.tree.query(new.whole.points)[1]
         return _Memory(*(values[rows] for values in vars(self).values()))
 
 
@@ -57,7 +58,7 @@ def descend(physics: Physics, front: Front, rise: float | None = None) -> Iterat
 
     With a `rise`, the front was at rest, and nothing has changed but the inlet's pressure, by that much.
     """
-    zeros, relaxation = np.zeros(len(front.region.contour.sizes)), Relaxation(len(front.region.values))
+    zeros, relaxation = np.zeros(len(front.region.whole.sizes)), Relaxation(len(front.region.values))
     is_awake, earlier = zeros == 0, front.region.values
     if rise is not None:
         front, is_awake = _after_rise(front, rise)
@@ -70,7 +71,7 @@ def descend(physics: Physics, front: Front, rise: float | None = None) -> Iterat
         radii = largest_in_group(groups, memory.radii)
         moves, is_newton, pressures = _update(physics, front, groups, replace(memory, is_awake=is_awake, radii=radii))
         new, changes = partly_displaced(region, moves, is_awake, relaxation)
-        changes = changes / region.contour.sizes
+        changes = changes / region.whole.sizes
 
         has_turned = np.bincount(groups, changes * memory.moves)[groups] < 0
         radii = np.where(has_turned, np.minimum(radii, 2 * largest_in_group(groups, np.abs(changes))) / 2, 1.5 * radii)
@@ -78,7 +79,7 @@ def descend(physics: Physics, front: Front, rise: float | None = None) -> Iterat
         moves_on |= is_awake & (new.boundary.topology != region.boundary.topology)
         paths = np.where(is_awake, memory.paths + largest_in_group(groups, np.abs(changes)), np.nan)
         if number % _WINDOW == 0:
-            ways = np.abs(region.on_contour((new.values - earlier)[region.own_cut_vertices])) / region.contour.sizes
+            ways = np.abs(region.on_whole((new.values - earlier)[region.own_cut_vertices])) / region.whole.sizes
             moves_on &= ~(largest_in_group(groups, ways) < np.clip(paths / 4, _WINDOW * _AT_REST, 1))
             paths, earlier = 0 * changes, new.values
         radii = np.clip(radii, _NOISE, _LONGEST_MOVE)
@@ -100,8 +101,10 @@ def at_rest(physics: Physics, front: Front) -> Front:
 def _after_rise(front: Front, rise: float) -> tuple[Front, Bools]:
     """Only a group between both reservoirs can move. In any other, the trapped pieces' pressures follow the one."""
     phases, groups = front.region.phases, _groups(front.region)
-    at_inlet, at_outlet = (largest_in_group(groups, phases.is_connected[side]) > 0 for side in phases.sides.T)
-    rises = np.where(phases.is_set, phases.means(1.0 * at_inlet) - 1, phases.means(1.0 * at_inlet))[phases.kept] * rise
+    at_inlet, at_outlet = (
+        largest_in_group(groups, phases.is_connected[side]) > 0 for side in front.region.whole_sides.T
+    )
+    rises = (phases.means(1.0 * front.region.whole.own(at_inlet)) - phases.is_set)[phases.kept] * rise
     shares = (
         replace(share, pressure=share.pressure + float(each)) for share, each in zip(front.shares, rises, strict=True)
     )
@@ -109,21 +112,21 @@ def _after_rise(front: Front, rise: float) -> tuple[Front, Bools]:
 
 
 def _groups(region: Region) -> Ints:
-    """A label for each point of the contour, which the sheets around a trapped piece share."""
-    (total, sheets), phases = region.boundary.sheets, region.phases
-    rows, columns = np.nonzero(np.isin(phases.sides, phases.kept))
-    links = np.column_stack([sheets[rows], total + phases.sides[rows, columns]])
-    return region.boundary.parts(total + len(phases), links)[1][sheets]
+    """A label for each point of the whole interface, which the sheets around a trapped piece share."""
+    total, sheets, sides = region.boundary.sheets[0], region.whole.sheets, region.whole_sides
+    rows, columns = np.nonzero(np.isin(sides, region.phases.kept))
+    links = np.column_stack([sheets[rows], total + sides[rows, columns]])
+    return parts(region.container.kernels, total + len(region.phases), links)[1][sheets]
 
 
 def _jumps(front: Front, pressures: Floats) -> Floats:
-    return front.region.phases.jumps(pressures[: len(front.shares)])
+    return front.region.phases.jumps(pressures[: len(front.shares)], front.region.whole_sides)
 
 
 def _update(physics: Physics, front: Front, groups: Ints, memory: _Memory) -> tuple[Floats, Bools, Floats]:
-    """At the contour's points, the move and whether it is Newton's own; and the trapped pieces' pressures."""
+    """At the whole interface's points, the move and whether it is Newton's own; and the trapped pieces' pressures."""
     region, bodies = front.region, bodies_of(front, physics.volume_factor, front.time)
-    support = region.container.widen(region.corners_of(memory.is_awake), STENCIL_LAYERS + 1)
+    support = region.container.widen(region.corners_of(region.whole.own(memory.is_awake)), STENCIL_LAYERS + 1)
     balance = Balance.of(region, physics, front.time, bodies, support, StartingLine(region, front.anchors))
     surface, line = balance.surface, balance.line
     nodes = np.unique(surface.of_points[memory.is_awake])
@@ -159,10 +162,10 @@ def _update(physics: Physics, front: Front, groups: Ints, memory: _Memory) -> tu
 
 def _longest_moves(balance: Balance) -> Floats:
     """In cells. A line slides by 1 / sin θ times its move, and must not pass a bend of the wall that could stop it."""
-    boundary, line = balance.region.boundary, balance.line
+    contact, line = balance.region.contact, balance.line
     slides = np.full(len(balance.surface), float(_LONGEST_MOVE))
-    by_bends = _LARGEST_TURN / np.maximum(boundary.wall.bends[boundary.contact_facets], 1e-9)
-    slides[balance.surface.of_points[boundary.contact_elements]] = np.clip(by_bends, 1, _LONGEST_MOVE)[:, None]
+    by_bends = _LARGEST_TURN / np.maximum(balance.region.container.wall.bends[contact.facets], 1e-9)
+    slides[balance.surface.of_points[contact.elements]] = np.clip(by_bends, 1, _LONGEST_MOVE)[:, None]
     sines = 1 / np.hypot(1, line.cotangents / np.maximum(line.lengths, np.finfo(float).tiny))
     return slides * np.maximum(sines, 0.25)
 
@@ -175,4 +178,4 @@ def _anchored(physics: Physics, old: Front, new: Front) -> Front:
     starts = anchored_points(region, old.anchors)
     has_slid = length(starts - region.contact.points) > _AT_REST * region.cell_size
     starts[has_slid] = region.contact.points[has_slid]
-    return replace(new, memory={**new.memory, "anchors": starts[hysteresis.has_range(region.boundary.contact_facets)]})
+    return replace(new, memory={**new.memory, "anchors": starts[hysteresis.has_range(region.contact.facets)]})

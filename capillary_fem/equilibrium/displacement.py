@@ -40,7 +40,7 @@ def band_within(region: Region, reach: float) -> Band:
 
 
 def displaced(region: Region, moves: Floats, relaxation: Relaxation | None = None) -> Region:
-    """The set whose interface has moved along its normal by these lengths at the contour's points. Collective."""
+    """The set whose interface has moved along its normal by these lengths at the whole's points. Collective."""
     band = band_within(region, float(np.abs(moves).max()))
     values = _moved_values(region, moves, band.support)
     if relaxation is not None:
@@ -50,14 +50,14 @@ def displaced(region: Region, moves: Floats, relaxation: Relaxation | None = Non
 
 def partly_displaced(region: Region, moves: Floats, is_awake: Bools, relaxation: Relaxation) -> tuple[Region, Floats]:
     """Likewise, but only around the points that are awake. Also gives each point's move before relaxation."""
-    container, corners = region.container, region.corners_of(is_awake)
-    layers = round(1.5 * np.abs(moves / region.contour.sizes).max())
+    container, corners = region.container, region.corners_of(region.whole.own(is_awake))
+    layers = round(1.5 * np.abs(moves / region.whole.sizes).max())
     near = container.widen(corners, layers + STENCIL_LAYERS + 1)
-    is_written = near & (corners | (region.distance.at_nearest_points(1.0 * is_awake, near) > 0.5))
+    is_written = near & (corners | (region.distance.at_nearest_points(1.0 * region.whole.own(is_awake), near) > 0.5))
     values = np.where(is_written, _moved_values(region, moves, near), region.values)
     if container.ports:
         container.ports.keep_films(values)
-    changes = region.on_contour((region.values - values)[region.own_cut_vertices])
+    changes = region.on_whole((region.values - values)[region.own_cut_vertices])
     values = relaxation.relaxed(region.values, values, is_written)
     values[nucleated(container, region.is_inside, values <= 0)] *= -1
     return Region(container, values, np.union1d(region.cut_cells, container.cells_around(near))), changes
@@ -65,7 +65,7 @@ def partly_displaced(region: Region, moves: Floats, is_awake: Bools, relaxation:
 
 def _moved_values(region: Region, moves: Floats, support: Bools) -> Floats:
     distances = region.distance.at(support)
-    values = distances.unclamped().extended - region.distance.at_nearest_points(moves, support)
+    values = distances.unclamped().extended - region.distance.at_nearest_points(region.whole.own(moves), support)
     # Where the interface's extension overhangs a face of the wall, the vertices keep their clear sign.
     return np.where(distances.overhang * (values - distances.extended) > 0, distances.extended, values)
 

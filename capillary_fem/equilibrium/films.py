@@ -34,8 +34,8 @@ def lies_on_film(region: Region, surface: SurfaceElements) -> Bools:
 
 
 def _gaps(region: Region, surface: SurfaceElements) -> tuple[Floats, Floats]:
-    """The port that each node's edge ends on, and the way to that end along the normal."""
+    """The port that each node's edge ends on, and the way to that end along the normal. Collective."""
     rows = surface.labels_at_nodes(np.arange(len(surface.of_points)))
-    sides = region.film_sides[rows]
-    ends = region.contour.edge_ends[rows, 1 * (sides == OUTLET)]
+    sides = region.whole.of(region.film_sides)[rows]
+    ends = region.whole.of(region.contour.edge_ends)[rows, 1 * (sides == OUTLET)]
     return sides, np.maximum(sides * dot(ends - surface.points, surface.normals), 0)

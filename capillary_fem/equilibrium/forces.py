@@ -11,6 +11,7 @@ With anisotropy, the first term is the derivative of ∫ φ(n), and V is divided
 import numpy as np
 
 from capillary_fem.arrays import Bools, Floats, Ints
+from capillary_fem.container.parallel import total
 from capillary_fem.equilibrium.surface_elements import area_gradients, stress
 from capillary_fem.geometry.axis import circumferences
 from capillary_fem.geometry.point_tree import point_tree
@@ -39,11 +40,11 @@ def forces_on(
     is_wet = container.on_wall & (region.cut_vertices | (region.values <= 0))
     nodal = np.zeros(len(is_wet))
     nodal[is_wet] = speeds(np.flatnonzero(is_wet))
-    corners = wall.facets[facets]
-    loads = dot(barycentric(wall.points[corners], centres), container.wall_values(nodal)[corners])
+    corners = container.own_wall.corners[facets - container.own_wall.rows.start]
+    loads = dot(barycentric(container.points[corners], centres), nodal[corners])
     loads = (loads + pressures[region.pieces.of_wetted]) * areas * circumferences(centres, container.axisymmetric)
     forces += patches[:, facets] @ (loads[:, None] * wall.normals[facets])
-    return forces * [0, 1] if container.axisymmetric else forces
+    return total(container.comm, forces) * ([0, 1] if container.axisymmetric else 1)
 
 
 def _pulls(region: Region, tension: SurfaceTension, curvatures: Floats) -> Floats:
@@ -58,23 +59,25 @@ def _pulls(region: Region, tension: SurfaceTension, curvatures: Floats) -> Float
 
 
 def _tensions(patches: Bools, region: Region, tension: SurfaceTension, pulls: Floats) -> Floats:
-    """Share each sheet's pulls among its contact lines, by the inverse square of the distance.
+    """This rank's part of them. Each sheet's pulls are shared among its contact lines.
 
-    That is rough where a line crosses from one patch to the next. So only what the measured angles miss is shared.
+    They go by the inverse square of the distance. That is rough where a line crosses from one patch to the next,
+    so only what the measured angles miss is shared.
     """
-    boundary, contact, is_end = region.boundary, region.contact, ~region.boundary.is_on_axis
-    ends, sheets = boundary.contact_elements[is_end], boundary.sheets[1]
-    walls = boundary.wall.normals[boundary.contact_facets]
-    lengths = contact.weights * circumferences(contact.points, region.container.axisymmetric)
+    boundary, contact, is_end = region.boundary, region.contact, ~region.contact.is_on_axis
+    walls, cell_size = boundary.wall.normals[contact.facets], region.cell_size
+    lengths = contact.weights * circumferences(contact.points, region.container.axisymmetric) * is_end
     conormals = unit(dot(walls, contact.normals)[:, None] * contact.normals - walls)
-    measured = (lengths[:, None] * stress(tension, contact.normals, conormals[:, None])[:, 0])[is_end]
-    forces, pulls = patches @ measured, pulls - sum_at(ends, measured / ends.shape[1], len(pulls))
-    for sheet in np.unique(sheets[ends[:, 0]]):
-        rows, own = np.flatnonzero(sheets == sheet), np.flatnonzero(sheets[ends[:, 0]] == sheet)
+    measured = np.zeros_like(walls)
+    measured[contact.own] = (lengths[:, None] * stress(tension, contact.normals, conormals[:, None])[:, 0])[contact.own]
+    ends, sheets = boundary.contact_elements, contact.sheets[is_end]
+    forces, pulls = patches @ measured[is_end], pulls - sum_at(ends, measured[contact.own] / ends.shape[1], len(pulls))
+    for sheet in np.intersect1d(sheets, boundary.sheets[1]):
+        rows, own = np.flatnonzero(boundary.sheets[1] == sheet), np.flatnonzero(sheets == sheet)
         kinds, kind_of_end = np.unique(patches[:, own], axis=1, return_inverse=True)
         weights = np.ones((kinds.shape[1], len(rows)))
         for kind in range(len(weights)) if len(weights) > 1 else ():
-            line = boundary.points[ends[own[kind_of_end.ravel() == kind]].ravel()]
-            weights[kind] = (point_tree(line).query(boundary.points[rows])[0] / region.cell_size + 1e-6) ** -2
+            line = contact.ends[is_end][own[kind_of_end.ravel() == kind]].reshape(-1, walls.shape[1])
+            weights[kind] = (point_tree(line).query(boundary.points[rows])[0] / cell_size + 1e-6) ** -2
         forces += kinds @ (weights / weights.sum(axis=0) @ pulls[rows])
     return forces

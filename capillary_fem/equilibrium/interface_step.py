@@ -89,8 +89,8 @@ class Iterate:
 
     def overshot_vertices(self, band: Band) -> Bools:
         """Those nearest to such a sheet. Collective."""
-        on_contour = self._overshot_nodes[self.balance.surface.of_points].astype(float)
-        return self.balance.region.distance.at_nearest_points(on_contour, band.support) > 0.5
+        region, on_whole = self.balance.region, 1.0 * self._overshot_nodes[self.balance.surface.of_points]
+        return region.distance.at_nearest_points(region.whole.own(on_whole), band.support) > 0.5
 
     @cached_property
     def _overshot_nodes(self) -> Bools:
@@ -145,7 +145,7 @@ class StepEquation:
             if self.order == 0:  # each redistancing shifts the interface along its free motions; this sum undoes that
                 strayed += np.where(near & around_old, data[:, 0], 0)
                 data[:, 1] += strayed
-            distances, lags, step = balance.surface.at_nodes(region.on_contour(data[region.own_cut_vertices])).T
+            distances, lags, step = balance.surface.at_nodes(region.on_whole(data[region.own_cut_vertices])).T
             solution = self._update(balance, step, lags, pressures)
             update, change = solution.values, float(np.abs(solution.values / balance.surface.sizes).max())
             if self.order == 0 and change > LONGEST_MOVE / 2:  # there is no step to shorten instead
@@ -235,11 +235,11 @@ class StepEquation:
         if hysteresis is None or len(new.contact.points) == 0:
             return {} if hysteresis is None else {"anchors": new.contact.points}
         starts = anchored_points(new, anchored_points(self.front.region, self.front.anchors))
-        is_stuck = iterate.solution.is_stuck[surface.of_points[last.boundary.contact_elements]].sum(axis=1)
-        stands = (is_stuck == last.boundary.contact_elements.shape[1])[matching_contacts(last, new)]
+        is_stuck = iterate.solution.is_stuck[surface.of_points[last.contact.elements]].sum(axis=1)
+        stands = (is_stuck == last.contact.elements.shape[1])[matching_contacts(last, new)]
         if self.order == 0:
             # At rest the whole line stands. Where it has hardly slid it keeps its old anchor, or solving again would
             # stick and slip at other nodes, and end elsewhere by the mesh's noise.
             has_slid = ~stands & (length(starts - new.contact.points) > _PLAY * new.cell_size)
             starts[has_slid], stands[:] = new.contact.points[has_slid], True
-        return {"anchors": starts[stands & hysteresis.has_range(new.boundary.contact_facets)]}
+        return {"anchors": starts[stands & hysteresis.has_range(new.contact.facets)]}

@@ -68,7 +68,7 @@ def distance_to_rest(physics: Physics, front: Front, tolerance: float) -> float 
         return way if (way := _way_in_own_time(front)) < max(tolerance, _NOISE * region.cell_size / size) else None
     try:
         balance = balance_at(physics, front)
-        surface, speeds = balance.surface, balance.surface.at_nodes(region.on_contour(motion.speeds))
+        surface, speeds = balance.surface, balance.surface.at_nodes(region.on_whole(motion.speeds))
         system = ConstrainedSystem(
             balance.second_variation(
                 surface.masses / endless_step(region), balance.resting_curvatures(front.pressures)
@@ -89,9 +89,9 @@ def _way_in_own_time(front: Front) -> float:
 
 
 def _standing(balance: Balance, front: Front) -> Floats:
-    boundary, is_standing = front.region.boundary, np.zeros(len(balance.surface), bool)
+    contact, is_standing = front.region.contact, np.zeros(len(balance.surface), bool)
     pinned = balance.wetting.contact(front.region, front.anchors)[0].pinned
-    is_standing[balance.surface.of_points[boundary.contact_elements[~boundary.is_on_axis][pinned]]] = True
+    is_standing[balance.surface.of_points[contact.elements[~contact.is_on_axis][pinned]]] = True
     return is_standing & balance.line.is_held | lies_on_film(front.region, balance.surface)
 
 

@@ -46,7 +46,7 @@ class Stability:
 
 
 def stability_of(physics: Physics, front: Front, is_at_rest: bool, only_round: bool = False) -> Stability:
-    """The mode is given at the contour's points. `only_round` tests only those that can be followed. Collective."""
+    """The mode is given on the whole interface. `only_round` tests only those that can be followed. Collective."""
     balance, region = balance_at(physics, front), front.region
     curvatures = balance.resting_curvatures(front.pressures) if is_at_rest else None
     # The eigenvalues rise with m, so after m = 1, where rigid motions are left out, only m = 2 can be the lowest.
@@ -69,14 +69,14 @@ def checked_stability(physics: Physics, front: Front, is_at_rest: bool) -> Stabi
 
 def _antisymmetries(balance: Balance, mirrors: Mirrors, front: Front) -> Iterator[tuple[tuple[int, ...], Antisymmetry]]:
     """Each with its mirrors' markers. Of those that pose the same problem, only the first."""
-    boundary, count = balance.region.boundary, len(balance.shortfalls)
-    seen = {bytes(len(boundary.contact_facets) + count)}  # the symmetric one
+    contact, count = balance.region.contact, len(balance.shortfalls)
+    seen = {bytes(len(contact.facets) + count)}  # the symmetric one
     for markers in mirrors.sign_changes() if mirrors.markers else ():
         facets, is_shared = mirrors.facets_of(markers), np.ones(count, bool)
         if front.shares:  # a drop and its image are one only if it touches the mirror
             phases = balance.region.phases
-            is_shared = np.isin(phases.kept, phases.of_wall[boundary.wall.facets[facets]])
-        if (key := np.r_[facets[boundary.contact_facets], is_shared].tobytes()) not in seen:
+            is_shared = phases.touch(balance.region.container.corners_of_facets(facets))[phases.kept]
+        if (key := np.r_[facets[contact.facets], is_shared].tobytes()) not in seen:
             seen.add(key)
             yield markers, Antisymmetry(facets, is_shared)
 
@@ -84,14 +84,14 @@ def _antisymmetries(balance: Balance, mirrors: Mirrors, front: Front) -> Iterato
 def _lowest(
     balance: Balance, curvatures: Floats | None, number: int, antisymmetry: Antisymmetry | None = None
 ) -> Stability:
-    surface, masses, boundary = balance.surface, balance.surface.masses, balance.region.boundary
+    surface, masses, contact = balance.surface, balance.surface.masses, balance.region.contact
     around = masses * (number / np.where(surface.on_axis, 1, surface.points[:, 0])) ** 2 if number else 0 * masses
     matrix = balance.second_variation(around * balance.hoop_stiffnesses, curvatures)
     parts = balance.region, surface, balance.line, balance.wetting, balance.potential, balance.bodies
     constraints, volume_changes = masses[:, None] * free_motions(*parts, number, antisymmetry), balance.volume_changes
     is_fixed, scale = balance.line.is_held | (surface.on_axis & (number > 0)), balance.region.size**-2
     if antisymmetry is not None:
-        is_fixed[surface.of_points[boundary.contact_elements[antisymmetry.facets[boundary.contact_facets]]]] = True
+        is_fixed[surface.of_points[contact.elements[antisymmetry.facets[contact.facets]]]] = True
         volume_changes = volume_changes[:, ~antisymmetry.is_shared]
     if number == 0:
         constraints = np.column_stack([volume_changes, constraints])

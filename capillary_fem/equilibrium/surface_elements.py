@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from capillary_fem.arrays import Bools, Floats, Ints
+from capillary_fem.container.parallel import gather_tables
 from capillary_fem.geometry.axis import circumferences
 from capillary_fem.geometry.point_tree import point_tree
 from capillary_fem.geometry.simplices import area_vectors, dot, length, sum_at, unit
@@ -22,7 +23,7 @@ _FLATTEST = 1e-6  # a triangle's area over its squared sides; it only keeps a co
 class SurfaceElements:
     """Arrays have a row for each node. Integrals have the axisymmetric weight."""
 
-    of_points: Ints  # the node of each of the contour's points
+    of_points: Ints  # the node of each of the whole interface's points
     is_loose: Bools  # the points whose elements have all collapsed; each follows the nearest node, but gives it nothing
     points: Floats
     sizes: Floats  # of the mesh's cells
@@ -38,11 +39,11 @@ class SurfaceElements:
         return len(self.points)
 
     def at_nodes(self, values: Floats) -> Floats:
-        """From values at the contour's points."""
+        """From values at the whole interface's points."""
         return _means(self.of_points[~self.is_loose], values[~self.is_loose])
 
     def labels_at_nodes(self, labels: Ints) -> Ints:
-        found = np.empty(len(self), int)
+        found = np.empty((len(self), *labels.shape[1:]), int)
         found[self.of_points[~self.is_loose]] = labels[~self.is_loose]
         return found
 
@@ -56,24 +57,24 @@ def _means(groups: Ints, values: Floats) -> Floats:
 
 def surface_elements(region: Region, tension: SurfaceTension) -> SurfaceElements:
     """Collective."""
-    container, contour, boundary = region.container, region.contour, region.boundary
-    inside, outside = np.divmod(contour.edge_keys, container.vertex_count)
-    fractions, own = contour.curved_fractions, container.vertex_count + np.arange(len(inside))
+    container, contour, whole = region.container, region.contour, region.whole
+    (inside, outside), fractions = container.global_ids[contour.edges].T, contour.curved_fractions
+    own = container.vertex_count + region.boundary.copies.numbers
     keys = np.where(fractions < _COINCIDENT, inside, np.where(fractions > 1 - _COINCIDENT, outside, own))
-    nodes = np.unique(keys, return_inverse=True)[1]
-    elements = contour.elements[(nodes[contour.elements] != np.roll(nodes[contour.elements], 1, axis=1)).all(axis=1)]
+    nodes = np.unique(whole.of(keys), return_inverse=True)[1]
+    elements = whole.elements[(nodes[whole.elements] != np.roll(nodes[whole.elements], 1, axis=1)).all(axis=1)]
     if len(elements) == 0:
         raise NotConvergedError("the interface is smaller than the mesh resolves")
     if (loose := ~np.isin(nodes, nodes[elements])).any():
         used = np.unique(elements)
-        nodes[loose] = nodes[used[point_tree(boundary.points[used]).query(boundary.points[loose])[1]]]
+        nodes[loose] = nodes[used[point_tree(whole.points[used]).query(whole.points[loose])[1]]]
         nodes = np.unique(nodes, return_inverse=True)[1]
-    kept, rough = np.flatnonzero(~loose), unit(contour.gradients)
-    points, sizes, rough = (_means(nodes[kept], each[kept]) for each in (boundary.points, contour.sizes, rough))
-    beside = kept[np.unique(nodes[kept], return_index=True)[1]]
-    normals, shapes = fit_quadrics(container, boundary, points, beside, unit(rough), sizes)
+    kept, rough = np.flatnonzero(~loose), unit(whole.gradients)
+    points, sizes, rough = (_means(nodes[kept], each[kept]) for each in (whole.points, whole.sizes, rough))
+    sheets = whole.sheets[kept[np.unique(nodes[kept], return_index=True)[1]]]
+    normals, shapes = _fitted(region, points, sheets, unit(rough), sizes)
     count, elements = len(points), nodes[elements]
-    on_axis = np.isin(np.arange(count), nodes[boundary.contact_elements[boundary.is_on_axis]])
+    on_axis = np.isin(np.arange(count), nodes[region.contact.elements[region.contact.is_on_axis]])
     if on_axis.any():
         normals[on_axis] = np.sign(normals[on_axis] * [0, 1])
 
@@ -105,6 +106,15 @@ def surface_elements(region: Region, tension: SurfaceTension) -> SurfaceElements
         for rows, values in ((elements, masses), (pulled, pulls), (edges, duals))
     )
     return SurfaceElements(nodes, loose, points, sizes, normals, shapes, on_axis, masses, stiffness, tensions, duals)
+
+
+def _fitted(region: Region, points: Floats, sheets: Ints, rough: Floats, sizes: Floats) -> list[Floats]:
+    """The normals and shape operators. Each rank fits a share."""
+    comm, whole, shifts = region.container.comm, region.whole, region.boundary.sheet_shifts
+    own = np.array_split(np.arange(len(points)), comm.size)[comm.rank]
+    cloud = whole.points + shifts[whole.sheets], unit(whole.gradients)
+    places = points[own] + shifts[sheets[own]], np.bincount(whole.sheets)[sheets[own]], rough[own], sizes[own]
+    return gather_tables(comm, *fit_quadrics(region.container.kernels, *cloud, *places)[:2])[0]
 
 
 def area_gradients(corners: Floats) -> Floats:

@@ -46,13 +46,13 @@ def free_motions(
     `potential` is forcing + gravity·x at the nodes, with its gradient in the other columns. `bodies` says whose volume
     each node bounds, if that is kept.
     """
-    boundary, wall = region.boundary, region.container.wall
-    sheets = surface.labels_at_nodes(boundary.sheets[1])
-    of_contacts = np.where(boundary.is_on_axis, -1, boundary.sheets[1][boundary.contact_elements[:, 0]])
+    contact, wall = region.contact, region.container.wall
+    sheets = surface.labels_at_nodes(region.whole.sheets)
+    of_contacts = np.where(contact.is_on_axis, -1, contact.sheets)
     generators = slice(None) if not region.container.axisymmetric else [[1], [0, 2], []][min(azimuthal_mode, 2)]
     columns, pistons = [np.empty((len(surface), 0))], []
-    for sheet in range(boundary.sheets[0]):
-        nodes, facets = np.flatnonzero(sheets == sheet), boundary.contact_facets[of_contacts == sheet]
+    for sheet in range(region.boundary.sheets[0]):
+        nodes, facets = np.flatnonzero(sheets == sheet), contact.facets[of_contacts == sheet]
         if generators == [] or len(nodes) == 0 or line.is_held[nodes].any() or wetting.varies_near[facets].any():
             continue
         points, weights = surface.points[nodes], surface.masses[nodes] / surface.masses[nodes].sum()

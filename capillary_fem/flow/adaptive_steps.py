@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from capillary_fem.container.parallel import largest, root_mean_square
+from capillary_fem.container.parallel import largest, root_mean_square, total
 from capillary_fem.corrections.partial_redistancing import SHORTEST_RESOLVED_STEP
 from capillary_fem.equilibrium.interface_step import endless_step, step_on_interface
 from capillary_fem.equilibrium.rest import is_near_balance
@@ -118,9 +118,7 @@ def is_short(region: Region, step: float) -> bool:
 
 def shortest_step(region: Region) -> float:
     """The mesh resolves nothing shorter."""
-    return _rounded(
-        region, SHORTEST_RESOLVED_STEP * float(region.contour.sizes.min()) ** 2 / region.container.diffusivity
-    )
+    return _rounded(region, SHORTEST_RESOLVED_STEP * region.least_cell_size**2 / region.container.diffusivity)
 
 
 def _rounded(region: Region, step: float) -> float:
@@ -138,13 +136,13 @@ def _landing(time: float, step: float, end: float) -> float:
 def longest_step(stepper: Stepper, front: Front) -> float:
     """A part of the step in which either phase or a drop would collapse, however well it rests.
 
-    That costs ∫|d|/h, which is about volume²/(2 area h), and gains the energy less the pressure's work.
+    That costs ∫|d|/h, which is about volume²/(2 area h), and gains the energy less the pressure's work. Collective.
     """
-    region, cosines = front.region, stepper.physics.at(front.time).wetting.cosines
-    container, boundary = region.container, region.boundary
+    region, wall = front.region, stepper.physics.at(front.time).wetting
+    container, boundary, cosines = region.container, region.boundary, wall.cosines
     area, wetting = boundary.interface_area, boundary.wetted_integral(cosines)
     volumes = np.array([boundary.volume, container.volume - boundary.volume])
-    areas, energies = np.full(2, area), area - wetting + np.array([0, container.wall.shares.sum(axis=1) @ cosines])
+    areas, energies = np.full(2, area), area - wetting + np.array([0, wall.whole_integral])
     if container.ports is not None:  # the films never go, so a mean pore takes the place of the two phases
         kept = region.phases.kept
         volumes, areas = (
@@ -154,7 +152,7 @@ def longest_step(stepper: Stepper, front: Front) -> float:
         energies = areas
     elif len(front.shares) > 1:
         pieces = region.pieces
-        wetted = np.bincount(pieces.of_wetted, boundary.wetted_parts(cosines), len(pieces))
+        wetted = total(container.comm, np.bincount(pieces.of_wetted, boundary.wetted_parts(cosines), len(pieces)))
         volumes, areas = np.r_[volumes, pieces.volumes], np.r_[areas, pieces.areas]
         energies = np.r_[energies, pieces.areas - wetted]
     steps = container.body_dimension * volumes**2 / (2 * areas * np.maximum(energies, 0.1 * areas))
@@ -170,7 +168,7 @@ def has_jumped(front: Front, moved: Front) -> bool:
         return False
     container, vertices = old.container, np.flatnonzero(old.cut_vertices[: old.container.owned])
     left_behind = new.distance.straight_at(vertices) / container.vertex_sizes[vertices]
-    return largest(container.comm, left_behind) > 2 or moved.speed * moved.last_step > 0.5 * old.contour.sizes.min()
+    return largest(container.comm, left_behind) > 2 or moved.speed * moved.last_step > 0.5 * old.least_cell_size
 
 
 def _estimated_error(front: Front) -> float | None:

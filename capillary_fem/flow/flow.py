@@ -83,6 +83,8 @@ class Flow:
         petsc_options: SNES and KSP options, which override the defaults.
     """
 
+    gathers_interfaces = True  # no public API; a batch run has no need for the whole on every rank
+
     def __init__(
         self,
         mesh: firedrake.MeshGeometry,
@@ -232,7 +234,7 @@ class Flow:
         yield from map(self.state_of, self.evolution.run(snapshot, end, stop))
 
     def state_of(self, snapshot: Snapshot) -> State:
-        return State(snapshot)
+        return State(snapshot).for_any_rank() if self.gathers_interfaces else State(snapshot)
 
     def snapshot_of(self, state: State) -> Snapshot:
         if not isinstance(state, State):

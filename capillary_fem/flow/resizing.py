@@ -6,6 +6,7 @@ import warnings
 import numpy as np
 
 from capillary_fem.arrays import Floats
+from capillary_fem.container.parallel import gather_rows
 from capillary_fem.errors import CapillaryWarning, InputError
 from capillary_fem.flow.stage import Stage
 from capillary_fem.geometry.simplices import dot, unit
@@ -92,13 +93,12 @@ def _overhangs(region: Region) -> bool:
 def _similar_speeds(region: Region) -> Floats:
     """At the contour's points, with the mean 1: each overhanging drop is scaled about a point of the wall under it."""
     boundary, contact, pieces = region.boundary, region.contact, region.pieces.of_points
-    speeds, of_contacts = np.ones(len(pieces)), pieces[boundary.contact_elements[:, 0]]
+    speeds, of_contacts = np.ones(len(pieces)), gather_rows(boundary.comm, pieces[boundary.contact_elements[:, 0]])
     for piece in np.unique(of_contacts[contact.cosines < _OVERHANGING]):
         rows, ends = pieces == piece, of_contacts == piece
-        points, walls = contact.points[ends], boundary.wall.normals[boundary.contact_facets[ends]]
+        points, walls = contact.points[ends], boundary.wall.normals[contact.facets[ends]]
         middle = points.mean(axis=0)
         centre = middle + np.linalg.lstsq(walls, dot(points - middle, walls), rcond=0.1)[0]  # where the walls meet
         heights = dot(boundary.points[rows] - centre, unit(region.contour.gradients[rows]))
-        heights = np.maximum(heights, _LEAST_SPEED * region.size)
-        speeds[rows] = heights / heights.mean()
-    return speeds
+        speeds[rows] = np.maximum(heights, _LEAST_SPEED * region.size)
+    return speeds / region.phases.means(speeds)[pieces]

@@ -67,7 +67,7 @@ def warnings_of_step(stepper: Stepper, front: Front, taken: StepResult, known: C
     wicking = wetting.edges.wicking
     if len(wicking) and len(new.contact.points) and "edge" not in known:
         gaps, _ = point_tree(new.contact.points).query(wicking)
-        if gaps.min() < new.contour.sizes.max():
+        if gaps.min() < new.greatest_cell_size:
             messages["edge"] = (
                 f"the interface meets the edge at {format_point(wicking[gaps.argmin()])}, which breaks the Concus-Finn "
                 "condition. It runs along it at a speed that the mesh and the step set, however fine they are."
@@ -92,8 +92,8 @@ def warnings_of_step(stepper: Stepper, front: Front, taken: StepResult, known: C
             f"3 √step = {3 * math.sqrt(step):.3g}. With shorter steps that is still there {_EARLY} steps later. Leave "
             f"the step out, so that it adapts, or make it at most {cell_size**2 / 2:.2g}."
         )
-    if new.has_interface and new.boundary.is_on_axis.all() != old.boundary.is_on_axis.all():
-        messages |= mesh_warnings(_outline(stepper, front if new.boundary.is_on_axis.all() else moved), np.zeros(1))
+    if new.has_interface and new.meets_wall != old.meets_wall:
+        messages |= mesh_warnings(_outline(stepper, moved if new.meets_wall else front), np.zeros(1))
     return messages
 
 
@@ -104,7 +104,7 @@ def _corner_warnings(old: Region, new: Region, angles: Floats) -> dict[str, str]
     corners = ridges.vertices[breaks_concus_finn(ridges, np.where(new.container.is_solid, angles, 90)), 0]
     if len(corners) == 0:
         return {}
-    is_reached = old.boundary.wet_vertices[corners] != new.boundary.wet_vertices[corners]
+    is_reached = new.container.wall_values(old.is_inside != new.is_inside, corners) > 0
     if len(contacts):
         is_reached |= point_tree(contacts).query(wall.points[corners])[0] < wall.vertex_sizes[corners]
     if not is_reached.any():
@@ -118,12 +118,13 @@ def _corner_warnings(old: Region, new: Region, angles: Floats) -> dict[str, str]
 
 def _wedge_warnings(old: Region, new: Region) -> dict[str, str]:
     """In the plane, a contact point that passes a corner may have closed a wedge that is too thin for the mesh."""
-    wall, was_wet, is_wet = new.container.wall, old.boundary.wet_vertices, new.boundary.wet_vertices
+    container, wall = new.container, new.container.wall
     corners = wall.ridges.vertices[wall.ridges.sharp & (wall.ridges.turns > 0), 0]
-    for corner in corners[was_wet[corners] != is_wet[corners]]:
+    for corner in corners[container.wall_values(old.is_inside != new.is_inside, corners) > 0]:
+        was_wet = container.wall_values(old.is_inside, np.arange(len(wall.points)))
         ways = length(wall.points - wall.points[corner]) / (CELLS_PER_GAP * wall.vertex_sizes)
         beyond = np.flatnonzero((ways > 2) & (ways < 3) & (was_wet == was_wet[corner]))
-        gaps = length(old.distance.nearest(wall.points[beyond]).offsets)
+        gaps = old.distance.to_common_points(wall.points[beyond])
         if (gaps < CELLS_PER_GAP * wall.vertex_sizes[beyond]).any():
             return {
                 "narrow gap": "the mesh is too coarse: the interface has passed the corner at "
@@ -140,7 +141,7 @@ def _is_thin_film(region: Region) -> bool:
     container, boundary, size = region.container, region.boundary, region.cell_size
     volumes = np.array([boundary.volume, container.volume - boundary.volume])
     wetted = boundary.wetted_integral()
-    bases = np.array([wetted, container.wall.shares.sum() - wetted])
+    bases = np.array([wetted, container.wall.area - wetted])
     is_wide = bases > (_WIDE_FILM * size) ** (container.body_dimension - 1)
     return bool((is_wide & (volumes < _THIN_FILM * size * bases)).any())
 
@@ -166,13 +167,13 @@ def _outline(stepper: Stepper, front: Front) -> Outline:
     region = front.region
     container, boundary = region.container, region.boundary
     return Outline(
-        boundary.points,
-        unit(region.contour.gradients),
+        region.whole.points,
+        unit(region.whole.gradients),
         region.cell_size,
         boundary.volume,
         container.volume,
         container.body_dimension,
-        boundary.contact_facets[~boundary.is_on_axis],
+        region.contact.facets[~region.contact.is_on_axis],
         container.wall.midpoints,
         container.wall.normals,
         np.where(container.wall.is_axis, np.nan, stepper.physics.at(front.time).wetting.angles),

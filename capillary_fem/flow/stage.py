@@ -11,6 +11,7 @@ import numpy as np
 from capillary_fem.arrays import Floats
 from capillary_fem.container.container import Container
 from capillary_fem.container.following import Following
+from capillary_fem.container.parallel import gather_rows, largest, least
 from capillary_fem.errors import CapillaryError, CapillaryWarning
 from capillary_fem.geometry.fine_zone import Zone, thinned
 from capillary_fem.geometry.simplices import length
@@ -50,7 +51,8 @@ class Stage:
         following = self.following
         if following is None or following.zone is None or not region.has_interface:
             return True
-        return following.zone.room(region.boundary.points) >= move + _margin(following, region, step)
+        room = least(region.container.comm, np.array(following.zone.room(region.boundary.points)))
+        return room >= move + _margin(following, region, step)
 
     def around(self, front: Front, move: float, step: float) -> tuple["Stage", Front]:
         """The same front on a mesh with room for that step, and for more to come."""
@@ -59,7 +61,8 @@ class Stage:
         regions = [front.region, front.earlier] if front.earlier and front.has_kept_topology else [front.region]
         size = following.cell_size
         room = max(move, front.speed * front.last_step) + _margin(following, front.region, step)
-        zone = Zone(thinned(_way_ahead(front, size), size), size * (math.ceil(room / size) + _LEEWAY[old.dimension]))
+        way = thinned(gather_rows(old.comm, thinned(_way_ahead(front, size), size)), size)
+        zone = Zone(way, size * (math.ceil(room / size) + _LEEWAY[old.dimension]))
         mesh, functions = following.next(old, zone, [region.values for region in regions])
         stage = self.on(mesh)
         region, *earlier = (Region(stage.container, stage.container.values_of(each)) for each in functions)
@@ -72,12 +75,12 @@ class Stage:
 
 
 def _way_ahead(front: Front, cell_size: float) -> Floats:
-    """The interface's points, and where they will be if they go on as in the last step."""
+    """This rank's points of the interface, and where they will be if they go on as in the last step. Collective."""
     points = front.region.boundary.points
     if front.earlier is None or not front.has_kept_topology:
         return points
     moves = front.earlier.distance.nearest(points).offsets
-    cells = max(float(length(moves).max()) / cell_size, 1e-9)
+    cells = max(largest(front.region.container.comm, length(moves)) / cell_size, 1e-9)
     way = min(_TRAVEL[points.shape[1]], round(_FORESEEN * cells))
     return np.concatenate([points + ahead / cells * moves for ahead in range(0, way + 1, 2)])
 

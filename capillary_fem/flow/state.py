@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
+from typing import Literal, Self
 
 import firedrake
 import numpy as np
@@ -12,18 +12,9 @@ from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.equilibrium.forces import forces_on
 from capillary_fem.equilibrium.stability import Stability, checked_stability
 from capillary_fem.errors import InputError
+from capillary_fem.flow.interface_parts import GatheredInterface, Interface
 from capillary_fem.flow.snapshot import Snapshot, Status
-from capillary_fem.geometry.simplices import unit
 from capillary_fem.interface.contact import Contact
-
-
-@dataclass(frozen=True)
-class Interface:
-    """Connected lines or triangles with their vertices on the curved interface, and normals out of the set."""
-
-    points: Floats
-    cells: Ints
-    normals: Floats  # of the curved interface, at the points
 
 
 @dataclass(frozen=True)
@@ -50,7 +41,7 @@ class Pocket:
 class State:
     """The set after some steps. It never changes, and its numbers are those of the whole set on every rank.
 
-    `stepper`, `snapshot`, `region`, `mirrors`, `has_verdict`, `contact_and_facets`, `trapped_sides`
+    `stepper`, `snapshot`, `region`, `mirrors`, `has_verdict`, `contact_and_facets`, `gathered`, `for_any_rank`
     and `forces_on` are no public API.
     """
 
@@ -59,7 +50,9 @@ class State:
         self.region = snapshot.front.region
         self._physics = self.stepper.physics.at(snapshot.front.time)
         self.mirrors = self._physics.wall.mirrors
-        _ = self.region.contact  # collective, and a user may ask for `contact` on one rank
+        if self.region.container.comm.size > 1:  # these are collective the first time, and may be asked on one rank
+            _ = self.volume, self.wetted_area, self.energy, self.components, self.interface_area, self.contact
+            _ = self.drops, self.pockets
 
     def __repr__(self) -> str:
         return f"State(step={self.step}, time={self.time:.6g}, status={self.status!r}, volume={self.volume:.6g})"
@@ -84,11 +77,11 @@ class State:
     def interface_area(self) -> float:
         return self.region.boundary.interface_area
 
-    @property
+    @cached_property
     def wetted_area(self) -> float:
-        return self.region.boundary.wetted_integral(1.0 - self.mirrors.is_mirror)
+        return self.region.boundary.wetted_integral(~self.mirrors.is_mirror if self.mirrors.markers else None)
 
-    @property
+    @cached_property
     def energy(self) -> float:
         """|interface| − ∫_wetted β − ∫_set gravity·x."""
         return self._physics.energy(self.region)
@@ -213,29 +206,20 @@ class State:
         """The contact points, and those on the mirrors."""
         return self._physics.wetting.contact(self.region, self.snapshot.front.anchors)
 
-    @cached_property
-    def interface(self) -> Interface:
-        rows, cells = self._distinct_points
-        return Interface(self.region.boundary.points[rows], cells, unit(self.region.contour.gradients[rows]))
-
-    @cached_property
-    def _distinct_points(self) -> tuple[Ints, Ints]:
-        """The points of the contour that the interface has, and its cells."""
-        points, contour = self.region.boundary.points, self.region.contour
-        if ((contour.curved_fractions > 0) & (contour.curved_fractions < 1)).all():
-            return np.arange(len(points)), contour.elements.copy()
-        # Where the interface runs through a vertex of the mesh, all the edges there give the same point.
-        _, first, merged = np.unique(points, axis=0, return_index=True, return_inverse=True)
-        cells = merged.ravel()[contour.elements]
-        cells = cells[(cells != np.roll(cells, 1, axis=1)).all(axis=1)]
-        used, cells_of_used = np.unique(cells, return_inverse=True)
-        return first[used], cells_of_used.reshape(cells.shape)
-
     @property
-    def trapped_sides(self) -> Ints:
-        """At the interface's points: 1 if the set there is trapped, plus 2 if the other phase is."""
-        phases = self.region.phases
-        return ~phases.is_connected[phases.sides[self._distinct_points[0]]] @ np.array([1, 2])
+    def interface(self) -> Interface:
+        return self.gathered.interface
+
+    @cached_property
+    def gathered(self) -> GatheredInterface:
+        """Collective the first time. A state that is given to a user has it already."""
+        return GatheredInterface(self.region)
+
+    def for_any_rank(self) -> Self:
+        """Ready for a program that asks for the interface on one rank alone. Collective."""
+        if self.region.container.comm.size > 1:
+            _ = self.gathered
+        return self
 
     @property
     def has_verdict(self) -> bool:
@@ -250,7 +234,7 @@ class State:
         found = self.snapshot.stability or checked_stability(
             self._physics, self.snapshot.front, self.status == "steady"
         )
-        return replace(found, mode=found.mode[self._distinct_points[0]])
+        return replace(found, mode=self.gathered.distinct(found.mode))
 
     @property
     def level_set(self) -> firedrake.Function:

@@ -13,6 +13,7 @@ from capillary_fem.geometry.topology import cell_facets, facet_normals, group_ro
 _ALWAYS_SHARP = np.radians(50)
 _NEVER_SHARP = np.radians(3)
 _STANDS_OUT = 3.0
+NEGLIGIBLE_TURN = _NEVER_SHARP / _STANDS_OUT  # `stands_out` may leave out the ridges with less
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,10 @@ class Ridges:
     turns: Floats  # radians by which the normal turns, positive where the wall is convex
     sharp: Bools  # whether this is a true corner or edge, and no effect of faceting
     pinches: Ints  # vertices where more than two facets meet at a ridge
+
+    def select(self, rows: Ints) -> "Ridges":
+        arrays = {name: values[rows] for name, values in vars(self).items() if name != "pinches"}
+        return Ridges(**arrays, pinches=self.pinches)
 
 
 def find_ridges(mesh: MeshData) -> Ridges:

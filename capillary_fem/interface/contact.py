@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from capillary_fem.arrays import Bools, Floats
-from capillary_fem.container.container import Container
+from capillary_fem.arrays import Bools, Floats, Ints
+from capillary_fem.container.parallel import any_rank, gather_tables, largest, total
 from capillary_fem.geometry.simplices import dot, length, unit
 from capillary_fem.interface.measures import SetBoundary
 from capillary_fem.interface.quadrics import fit_quadrics, normal_curvatures
@@ -27,8 +27,17 @@ class Contact:
 
 @dataclass(frozen=True)
 class ContactGeometry:
-    """The interface and the wall at each contact element. Curvatures are taken across the contact line."""
+    """The interface and the wall at each contact element. Curvatures are taken across the contact line.
 
+    The line has one dimension less than the interface, so every rank holds all of it.
+    """
+
+    own: slice  # the rows of this rank's `SetBoundary.contact_elements`
+    facets: Ints
+    is_on_axis: Bools  # these are ends, but no contact points
+    elements: Ints  # as points of the whole interface
+    ends: Floats  # their places
+    sheets: Ints
     points: Floats
     weights: Floats
     sizes: Floats  # of the cells
@@ -46,24 +55,40 @@ class ContactGeometry:
         return room / (room + (self.interface_curvatures * self.sizes) ** 4)
 
 
-def contact_geometry(boundary: SetBoundary, container: Container) -> ContactGeometry:
+def contact_geometry(boundary: SetBoundary) -> ContactGeometry:
     """From a quadric fitted to the interface, and the smooth wall through the mesh's vertices. Collective."""
-    wall, facets = boundary.wall, boundary.contact_facets
-    ends = boundary.points[boundary.contact_elements]
-    points = ends.mean(axis=1)
-    weights = length(ends[:, 1] - ends[:, 0]) if ends.shape[1] == 2 else np.ones(len(points))
-    if len(points) == 0:
-        return ContactGeometry(
-            points, weights, weights, points, weights, weights, weights, points, points[:, None] * points[..., None]
-        )
+    comm, wall, facets, elements = boundary.comm, boundary.wall, boundary.contact_facets, boundary.contact_elements
+    ends, sheets, dimension = boundary.points[elements], boundary.sheets[1][elements[:, 0]], len(boundary.apex)
+    points, size = ends.mean(axis=1), boundary.contour.sizes[elements].mean(axis=1)
+    rough = unit(unit(boundary.contour.gradients[elements]).sum(axis=1))
+    normals, shapes = _fitted(boundary, points, sheets, rough, size)
     wall_normals = wall.normals_at(facets, points)
-    size = boundary.contour.sizes[boundary.contact_elements].mean(axis=1)
-    rough = unit(unit(boundary.contour.gradients)[boundary.contact_elements].sum(axis=1))
-    normals, shapes = fit_quadrics(container, boundary, points, boundary.contact_elements[:, 0], rough, size)
     curvatures = normal_curvatures(shapes, unit(wall_normals - dot(wall_normals, rough)[:, None] * rough))
-    if container.dimension == 2:  # there is one direction only, also at 0° and 180°
+    if dimension == 2:  # there is one direction only, also at 0° and 180°
         curvatures = np.trace(shapes, axis1=1, axis2=2)
     cosines = np.clip(-dot(normals, wall_normals), -1, 1)
     across = unit(normals + cosines[:, None] * wall_normals)
     wall_curvatures = dot(wall.normals_at(facets, points + size[:, None] * across) - wall_normals, across) / size
-    return ContactGeometry(points, weights, size, normals, cosines, curvatures, wall_curvatures, wall_normals, shapes)
+    weights = length(ends[:, 1] - ends[:, 0]) if dimension == 3 else np.ones(len(points))
+    topology = facets, wall.is_axis[facets], boundary.copies.numbers[elements], ends, sheets
+    geometry = points, weights, size, normals, cosines, curvatures, wall_curvatures, wall_normals, shapes
+    tables, counts = gather_tables(comm, *topology, *geometry)
+    first = int(counts[: comm.rank, 0].sum())
+    return ContactGeometry(slice(first, first + len(facets)), *tables)
+
+
+def _fitted(boundary: SetBoundary, points: Floats, sheets: Ints, rough: Floats, sizes: Floats) -> tuple[Floats, Floats]:
+    """With the other ranks' points, from as far as the fits reach."""
+    if not any_rank(boundary.comm, len(points)):
+        return rough, rough[:, None] * rough[..., None]
+    (count, labels), reach = boundary.sheets, 0.0
+    available = total(boundary.comm, np.bincount(boundary.copies.owned(labels), minlength=count)).astype(int)[sheets]
+    places, gaps = points + boundary.sheet_shifts[sheets], boundary.container.territories.gaps(points)
+    while True:
+        nearby = boundary.nearby(reach)
+        cloud = nearby.at_distinct_points(boundary.points + boundary.shifts)
+        facing = nearby.at_distinct_points(unit(boundary.contour.gradients))
+        normals, shapes, radii = fit_quadrics(boundary.kernels, cloud, facing, places, available, rough, sizes)
+        if (needed := largest(boundary.comm, radii + gaps)) <= nearby.reach:
+            return normals, shapes
+        reach = min(needed, 2 * nearby.reach + boundary.spacing)

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from mpi4py import MPI
 
 from capillary_fem.arrays import Bools, Floats, Ints
-from capillary_fem.container.container import Container
 from capillary_fem.container.facet_tree import FacetTree
-from capillary_fem.container.parallel import any_rank
-from capillary_fem.geometry.simplices import dot, pick
+from capillary_fem.container.parallel import any_rank, largest
+from capillary_fem.geometry.simplices import dot, length, pick
 from capillary_fem.interface.contour import SKEW_DIRECTION, Contour
 from capillary_fem.interface.eikonal import spread_distance, spread_labels
 from capillary_fem.interface.measures import SetBoundary
@@ -21,7 +21,7 @@ from capillary_fem.interface.recovery import Recovery
 class Nearest:
     """For each of some points, the nearest point of the straight contour."""
 
-    elements: Ints
+    elements: Ints  # among those nearby
     weights: Floats  # barycentric, in the element
     offsets: Floats  # from the nearest point to the given one
     normals: Floats  # of the curved interface there
@@ -51,36 +51,54 @@ def _sparse_zeros(rows: int, columns: int) -> Floats:
     return np.frombuffer(memory, float, rows * columns).reshape(rows, columns)
 
 
+class _Search:
+    """The straight contour within some reach of this rank, as the kernels take it. Making one is collective."""
+
+    def __init__(self, boundary: SetBoundary, contour: Contour, nodal: Floats, reach: float) -> None:
+        self.nearby = nearby = boundary.nearby(reach)
+        self._boundary, self.elements = boundary, nearby.elements
+        self.points, self.nodal = nearby.at_points(contour.points_at(contour.fractions)), nearby.at_points(nodal)
+        self.bulges = nearby.at_elements(contour.bulges)
+        self.cell_centres = None if boundary.container.is_convex else nearby.at_elements(contour.cell_centres)
+        self.tree = FacetTree(boundary.kernels, self.points, self.elements)
+
+    @cached_property
+    def sheet_tree(self) -> FacetTree:
+        shifts = self.nearby.at_points(self._boundary.shifts)
+        return FacetTree(self._boundary.kernels, self.points + shifts, self.elements)
+
+
 class SignedDistance:
+    """All methods are collective. Ranks fetch more of each other's elements if a nearest point may be among them."""
+
     def __init__(
         self,
-        container: Container,
-        contour: Contour,
         boundary: SetBoundary,
+        contour: Contour,
+        on_wall: Bools,
         end_curvatures: Floats,
         values: Floats,
         recovery: Recovery,
     ) -> None:
-        self._container, self._contour, self._boundary = container, contour, boundary
-        self._values, self._recovery = values, recovery
-        properties = contour.slopes, contour.smoothness, boundary.on_wall, end_curvatures
-        self._nodal = np.column_stack([*properties, contour.gradients])
-        self._points = contour.points_at(contour.fractions)
+        self._container = container = boundary.container
+        self._contour, self._boundary, self._values, self._recovery = contour, boundary, values, recovery
+        self._nodal = np.column_stack([contour.slopes, contour.smoothness, on_wall, end_curvatures, contour.gradients])
+        self._search = _Search(boundary, contour, self._nodal, 0.0)
         # On a symmetric mesh two feet may be equally near. Round-off, and so the number of ranks, must not choose.
         self._nudge = 1e-8 * container.cell_size * SKEW_DIRECTION[: container.dimension]
-        self._tree = FacetTree(container.kernels, self._points, contour.elements)
         # Results along straight paths are kept: order 2 and a widened band ask for most of them again.
         # Each vertex is measured by its owner. The columns: is hidden, geodesic, extended, overhang, normal.
         self._known = container.no_vertices()
         self._last: tuple[Bools, Distances] | None = None
         self._table = _sparse_zeros(len(values), 4 + container.dimension)
         self._hidden, self._geodesic, self._extended, self._overhang = self._table.T[:4]
-        # The nearest element, the weights of the nearest point in it, and whether the wall hides that.
-        self._feet = _sparse_zeros(len(values), container.dimension + 2)
+        # The numbers of the nearest element's corners, the weights of the nearest point, and whether a wall hides that.
+        self._corners = _sparse_zeros(len(values), container.dimension).view(np.int64)
+        self._weights, self._is_behind_wall = _sparse_zeros(len(values), container.dimension), container.no_vertices()
         self._normals = self._table[:, 4:]
 
     def at(self, vertices: Bools) -> Distances:
-        """Paths around the wall are sought through the given vertices only. Collective."""
+        """Paths around the wall are sought through the given vertices only."""
         if self._last is not None and self._last[0] is vertices:  # the paths around the wall are costly
             return self._last[1]
         container, geodesic, extended = self._container, self._geodesic, self._extended
@@ -99,76 +117,116 @@ class SignedDistance:
         return self._last[1]
 
     def straight_at(self, owned_vertices: Ints) -> Floats:
-        """The unsigned extended distance along straight paths, even through the wall. Not collective."""
+        """The unsigned extended distance along straight paths, even through the wall."""
         self._measure_straight(owned_vertices[~self._known[owned_vertices]])
         return np.abs(self._extended[owned_vertices])
 
     def at_nearest_points(self, values: Floats, vertices: Bools) -> Floats:
-        """Values at the contour's points, taken at each vertex's nearest point. Collective.
+        """Values at the contour's points, taken at each vertex's nearest point.
 
         Where the wall hides that, a vertex takes the mean over its own cut edges, or else 0.
         """
-        container, contour = self._container, self._contour
-        owned, nodal = np.flatnonzero(vertices[: container.owned]), np.zeros(len(vertices))
-        self._measure_straight(owned[~self._known[owned]])
-        feet = self._feet[owned]
-        nodal[owned] = dot(values[contour.elements[feet[:, 0].astype(int)]], feet[:, 1:-1])
-        if len(hidden := owned[feet[:, -1] > 0]):
-            ends = np.concatenate([*np.divmod(contour.edge_keys, container.vertex_count), container.global_ids[hidden]])
-            rows = np.unique(ends, return_inverse=True)[1]
-            sums, counts = (np.bincount(rows, np.r_[x, x, 0 * hidden]) for x in (values, np.ones(len(values))))
-            nodal[hidden] = (sums / np.maximum(counts, 1))[rows[-len(hidden) :]]
+        container, owned, nodal = self._container, self._measured(vertices), np.zeros(len(vertices))
+        nodal[owned] = dot(self._at_corners(values, pick(self._corners, owned)), pick(self._weights, owned))
+        if not container.is_convex:
+            edges, own = map(self._boundary.copies.owned, (self._contour.edges, values))
+            sums, counts = (container.sum_at_corners(edges, np.repeat(each, 2)) for each in (own, np.ones(len(own))))
+            hidden = owned[self._is_behind_wall[owned]]
+            nodal[hidden] = sums[hidden] / np.maximum(counts[hidden], 1)
         return container.halo.copy_from_owners(nodal)
 
-    def nearest(self, points: Floats, shifts: Floats | None = None) -> Nearest:
-        """With `shifts`, each on the sheet that has this one of `SetBoundary.shifts`."""
-        tree, queries = (self._tree, points) if shifts is None else (self._sheet_tree, points + shifts)
-        elements, weights = tree.nearest(queries + self._nudge)
-        if (elements < 0).any():
-            raise ValueError("only a finite point has a nearest one, and only if there is an interface")
-        found = np.empty(points.shape), np.empty(points.shape), np.empty((len(points), 4))
-        surface = self._points, self._contour.elements, self._nodal
-        self._container.kernels.describe_feet(*surface, points, elements, weights, len(points), *found)
-        return Nearest(elements, weights, *found)
+    def nearest_labels(self, labels: Ints, vertices: Bools) -> Floats:
+        """Those of the contour's sheets, at each vertex's nearest point; infinite where the wall hides that."""
+        owned, nodal = self._measured(vertices), np.zeros(len(vertices))
+        nodal[owned] = np.where(self._is_behind_wall[owned], np.inf, self._at_corners(labels, self._corners[owned, 0]))
+        return self._container.halo.copy_from_owners(nodal)
 
-    def is_within(self, points: Floats, distance: float) -> Bools:
-        """Whether each point has the straight contour that near."""
-        return self._tree.is_within(points, distance)
+    def labels_near(self, labels: Ints, points: Floats) -> Ints:
+        """Likewise for any points, and through walls too."""
+        elements = self.nearest(points).elements
+        return self._search.nearby.at_points(labels)[self._search.elements[elements, 0]]
 
-    @cached_property
-    def _sheet_tree(self) -> FacetTree:
-        return FacetTree(self._container.kernels, self._points + self._boundary.shifts, self._contour.elements)
+    def nearest(self, points: Floats) -> Nearest:
+        """Of points in or near this rank's cells. Others would make it fetch all the interface."""
+        return self._nearest(points, self._container.territories.gaps(points))
+
+    def to_common_points(self, points: Floats) -> Floats:
+        """The distance from the straight contour, of a few points that all ranks name alike."""
+        comm, search, gaps = self._container.comm, self._search, np.full(len(points), np.inf)
+        elements, weights = search.tree.nearest(points)
+        rows = np.flatnonzero(elements >= 0)
+        feet = np.einsum("nk,nkd->nd", weights[rows], search.points[search.elements[elements[rows]]])
+        gaps[rows] = length(points[rows] - feet)
+        comm.Allreduce(MPI.IN_PLACE, gaps, MPI.MIN)
+        return gaps
+
+    def comes_within(self, points: Floats, distance: float) -> bool:
+        """Whether the straight contour is that near to any rank's points, which may be anywhere."""
+        container = self._container
+        if container.comm.size > 1:
+            points = container.territories.with_others(points, distance + 2 * self._boundary.spacing)
+        return any_rank(container.comm, self._search.tree.is_within(points, distance).any())
+
+    def _nearest(self, points: Floats, gaps: Floats | float, shifts: Floats | None = None) -> Nearest:
+        """Of points with these gaps to the rank's territory. With `shifts`, each on the sheet that has that one."""
+        container, queries = self._container, points + (self._nudge if shifts is None else shifts + self._nudge)
+        while True:
+            search = self._search
+            elements, weights = (search.tree if shifts is None else search.sheet_tree).nearest(queries)
+            found = np.empty(points.shape), np.empty(points.shape), np.empty((len(points), 4))
+            if not (is_lost := (elements < 0).any()):
+                surface = search.points, search.elements, search.nodal
+                container.kernels.describe_feet(*surface, points, elements, weights, len(points), *found)
+            if (reach := search.nearby.reach) == np.inf:
+                if is_lost:
+                    raise ValueError("only a finite point has a nearest one, and only if there is an interface")
+                return Nearest(elements, weights, *found)
+            if (needed := largest(container.comm, np.array([np.inf]) if is_lost else length(found[0]) + gaps)) <= reach:
+                return Nearest(elements, weights, *found)
+            reach = np.clip(needed, 1.5 * reach, 2 * reach + 4 * self._boundary.spacing)
+            self._search = _Search(self._boundary, self._contour, self._nodal, reach)
+
+    def _measured(self, vertices: Bools) -> Ints:
+        """The owned ones, whose feet are now known."""
+        owned = np.flatnonzero(vertices[: self._container.owned])
+        self._measure_straight(owned[~self._known[owned]])
+        return owned
+
+    def _at_corners(self, values: Floats, numbers: Ints) -> Floats:
+        nearby = self._search.nearby
+        return nearby.at_points(values)[nearby.rows_of(numbers)]
 
     def _look_past_hidden_sheets(self, vertices: Bools) -> None:
         """A vertex whose nearest sheet is behind a wall is measured again, to the sheet that its neighbours see."""
-        container, contour, shifts = self._container, self._contour, self._boundary.shifts[:, 0]
+        container, shifts = self._container, self._boundary.shifts[:, 0]
         owned, labels = np.flatnonzero(vertices[: container.owned]), np.full(len(vertices), np.inf)
-        seen, is_hidden = shifts[contour.elements[self._feet[owned, 0].astype(int), 0]], self._feet[owned, -1] > 0
+        is_hidden = self._is_behind_wall[owned]
         if not any_rank(container.comm, is_hidden.any()):
             return
-        labels[owned[~is_hidden]] = seen[~is_hidden]
-        ends, hidden = np.concatenate(np.divmod(contour.edge_keys, container.vertex_count)), owned[is_hidden]
-        _, cut, rows = np.intersect1d(container.global_ids[hidden], ends, return_indices=True)
-        labels[hidden[cut]] = shifts[rows % len(shifts)]
+        seen, hidden = self._at_corners(shifts, self._corners[owned, 0]), owned[is_hidden]
+        np.minimum.at(labels, self._contour.edges, shifts[:, None])  # a corner of a cut cell has its sheet at hand
+        container.halo.min(labels)[owned[~is_hidden]] = seen[~is_hidden]
         labels = spread_labels(container, container.halo.copy_from_owners(labels), vertices)[hidden]
         again = np.isfinite(labels) & (labels != seen[is_hidden])
         self._measure_straight(hidden[again], labels[again, None] * np.eye(container.dimension)[0])
 
     def _measure_straight(self, vertices: Ints, shifts: Floats | None = None) -> None:
-        if len(vertices) == 0:
+        container = self._container
+        if not any_rank(container.comm, len(vertices)):
             return
-        container, contour = self._container, self._contour
         points = pick(container.points, vertices)
-        nearest = self.nearest(points, shifts)
+        nearest = self._nearest(points, 0.0, shifts)
+        search = self._search
         at_contact, in_fan = nearest.properties[:, 2] > 1 - 1e-6, np.zeros(len(vertices), bool)
         in_fan[at_contact], lookouts = container.wall.beside_edges(points[at_contact] - nearest.offsets[at_contact])
         feet = nearest.elements, nearest.weights, nearest.offsets, nearest.normals, nearest.properties
-        rest = at_contact, in_fan, contour.bulges, self._values, container.vertex_sizes, container.is_convex
+        rest = at_contact, in_fan, search.bulges, self._values, container.vertex_sizes, container.is_convex
         container.kernels.measure_distances(vertices, len(vertices), *feet, *rest, self._table)
+        surface = search.elements, search.nearby.numbers
+        container.kernels.keep_feet(vertices, len(vertices), *feet[:2], *surface, self._corners, self._weights)
         self._known[vertices] = True
-        self._feet[vertices] = np.column_stack([nearest.elements, nearest.weights, np.zeros(len(vertices))])
-        if not container.is_convex:
-            targets = contour.cell_centres[nearest.elements]
+        if search.cell_centres is not None:
+            targets = search.cell_centres[nearest.elements]
             targets[in_fan] = lookouts
             self._mark_hidden(vertices, targets)
 
@@ -181,7 +239,7 @@ class SignedDistance:
         starts = container.points[vertices] + 0.5 * container.inward[vertices] * container.on_wall[vertices, None]
         hidden = vertices[container.wall.blocks(starts, targets)]
         self._hidden[hidden], self._normals[hidden], self._overhang[hidden] = True, 0, 0
-        self._feet[hidden, -1] = True
+        self._is_behind_wall[vertices], self._is_behind_wall[hidden] = False, True
         # A corner of a cut cell has an interface at hand, even if one behind the wall is nearer.
         touching = hidden[np.isin(hidden, self._recovery.vertices)]
         self._hidden[touching] = False

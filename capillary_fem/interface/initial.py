@@ -9,6 +9,7 @@ import numpy as np
 from capillary_fem.arrays import Floats, PointFunction
 from capillary_fem.container.container import Container
 from capillary_fem.container.fields import Field, is_point_function, nodal_values, require_finite, shared_values_at
+from capillary_fem.container.parallel import total
 from capillary_fem.errors import CapillaryWarning
 from capillary_fem.geometry.simplices import area_vectors, sum_at, unit
 from capillary_fem.interface.distance import SignedDistance
@@ -24,7 +25,8 @@ def region_of(container: Container, level_set: Field, name: str) -> Region:
     values = nodal_values(container, level_set, name)
     if not is_point_function(level_set):
         region = region_of_values(container, values)
-        if region.has_interface and np.mean(region.contour.smoothness < 0.5) > 0.3:
+        is_rough = region.boundary.copies.owned(region.contour.smoothness) < 0.5
+        if total(container.comm, (is_rough - 0.3).sum()) > 0:
             message = f"the mesh does not resolve {name} near its zero set, so the start may be off by a cell"
             warnings.warn(message, CapillaryWarning, stacklevel=4)
         return region
@@ -47,16 +49,22 @@ def _located(staircase: Region, level_set: PointFunction) -> Region:
     """Replace the signs near the interface with distances to the function's true zero set."""
     container, contour = staircase.container, staircase.contour
     ends = contour.edge_ends.copy()
-    centres = sum_at(contour.elements, contour.cell_centres, len(ends)) / np.bincount(contour.elements.ravel())[:, None]
+
+    def around_points(rows: Floats) -> Floats:
+        return staircase.boundary.copies.combine(np.add, sum_at(contour.elements, rows, len(ends)))
+
+    centres = around_points(contour.cell_centres) / around_points(np.ones((len(contour.elements), 1)))
     ends += _OFF_THE_WALL * (centres[:, None] - ends)
     fractions = _bisect(level_set, ends[:, 0], ends[:, 1])
     corners = contour.points_at(fractions)[contour.elements]
-    normals = unit(sum_at(contour.elements, area_vectors(corners), len(fractions)))
+    normals = unit(around_points(area_vectors(corners)))
     ones = np.ones(len(fractions))
     chords = replace(
         contour, fractions=fractions, gradients=normals, slopes=ones, smoothness=ones, bulges=0 * contour.bulges
     )
-    distance = SignedDistance(container, chords, staircase.boundary, 0 * ones, staircase.values, staircase.recovery)
+    distance = SignedDistance(
+        staircase.boundary, chords, staircase.is_on_wall(), 0 * ones, staircase.values, staircase.recovery
+    )
 
     near = container.widen(staircase.cut_vertices, STENCIL_LAYERS)
     vertices = np.flatnonzero(near)

@@ -4,73 +4,81 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.spatial import KDTree
+from mpi4py import MPI
 
 from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.container.container import Container
-from capillary_fem.container.facet_tree import FacetTree
+from capillary_fem.container.exchange import SharedItems
+from capillary_fem.container.parallel import any_rank, gather_tables, largest, total
 from capillary_fem.geometry.axis import circumferences
-from capillary_fem.geometry.point_tree import point_tree
 from capillary_fem.geometry.simplices import area_vectors, dot, length, pick
-from capillary_fem.interface.contour import SKEW_DIRECTION, Contour, edge_key
-
-_AT_THE_WALL = 0.1  # in cells
+from capillary_fem.interface.contour import SKEW_DIRECTION, Contour
+from capillary_fem.interface.labelling import distinct_pairs, joined_across_ranks, parts
+from capillary_fem.interface.nearby import Nearby
 
 
 @dataclass(frozen=True)
 class Surfaces:
-    """The closed surfaces that bound a set, by label. A dry vertex of the wall has a label of its own."""
+    """The closed surfaces that bound one phase, by labels that all ranks share."""
 
     of_points: Ints
-    of_wall: Ints
+    of_wall: Ints  # of `WallPart.vertices`; -1 for those of the other phase
     of_cones: Ints
     volumes: Floats  # negative for a hole
     is_outer: Bools
 
-    @classmethod
-    def of(cls, of_points: Ints, of_wall: Ints, of_cones: Ints, cones: Floats) -> "Surfaces":
-        volumes = np.bincount(of_cones, cones, of_wall.max() + 1)
-        return cls(of_points, of_wall, of_cones, volumes, volumes > 1e-14 * np.abs(cones).max(initial=0))
-
 
 class SetBoundary:
-    """Nothing here communicates, and every rank gets the same numbers."""
+    """Arrays are of this rank's part. Numbers and labels are those of the whole set, and collective on first use."""
 
-    def __init__(self, container: Container, contour: Contour, wet_vertices: Bools) -> None:
-        self.wall, self.contour, self.wet_vertices = container.wall, contour, wet_vertices
-        self._dimension, self._axisymmetric = container.dimension, container.axisymmetric
-        self.kernels = container.kernels
+    def __init__(self, container: Container, contour: Contour, is_inside: Bools, reach: float) -> None:
+        """`reach` is how far from the interface distances are likely to be needed. Collective."""
+        self.container, self.wall, self.contour = container, container.wall, contour
+        self.comm, self.kernels, own = container.comm, container.kernels, container.own_wall
+        self._dimension, self._axisymmetric, self._first = container.dimension, container.axisymmetric, own.rows.start
+        self._reach, self._nearby = reach, list[Nearby]()
+        self.has_interface = any_rank(self.comm, len(contour.elements))
         self.apex = self.wall.centre * [0, 1] if container.axisymmetric else self.wall.centre
-        every, wet_count = np.arange(len(self.wall.facets)), np.empty(len(self.wall.facets), np.int32)
-        self.kernels.count_corners(self.wall.facets, self._dimension, every, len(every), wet_vertices, wet_count)
+        self.wet_vertices = is_inside[own.vertices]
+        self.wet_counts = np.empty(count := len(own.facets), np.int32)  # of each facet's corners
+        self.kernels.count_corners(
+            own.facets, self._dimension, np.arange(count), count, self.wet_vertices, self.wet_counts
+        )
 
         # The interface cuts one corner, the tip, off each facet that it meets. A facet with a dry tip counts as wet,
         # less that tip.
-        self.contact_facets = np.flatnonzero((wet_count > 0) & (wet_count < self._dimension))
-        self._tip_is_wet = wet_count[self.contact_facets] == 1
-        self._wet_facets = np.flatnonzero(wet_count > 1)
-        facets = self.wall.facets[self.contact_facets]
-        is_tip = wet_vertices[facets] == self._tip_is_wet[:, None]
-        self._tips = facets[is_tip]
-        tips, others = self._tips[:, None], facets[~is_tip].reshape(-1, self._dimension - 1)
-        self._wet_ends = np.where(self._tip_is_wet[:, None], tips, others)
-        dry_ends = np.where(self._tip_is_wet[:, None], others, tips)
-        keys = edge_key(container, self.wall.global_ids[self._wet_ends], self.wall.global_ids[dry_ends])
-        self.contact_elements: Ints = np.searchsorted(contour.edge_keys, keys)  # points in 2D, lines in 3D
-
-        self.is_on_axis: Bools = self.wall.is_axis[self.contact_facets]  # these are ends, but no contact points
+        cut = np.flatnonzero((self.wet_counts > 0) & (self.wet_counts < self._dimension))
+        self.contact_facets, self._wet_facets = self._first + cut, self._first + np.flatnonzero(self.wet_counts > 1)
+        self._tip_is_wet, corners = self.wet_counts[cut] == 1, own.corners[cut]
+        is_tip = is_inside[corners] == self._tip_is_wet[:, None]
+        self._tips, others = corners[is_tip][:, None], corners[~is_tip].reshape(-1, self._dimension - 1)
+        wet_ends = np.where(self._tip_is_wet[:, None], self._tips, others)
+        dry_ends = np.where(self._tip_is_wet[:, None], others, self._tips)
+        rows = np.flatnonzero(container.on_wall[contour.edges[:, 0]] & container.on_wall[contour.edges[:, 1]])
+        keys = contour.edges[rows] @ [len(is_inside), 1]
+        order = np.argsort(keys)
+        # Points in 2D, and lines in 3D.
+        self.contact_elements: Ints = rows[order[np.searchsorted(keys[order], wet_ends * len(is_inside) + dry_ends)]]
 
     @cached_property
-    def on_wall(self) -> Bools:
-        """Which points of the contour are contact points, or as good as.
+    def copies(self) -> SharedItems:
+        """Of the contour's points."""
+        return self.container.copies_of(self.contour.edges)
 
-        Many nearly coincide where the contact line runs through a vertex, and in thin cells along the wall.
-        """
-        if len(self.contact_elements) == 0:
-            return np.zeros(len(self.points), bool)
-        near, ends = _AT_THE_WALL * self.contour.sizes, self.points[np.unique(self.contact_elements)]
-        nearest, _ = FacetTree.of_points(self.kernels, ends).nearest(self.points, near.max())
-        return (nearest >= 0) & (length(self.points - pick(ends, nearest)) < near)
+    @cached_property
+    def spacing(self) -> float:
+        """No element is wider, and no cut edge longer."""
+        contour, squares = self.contour, np.empty(len(self.contour.elements))
+        self.kernels.largest_turns(contour.elements, len(squares), self.points, squares)
+        edges = contour.edge_ends[:, 1] - contour.edge_ends[:, 0]
+        return float(np.sqrt(largest(self.comm, squares, dot(edges, edges).max(initial=0))))
+
+    def nearby(self, reach: float) -> Nearby:
+        """With at least this reach. Collective."""
+        if not self._nearby or self._nearby[0].reach < reach:
+            spacing, reach = self.spacing if self.comm.size > 1 else 0.0, max(reach, self._reach)
+            self._nearby[:] = [Nearby(self.container, self.points, self.contour.elements, self.copies, reach, spacing)]
+        return self._nearby[0]
 
     @cached_property
     def points(self) -> Floats:
@@ -78,22 +86,18 @@ class SetBoundary:
         return self.contour.points_at(self.contour.curved_fractions)
 
     @cached_property
-    def tree(self) -> KDTree:
-        return point_tree(self.points)
-
-    @cached_property
     def volume(self) -> float:
-        return float(self.cones[0].sum())
+        return float(total(self.comm, self.cones[0].sum()))
 
     @cached_property
     def moment(self) -> Floats:
         """The integral of x over the set."""
         volumes, centres = self.cones
-        return volumes @ centres + self.volume * self.apex
+        return total(self.comm, volumes @ centres) + self.volume * self.apex
 
     @cached_property
     def interface_area(self) -> float:
-        return float(self.areas.sum())
+        return float(total(self.comm, self.areas.sum()))
 
     @cached_property
     def areas(self) -> Floats:
@@ -109,8 +113,8 @@ class SetBoundary:
         return vectors, centres
 
     def wetted_integral(self, facet_values: Floats | None = None) -> float:
-        """The integral over the wetted wall of a value on each facet; without one, the wetted area."""
-        return float(self.wetted_parts(facet_values).sum())
+        """The integral over the wetted wall of a value on each facet; without one, the wetted area. Collective."""
+        return float(total(self.comm, self.wetted_parts(facet_values).sum()))
 
     def wetted_parts(self, facet_values: Floats | None) -> Floats:
         """That integral over each of the `wetted_pieces`."""
@@ -129,45 +133,60 @@ class SetBoundary:
 
     @cached_property
     def surfaces(self) -> Surfaces:
-        count, sheets = self.sheets
-        wet_facets = pick(self.wall.facets, self._wet_facets)
-        wet_corners = self.wet_vertices[wet_facets]
-        anchors = np.where(wet_corners[:, 0], wet_facets[:, 0], wet_facets[:, 1])  # at most one corner is dry
-        # The graph's nodes are the interface's sheets, then the wall's vertices.
-        on_facets = count + np.where(wet_corners, wet_facets, anchors[:, None])
-        at_contacts = np.repeat(sheets[self.contact_elements].reshape(-1, 1), self._dimension, axis=1)
-        at_contacts[:, 0] = count + self._wet_ends.ravel()
-        _, labels = self.parts(count + len(self.wall.points), np.concatenate([on_facets, at_contacts]))
-        of_elements = sheets[self.contour.elements[:, 0]]
-        nodes = np.concatenate([of_elements, of_elements, count + anchors, count + self._wet_ends[:, 0]])
-        return Surfaces.of(labels[sheets], labels[count:], labels[nodes], self.cones[0])
+        facets = np.concatenate([self._wet_facets, self.contact_facets])
+        return self.surfaces_of(self.wet_vertices, facets, self.cones[0])
+
+    def surfaces_of(self, is_own: Bools, facets: Ints, cones: Floats) -> Surfaces:
+        """Of the phase that has these vertices of the wall. Collective.
+
+        Its `cones` are two for each element, and then one for each of the facets, which are all that it touches.
+        """
+        (count, sheets), wall, kernels = self.sheets, self.container.own_wall, self.kernels
+        places = np.where(is_own, np.cumsum(is_own) - 1, -1)
+        corners = places[pick(wall.facets, np.concatenate([facets, self.contact_facets]) - self._first)]
+        hubs = np.maximum.reduce(list(corners.T))
+        own_count, own = parts(kernels, int(is_own.sum()), np.where(corners < 0, hubs[:, None], corners))
+        patch_count, patches = joined_across_ranks(kernels, wall.copies, own_count, np.append(own, -1)[places])
+        # The graph's nodes are the interface's sheets, and then the connected patches of the wall.
+        of_facets = count + patches[is_own][hubs]
+        links = distinct_pairs(np.column_stack([sheets[self.contact_elements[:, 0]], of_facets[len(facets) :]]))
+        surface_count, labels = parts(kernels, count + patch_count, gather_tables(self.comm, links)[0][0])
+        of_points = labels[sheets]
+        of_elements = of_points[self.contour.elements[:, 0]]
+        of_cones = np.concatenate([of_elements, of_elements, labels[of_facets[: len(facets)]]])
+        volumes = total(self.comm, np.bincount(of_cones, cones, surface_count))
+        is_outer = volumes > 1e-14 * largest(self.comm, np.abs(cones))
+        return Surfaces(of_points, np.append(labels[count:], -1)[patches], of_cones, volumes, is_outer)
 
     @cached_property
     def topology(self) -> tuple[int, ...]:
         """Numbers of which one changes at a split, a merge, a new hole or a new contact with the wall."""
-        elements, count, sheets = self.contour.elements, len(self.points), self.sheets[0]
+        own = len(self.contour.elements), len(self.contact_facets), self.wall.is_axis[self.contact_facets].sum()
+        elements, ends, on_axis, points = map(int, total(self.comm, [*own, self.copies.is_owned.sum()]))
         if self._dimension == 2:
-            return self.components, sheets, count - len(elements), int(self.is_on_axis.sum())
-        edges = (3 * len(elements) + len(self.contact_elements)) // 2
-        return self.components, sheets, count - edges + len(elements)
+            return self.components, self.sheets[0], points - elements, on_axis
+        return self.components, self.sheets[0], points - (3 * elements + ends) // 2 + elements
 
     @cached_property
     def sheets(self) -> tuple[int, Ints]:
         """The number of connected pieces of the interface, and each point's piece."""
-        return self.parts(len(self.contour.fractions), self.contour.elements)
-
-    def parts(self, count: int, links: Ints) -> tuple[int, Ints]:
-        """Of the graph in which each row of `links` joins its nodes."""
-        labels = np.empty(count, np.int64)
-        return self.kernels.label_parts(links, *links.shape, count, labels), labels
+        own = parts(self.kernels, len(self.contour.fractions), self.contour.elements)
+        return joined_across_ranks(self.kernels, self.copies, *own)
 
     @cached_property
-    def shifts(self) -> Floats:
-        """For each point, a translation that takes its sheet far from all others, so that a search finds no other."""
+    def sheet_shifts(self) -> Floats:
+        """For each sheet, a translation that takes it far from all others, so that a search finds no other."""
         count, sheets = self.sheets
-        lowest, direction = np.full(count, np.inf), SKEW_DIRECTION[: self._dimension]
-        np.minimum.at(lowest, sheets, self.points @ direction)
-        return 4 * self.wall.diameter * np.argsort(np.argsort(lowest))[sheets, None] * np.eye(self._dimension)[0]
+        lowest = np.full(count, np.inf)
+        if count > 1:
+            np.minimum.at(lowest, sheets, self.points @ SKEW_DIRECTION[: self._dimension])
+            self.comm.Allreduce(MPI.IN_PLACE, lowest, MPI.MIN)
+        return 4 * self.wall.diameter * np.argsort(np.argsort(lowest))[:, None] * np.eye(self._dimension)[0]
+
+    @property
+    def shifts(self) -> Floats:
+        """Of each point's sheet."""
+        return pick(self.sheet_shifts, self.sheets[1])
 
     @cached_property
     def cones(self) -> tuple[Floats, Floats]:
@@ -197,7 +216,7 @@ class SetBoundary:
 
     def wetted_pieces(self, points: Floats) -> tuple[Ints, Floats, Floats]:
         """The facet, signed area and centre of each whole wet facet, then of each tip."""
-        tips = np.concatenate([self.wall.points[self._tips, None], points[self.contact_elements]], axis=1)
+        tips = np.concatenate([self.container.points[self._tips], points[self.contact_elements]], axis=1)
         tip_areas = np.where(self._tip_is_wet, 1, -1) * length(area_vectors(tips))
         return (
             np.concatenate([self._wet_facets, self.contact_facets]),

@@ -74,6 +74,6 @@ def _contact_free_wall(container: Container, values: Floats, vertices: Bools) ->
     on_wall = vertices & container.on_wall
     if not any_rank(container.comm, on_wall.any()):
         return on_wall
-    facets, at_contact = container.own_wall_vertices, container.no_vertices()
+    facets, at_contact = container.own_wall.corners, container.no_vertices()
     container.kernels.mark_cut_facets(facets, len(facets), values, at_contact)
     return on_wall & ~container.widen(container.halo.any(at_contact), STENCIL_LAYERS + 1)

@@ -12,7 +12,7 @@ from capillary_fem.interface.region import Region
 def vertices_within(region: Region, reach: float) -> Bools:
     """The corners of the cut cells, and the vertices that the interface gets to by moving this far. Collective."""
     cut = region.cut_vertices
-    return grow(region, cut, cut, lambda _: reach) if reach > 0.5 * region.contour.sizes.min() else cut
+    return grow(region, cut, cut, lambda _: reach) if reach > 0.5 * region.least_cell_size else cut
 
 
 def grow(region: Region, vertices: Bools, front: Bools, limit: Callable[[Floats], Floats | float]) -> Bools:

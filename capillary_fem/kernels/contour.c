@@ -4,9 +4,6 @@
    stay: with 2, slowly growing circles can stall, and with 1 they can merge more than two cells apart. */
 static const double ONE_SIDED = 1.5;
 
-/* Weights of an element's corners in its position. With equal ones, elements on a regular mesh would tie. */
-static const double UNEVEN[] = {1, 1.4142135623731, 1.7320508075689, 2.2360679774998, 2.6457513110646, 3.3166247903554};
-
 /* A row of the table of the cut cells' corners. `position` orders them; the fields from `gradient` to `size` are
    interpolated to the crossings. */
 typedef struct { double point[D], value, position, least_smoothness, gradient[D], slope, smoothness, size; } Vertex;
@@ -58,11 +55,10 @@ static Index point_on(Index inner, Index outer, Index *heads, Index *links, Inde
     return heads[inner] = (*count)++;
 }
 
-/* The elements, as `Contour` has them, with a position to order them by; and the rows at the ends of each point's edge.
+/* The elements, as `Contour` has them, and the rows at the ends of each point's edge.
    `heads` is scratch, filled with -1. `counts` are those of the points and the elements. */
 void cut_cells(const Index *cells, const Index *chosen, Index count, const Small *rows, const double *table, Index *heads,
-               Index *links, Index *ends, Index *elements, double *bulges, double *centres, double *positions,
-               Index *counts) {
+               Index *links, Index *ends, Index *elements, double *bulges, double *centres, Index *counts) {
     const Vertex *vertices = (const Vertex *)table;
     EACH(c, count) {
         const Vertex *corner[CORNERS];
@@ -89,13 +85,11 @@ void cut_cells(const Index *cells, const Index *chosen, Index count, const Small
 
             Index e = counts[1]++;
             int in[D], out[D];
-            positions[e] = 0;
             EACH(k, D) {
                 in[k] = edges[is_flipped ? D - 1 - k : k][0], out[k] = edges[is_flipped ? D - 1 - k : k][1];
                 const Vertex *a = corner[in[k]], *b = corner[out[k]];
                 t[k] = a->value / (a->value - b->value);
                 elements[D * e + k] = point_on(a - vertices, b - vertices, heads, links, ends, counts);
-                positions[e] += UNEVEN[2 * k] * a->position + UNEVEN[2 * k + 1] * b->position;
                 centres[D * e + k] = centre[k] / CORNERS;
             }
             EACH(k, D) EACH(l, D) {
@@ -107,15 +101,15 @@ void cut_cells(const Index *cells, const Index *chosen, Index count, const Small
     }
 }
 
-/* A row for each point: the straight and the curved fraction, the gradient, the slope, the smoothness and the cell size. */
-void cross_edges(const double *table, const Index *ends, Index count, double *crossings) {
+/* The rows of `crossings` get the straight and the curved fraction, the slope, the smoothness and the cell size. */
+void cross_edges(const double *table, const Index *ends, Index count, double *gradients, double *crossings) {
     EACH(p, count) {
         const Vertex *a = (const Vertex *)table + ends[2 * p], *b = (const Vertex *)table + ends[2 * p + 1];
-        double *row = crossings + (D + 5) * p, t = row[0] = a->value / (a->value - b->value);
-        row[1] = curved_root(a->value, b->value, interface_bulge(a, b));
-        EACH(d, D) row[2 + d] = a->gradient[d] + t * (b->gradient[d] - a->gradient[d]);
-        row[D + 2] = a->slope + t * (b->slope - a->slope);
-        row[D + 3] = a->smoothness + t * (b->smoothness - a->smoothness);
-        row[D + 4] = a->size + t * (b->size - a->size);
+        double t = crossings[p] = a->value / (a->value - b->value);
+        EACH(d, D) gradients[D * p + d] = a->gradient[d] + t * (b->gradient[d] - a->gradient[d]);
+        crossings[count + p] = curved_root(a->value, b->value, interface_bulge(a, b));
+        crossings[2 * count + p] = a->slope + t * (b->slope - a->slope);
+        crossings[3 * count + p] = a->smoothness + t * (b->smoothness - a->smoothness);
+        crossings[4 * count + p] = a->size + t * (b->size - a->size);
     }
 }

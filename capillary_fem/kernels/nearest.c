@@ -2,6 +2,20 @@
 
 typedef struct { double point[D], square, along[2]; Index item; bool any_will_do; } Search;
 
+/* Each rank has another tree, and all must find the same facet. So of those that are equally near but for
+   round-off, as around a corner that they share, their places choose. */
+static const double ROUND_OFF = 1e-12;
+
+static bool is_preferred(const Tree *tree, Index item, Index other) {
+    const Index *own = tree->facets + D * (Index)tree->items[item].facet;
+    const Index *others = tree->facets + D * (Index)tree->items[other].facet;
+    EACH(k, D) EACH(d, D) {
+        double a = tree->points[D * own[k] + d], b = tree->points[D * others[k] + d];
+        if (fabs(a - b) > ROUND_OFF * (fabs(a) + fabs(b))) return a < b;
+    }
+    return false;
+}
+
 /* Keep the point origin + u first + v second of a facet, if it is the nearest so far. */
 static inline void try_foot(const double *offset, const double *first, const double *second, double u, double v,
                             double *square, double *best_u, double *best_v) {
@@ -11,7 +25,8 @@ static inline void try_foot(const double *offset, const double *first, const dou
     *best_u = own < *square ? u : *best_u, *best_v = own < *square ? v : *best_v, *square = least(own, *square);
 }
 
-static void search_leaf(const Leaf *leaf, Index number, Search *search) {
+static void search_leaf(const Tree *tree, Index number, Search *search) {
+    const Leaf *leaf = leaf_at(tree, number);
     double squares[WIDE], us[WIDE], vs[WIDE];
 #pragma GCC unroll 1
     for (int lane = 0; lane < WIDE; lane++) {
@@ -34,16 +49,22 @@ static void search_leaf(const Leaf *leaf, Index number, Search *search) {
 #endif
         squares[lane] = square, us[lane] = u, vs[lane] = v;
     }
-    int lane = 0;
     double square = squares[0];
-    for (int k = 1; k < WIDE; k++) lane = squares[k] < square ? k : lane, square = least(squares[k], square);
-    if (square < search->square)
-        search->square = square, search->along[0] = us[lane], search->along[1] = vs[lane], search->item = WIDE * number + lane;
+    EACH(lane, WIDE) square = least(squares[lane], square);
+    if (!(square < (1 + ROUND_OFF) * search->square)) return;
+    EACH(lane, WIDE) {
+        Index item = WIDE * number + lane;
+        if (squares[lane] > (1 + ROUND_OFF) * square || item >= tree->count) continue;
+        bool is_tie = search->item >= 0 && (1 + ROUND_OFF) * squares[lane] >= search->square;
+        if (is_tie && !is_preferred(tree, item, search->item)) continue;
+        search->square = least(squares[lane], search->square);
+        search->along[0] = us[lane], search->along[1] = vs[lane], search->item = item;
+    }
 }
 
 static void search_node(const Tree *tree, Index level, Index number, Search *search) {
     if (level == 0) {
-        search_leaf(leaf_at(tree, number), number, search);
+        search_leaf(tree, number, search);
         return;
     }
     const Node *node = node_at(tree, level, number);
@@ -61,7 +82,7 @@ static void search_node(const Tree *tree, Index level, Index number, Search *sea
             key = own < key ? own : key;
         }
         union { Index bits; double value; } gap = {key & -WIDE};
-        if (!(gap.value < search->square)) return;
+        if (!(gap.value < (1 + ROUND_OFF) * search->square)) return;
         search_node(tree, level - 1, WIDE * number + key % WIDE, search);
         if (search->any_will_do && search->item >= 0) return;
         last = key;

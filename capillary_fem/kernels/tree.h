@@ -45,7 +45,6 @@ static Index lay_out(Tree *tree, Index count, double *memory) {
 
 Index tree_size(Index count) { return lay_out(&(Tree){0}, count, NULL); }
 
-/* The tree depends on the order of the facets, but not on that of the points, which changes with the ranks. */
 void plant_tree(const double *points, const Index *facets, Index count, double *memory) {
     Tree tree;
     lay_out(&tree, count, memory);

@@ -11,6 +11,7 @@ from capillary_fem.arrays import Bools, Floats
 from capillary_fem.container.parallel import on_root, shared_errors
 from capillary_fem.errors import CapillaryWarning
 from capillary_fem.flow.function_flow import FunctionState
+from capillary_fem.flow.interface_parts import GatheredInterface
 from capillary_fem.flow.state import State
 from capillary_fem.geometry.simplices import in_space, pick
 from capillary_fem.results import folder as names
@@ -176,14 +177,12 @@ class Recorder:
         field = None if self._field == "none" else self._write_field(state)
 
         interface = names.frame_path(self._folder, "interface", state.step)
-        with shared_errors(self._comm):
-            if self._comm.rank == self._comm.size - 1:
-                self._write_interface(interface, state)
-            if self._comm.rank == 0:
-                for each, level in zip(sets_of(state), self._levels, strict=True):
-                    append_text(self._folder / names.CONTACT, _contact_lines(each, level))
+        sets = zip(sets_of(state), self._levels, strict=True)
+        lines = [self._comm.gather(_contact_lines(each, level)) for each, level in sets]
+        self._write_interface(interface, state, writer=self._comm.size - 1)
 
         def list_frames() -> None:
+            append_text(self._folder / names.CONTACT, "".join(text for parts in lines for text in parts))
             if field is not None:
                 vtk.extend_collection(self._folder / names.FIELDS, state.time, field)
             vtk.extend_collection(self._folder / names.INTERFACES, state.time, interface)
@@ -197,9 +196,9 @@ class Recorder:
         ):  # the wall that the last interface ends on
             on_root(self._comm, self._write_container)
         mode = state.stability().mode if isinstance(state, State) and state.has_verdict else None
-        on_root(self._comm, lambda: self._write_interface(self._folder / names.FINAL_INTERFACE, state, mode=mode))
+        self._write_interface(self._folder / names.FINAL_INTERFACE, state, mode=mode)
         if self._container.axisymmetric:
-            on_root(self._comm, lambda: self._write_interface(self._folder / names.REVOLVED, state, revolved=True))
+            self._write_interface(self._folder / names.REVOLVED, state, revolved=True)
 
     def flush(self) -> None:
         """A checkpoint must not reach the disk before the rows that lead up to it."""
@@ -218,16 +217,25 @@ class Recorder:
         vtk.write_surface(self._folder / names.CONTAINER, wall.points, wall.facets, data)
 
     def _write_interface(
-        self, path: Path, state: State | FunctionState, revolved: bool = False, mode: Floats | None = None
+        self,
+        path: Path,
+        state: State | FunctionState,
+        revolved: bool = False,
+        mode: Floats | None = None,
+        writer: int = 0,
     ) -> None:
-        surface = joined([each.interface for each in sets_of(state)], getattr(state, "levels", None))
-        if revolved:
-            surface = surface.revolved(Surface(self._container.wall.points, self._container.wall.facets))
-        assert surface.normals is not None
-        data = {"normal": in_space(surface.normals)} | ({} if surface.levels is None else {"level": surface.levels})
-        if self._container.ports and not revolved:
-            data["trapped"] = 1.0 * sets_of(state)[0].trapped_sides
-        vtk.write_surface(path, surface.points, surface.cells, data | ({} if mode is None else {"mode": mode}))
+        parts = [GatheredInterface(each.region, writer) for each in sets_of(state)]
+        with shared_errors(self._comm):
+            if self._comm.rank != writer:
+                return
+            surface = joined([each.interface for each in parts], getattr(state, "levels", None))
+            if revolved:
+                surface = surface.revolved(Surface(self._container.wall.points, self._container.wall.facets))
+            assert surface.normals is not None
+            data = {"normal": in_space(surface.normals)} | ({} if surface.levels is None else {"level": surface.levels})
+            if self._container.ports and not revolved:
+                data["trapped"] = 1.0 * parts[0].trapped_sides
+            vtk.write_surface(path, surface.points, surface.cells, data | ({} if mode is None else {"mode": mode}))
 
     def _write_field(self, state: State | FunctionState) -> Path:
         container, cells = self._container, self._container.cells
@@ -281,9 +289,9 @@ def _history_row(state: State, level: list[float], patches: list[Bools]) -> list
 
 
 def _contact_lines(state: State, level: list[float]) -> str:
-    """Formatted in one go, as a contact line has thousands of points."""
-    contact, points = state.contact, in_space(state.contact.points)
+    """This rank's share. Formatted in one go, as a contact line has thousands of points."""
+    contact, points, comm = state.contact, in_space(state.contact.points), state.region.container.comm
     table = np.column_stack([points, contact.angles, contact.prescribed_angles, contact.pinned])
-    table = table[np.lexsort(points.round(12).T[::-1])]
+    table = table[np.array_split(np.lexsort(points.round(12).T[::-1]), comm.size)[comm.rank]]
     line = ",".join([str(state.step), repr(float(state.time)), *["%.12g"] * 5, *map(repr, level), "%d"]) + "\n"
     return line * len(table) % tuple(table.ravel().tolist())

@@ -79,7 +79,7 @@ class CorrectedStep:
             data[support] += kink_beyond_rounding(
                 kink, container.diffusivity * step.length, container.vertex_sizes[support]
             )
-        elif on.level_set_angles and step.earlier is not None and not step.region.boundary.is_on_axis.all():
+        elif on.level_set_angles and step.earlier is not None and step.region.meets_wall:
             energies.append(level_set_angles(step, self.physics.wetting))
         energies += step.bdf2(container.body_mass)
         if self.physics.has_speeds:

@@ -6,6 +6,7 @@ energy(F) + (1/h) ∫_{F△E} |d| ≤ energy(E) + the forcing's work.
 import numpy as np
 
 from capillary_fem.arrays import Floats
+from capillary_fem.container.parallel import total
 from capillary_fem.geometry.axis import circumferences
 from capillary_fem.geometry.simplices import unit
 from capillary_fem.interface.region import Region
@@ -36,7 +37,7 @@ def _mesh_error(region: Region) -> float:
     region.container.kernels.largest_turns(contour.elements, len(turns), unit(contour.gradients), turns)
     weights = region.contact.weights * circumferences(region.contact.points, region.container.axisymmetric)
     contact = weights @ region.contact.sizes
-    return float(_PER_SQUARED_TURN * boundary.areas @ turns + _AT_THE_CONTACT_LINE * contact)
+    return float(_PER_SQUARED_TURN * total(boundary.comm, boundary.areas @ turns) + _AT_THE_CONTACT_LINE * contact)
 
 
 def _dissipation(old: Region, new: Region, distances: Floats, step: float) -> float:
@@ -44,4 +45,4 @@ def _dissipation(old: Region, new: Region, distances: Floats, step: float) -> fl
     container = old.container
     moved = np.flatnonzero((old.is_inside != new.is_inside)[: container.owned])
     depths = np.maximum(np.abs(distances[moved]) - container.vertex_sizes[moved], 0)
-    return container.comm.allreduce(float(container.body_mass[moved] @ depths)) / step
+    return float(total(container.comm, container.body_mass[moved] @ depths)) / step

@@ -3,12 +3,16 @@
 A band that leaves such a place out has a solution of its own that no later check would fault, so they are sought first.
 """
 
+import math
+
 import numpy as np
 
 from capillary_fem.arrays import Bools, Floats, Ints
-from capillary_fem.container.parallel import any_rank, largest
-from capillary_fem.geometry.point_tree import point_tree
+from capillary_fem.container.exchange import SharedItems
+from capillary_fem.container.facet_tree import FacetTree
+from capillary_fem.container.parallel import largest
 from capillary_fem.geometry.simplices import dot, length, unit
+from capillary_fem.interface.contour import SKEW_DIRECTION
 from capillary_fem.interface.region import Region
 from capillary_fem.interface.surroundings import vertices_within
 from capillary_fem.terms.term import Speeds
@@ -17,14 +21,15 @@ from capillary_fem.terms.wetting import Wetting
 # In units of √h, the largest ball that vanishes in one step has the radius 2.31 in 2D and 3 in 3D.
 _COLLAPSE_RADIUS = {2: 2.4, 3: 3.1}
 _MOVE_BEFORE_COLLAPSE = 0.4  # in √h; the smallest disk or cylinder that lasts a step moves by 0.58
+_MOST_BOXES = 2**20  # along an axis, so that a box's number fits in 64 bits; beyond that the grid repeats
 
 
 def jump_reach(region: Region, wetting: Wetting, step: float, drift: float) -> float:
     """How far from the interface a jump may go, if forcing moves it by `drift` besides. Collective."""
     radius = collapse_radius(region, step) + drift
-    if radius < 0.5 * region.contour.sizes.min():
+    if radius < 0.5 * region.least_cell_size:
         return 0.0
-    samples = _thinned(region.boundary.points, radius / 3)
+    samples = _thinned(region, radius / 3)
     if _faces_itself(region, samples, radius):
         return radius
     return _wall_reach(region, wetting, samples, region.container.diffusivity * step, drift)
@@ -60,7 +65,7 @@ def _wall_reach(region: Region, wetting: Wetting, samples: Ints, step: float, dr
     In a corner, the walls share that cost. In a narrow channel, the gain acts as a forcing on all its width.
     """
     container, wall = region.container, region.container.wall
-    facets = np.arange(len(wall.facets))[container.comm.rank :: container.comm.size]
+    own = container.own_wall
     sharing = 2 * container.body_dimension * step
 
     def is_within_reach(facets: Ints, offsets: Floats, normals: Floats, slack: float) -> Bools:
@@ -68,16 +73,15 @@ def _wall_reach(region: Region, wetting: Wetting, samples: Ints, step: float, dr
             wetting.cosines[facets] + dot(wetting.tension.flux(normals), wall.normals[facets])
         )
         gain = np.maximum(gain + slack, 0)
-        pull = 2 * (container.body_dimension - 1) * step * gain / wall.depths[facets]
+        pull = 2 * (container.body_dimension - 1) * step * gain / own.depths[facets - own.rows.start]
         return length(offsets) < (1 + slack) * (np.maximum(np.sqrt(sharing * gain), pull) + drift)
 
     # The samples rule out most facets at a fraction of the cost of the exact distance.
-    points, normals = region.boundary.points[samples], unit(region.contour.gradients[samples])
-    limit = 1.5 * (np.sqrt(2 * sharing) + drift) + region.contour.sizes.max()
-    offsets = np.abs(wall.midpoints[facets] - (points.min(axis=0) + points.max(axis=0)) / 2)
-    facets = facets[(offsets < np.ptp(points, axis=0) / 2 + limit).all(axis=1)]
-    rough, sample = point_tree(points).query(wall.midpoints[facets], eps=0.1, distance_upper_bound=limit)
-    facets, sample = facets[np.isfinite(rough)], sample[np.isfinite(rough)]
+    limit = 1.5 * (np.sqrt(2 * sharing) + drift) + region.greatest_cell_size
+    rows = np.hstack([region.boundary.points[samples], unit(region.contour.gradients[samples])])
+    points, normals = np.hsplit(container.territories.with_others(rows, limit + region.boundary.spacing), 2)
+    sample = FacetTree.of_points(container.kernels, points).nearest(wall.midpoints[own.rows], limit)[0]
+    facets, sample = own.rows.start + np.flatnonzero(sample >= 0), sample[sample >= 0]
     facets = facets[is_within_reach(facets, wall.midpoints[facets] - points[sample], normals[sample], 0.25)]
     nearest = region.distance.nearest(wall.midpoints[facets])
     return largest(
@@ -85,20 +89,24 @@ def _wall_reach(region: Region, wetting: Wetting, samples: Ints, step: float, dr
     )
 
 
-def _thinned(points: Floats, spacing: float) -> Ints:
-    """One point from each box of a grid, chosen by position alone."""
-    boxes = np.floor((points - points.min(axis=0)) / spacing)
-    order = np.lexsort([points.sum(axis=1), *boxes.T])
-    return order[np.diff(boxes[order], axis=0, prepend=-1).any(axis=1)]
+def _thinned(region: Region, spacing: float) -> Ints:
+    """One point from each box of a grid, chosen by position alone. Collective."""
+    points, wall = region.boundary.points, region.container.wall
+    count = min(math.ceil(wall.diameter / spacing) + 2, _MOST_BOXES)
+    boxes = ((points - wall.centre) / spacing + count / 2).astype(int) % count @ count ** np.arange(points.shape[1])
+    heights = points @ SKEW_DIRECTION[: points.shape[1]]
+    keys, members = np.unique(boxes, return_inverse=True)
+    lowest = np.full(len(keys), np.inf)
+    np.minimum.at(lowest, members, heights)
+    copies = SharedItems(region.container.comm, len(keys), np.arange(len(keys)), keys, count ** points.shape[1])
+    return np.flatnonzero(heights == copies.combine(np.minimum, lowest)[members])
 
 
 def _faces_itself(region: Region, samples: Ints, radius: float) -> bool:
-    """Whether a ball of this radius, rolled along either side of the interface, would cut it."""
-    comm = region.container.comm
-    samples = samples[comm.rank :: comm.size]
+    """Whether a ball of this radius, rolled along either side of the interface, would cut it. Collective."""
     points = region.boundary.points[samples]
     offsets = radius / 0.9 * unit(region.contour.gradients[samples])
     centres = np.concatenate([points + offsets, points - offsets])
     if region.container.axisymmetric:  # a neck faces its own mirror image
         centres[:, 0] = np.abs(centres[:, 0])
-    return any_rank(comm, region.distance.is_within(centres, radius).any())
+    return region.distance.comes_within(centres, radius)

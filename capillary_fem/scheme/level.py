@@ -29,7 +29,7 @@ class SublevelSets:
         is_inside = self._was_inside.copy()
         is_inside[self._unknowns] = values[self._unknowns] <= 0
         values[np.flatnonzero(nucleated(self._old.container, self._was_inside, is_inside))] *= -1
-        return Region(self._old.container, values, self._band.cells)
+        return Region(self._old.container, values, self._band.cells, far + 2 * self._old.cell_size)
 
 
 def nucleated(container: Container, was_inside: Bools, is_inside: Bools) -> Bools:

@@ -9,7 +9,9 @@ import numpy as np
 from capillary_fem.anisotropy.surface import SurfaceProperties
 from capillary_fem.arrays import Floats, Ints
 from capillary_fem.container.container import Container
+from capillary_fem.container.parallel import total
 from capillary_fem.geometry.simplices import area_vectors, dot, length, unit
+from capillary_fem.geometry.wall_geometry import Ridges
 from capillary_fem.interface.region import Region
 from capillary_fem.solver.anisotropic_flux import CompiledEnergy
 from capillary_fem.terms.surface_tension import SurfaceTension
@@ -28,7 +30,7 @@ class AnisotropicTension(SurfaceTension):
 
     def energy(self, region: Region) -> float:
         normals = unit(area_vectors(region.boundary.points[region.contour.elements]))
-        return float(region.boundary.areas @ self.densities(normals))
+        return float(total(region.container.comm, region.boundary.areas @ self.densities(normals)))
 
     def densities(self, normals: Floats) -> Floats:
         return dot(self.flux(normals), normals)
@@ -54,7 +56,7 @@ class AnisotropicTension(SurfaceTension):
         return angles
 
     def wall_curvatures(self, region: Region) -> Floats:
-        contact, facets = region.contact, region.boundary.contact_facets
+        contact, facets = region.contact, region.contact.facets
         walls = contact.wall_normals
         ahead = contact.normals + contact.cosines[:, None] * walls
         turns = self._wall.normals_at(facets, contact.points + contact.sizes[:, None] * unit(ahead)) - walls
@@ -69,8 +71,8 @@ class AnisotropicTension(SurfaceTension):
         bends = np.einsum("ni,nij,njk,nk->n", conormals, self.hessians(contact.normals), contact.shapes, conormals)
         return (contact.cosines * bends + self.wall_curvatures(region))[rows]
 
-    def pinning_ranges(self, isotropic: Floats, nominal: Floats) -> Floats:
-        wall, ridges, ranges = self._wall, self._wall.ridges, isotropic.copy()
+    def pinning_ranges(self, ridges: Ridges, isotropic: Floats, nominal: Floats) -> Floats:
+        wall, ranges = self._wall, isotropic.copy()
         facets, ends = ridges.facets[ridges.sharp], wall.points[ridges.vertices[ridges.sharp]]
         along, offsets = unit(ends[:, -1:] - ends[:, :1]), wall.points[ridges.opposite[ridges.sharp]] - ends[:, :1]
         away, walls = unit(offsets - dot(offsets, along)[..., None] * along), wall.normals[facets]

@@ -9,7 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from capillary_fem.arrays import Bools, Floats, Ints
+from capillary_fem.container.parallel import total
 from capillary_fem.interface.eikonal import spread_labels
+from capillary_fem.interface.labelling import parts
 from capillary_fem.interface.region import Region
 from capillary_fem.interface.room import least_held_volume
 
@@ -29,39 +31,35 @@ def first_shares(region: Region) -> tuple[Share, ...]:
 
 
 def least_volumes(region: Region) -> Floats:
-    """For each piece, the smallest that the cells there can hold."""
+    """For each piece, the smallest that the cells there can hold. Collective."""
     return least_held_volume(region.phases.means(region.contour.sizes), region.container.body_dimension)
 
 
 def territories(region: Region, support: Bools) -> Ints:
     """For each vertex of the support, a row of `Phases.sides`: the pieces at the nearest interface. Collective."""
-    container, vertices, sides = region.container, np.flatnonzero(support), region.phases.sides
+    container, sides = region.container, region.phases.sides
     shape, owners = (len(region.phases),) * sides.shape[1], np.zeros(len(support))
-    if len(region.phases) > 1:
-        nearest = region.boundary.tree.query(container.points[vertices])[1]
-        owners[vertices] = np.ravel_multi_index(tuple(sides.T), shape)[nearest]
+    if len(region.phases) > 1 and region.has_interface:
+        owners = region.distance.nearest_labels(np.ravel_multi_index(tuple(sides.T), shape), support)
         if not container.is_convex:  # a drop behind a wall is not near
-            centres = np.empty_like(region.boundary.points)
-            centres[region.contour.elements] = region.contour.cell_centres[:, None]
-            starts = container.points[vertices] + 0.5 * container.inward[vertices] * container.on_wall[vertices, None]
-            owners[vertices[container.wall.blocks(starts, centres[nearest])]] = np.inf
             owners = np.nan_to_num(spread_labels(container, owners, support), posinf=0)
     return np.column_stack(np.unravel_index(owners.astype(int), shape))
 
 
 def families(old: Region, new: Region) -> tuple[Ints, Ints]:
-    """A label for each old piece and each new one, which those share that merge or split into each other."""
+    """A label for each old piece and each new one, shared by those that merge or split into each other. Collective."""
     before, after = len(old.phases), len(new.phases)
     if after == 0 or before == 1 or not new.has_interface:
         return np.arange(before), np.zeros(after, int)
     if new is old:
         return np.arange(before), np.arange(before)
-    sources = old.phases.sides[old.boundary.tree.query(new.boundary.points, eps=0.5)[1]]
-    votes = np.bincount((sources * after + new.phases.sides).ravel(), minlength=before * after).reshape(before, after)
+    points, sides = map(new.boundary.copies.owned, (new.boundary.points, new.phases.sides))
+    pairs = old.distance.labels_near(old.phases.sides, points) * after + sides
+    votes = total(new.container.comm, np.bincount(pairs.ravel(), minlength=before * after)).reshape(before, after)
     # Each goes by the majority, so that a drop which follows close behind another is not taken for part of it.
     left, right = np.flatnonzero(votes.any(axis=1)), np.flatnonzero(votes.any(axis=0))
     parents, children = np.r_[left, votes[:, right].argmax(axis=0)], np.r_[votes[left].argmax(axis=1), right]
-    labels = new.boundary.parts(before + after, np.column_stack([parents, before + children]))[1]
+    labels = parts(new.container.kernels, before + after, np.column_stack([parents, before + children]))[1]
     return labels[:before], labels[before:]
 
 

@@ -20,12 +20,12 @@ class Friction(Term):
     def nodal_energies(self, step: Step) -> list[Quadratic]:
         """It belongs to a contact line, and must not keep the interface from a wall that it has yet to meet."""
         region, (facets, corners, shares) = step.region, step.wall
-        if region.boundary.is_on_axis.all():
+        if not region.meets_wall:
             return []
         angles = np.arccos(region.contact.cosines)
         sines = np.sin(angles)[step.nearest_contacts]
         if step.bdf2_weight and step.earlier is not None and len(step.earlier.contact.points):
-            rows = step.earlier.nearest_contacts[region.boundary.contact_facets]
+            rows = step.earlier.nearest_contacts(region.contact.facets)
             turns = np.where(rows < 0, 0, angles - np.arccos(step.earlier.contact.cosines[rows]))
             extrapolated = np.sin(angles + step.ratio * turns)[step.nearest_contacts]
             sines = np.clip(extrapolated, sines / 2, 2 * sines)

@@ -36,7 +36,7 @@ class Hysteresis(Term):
 
     def first_memory(self, region: Region) -> Memory:
         """The contact points whose angle is between the two."""
-        facets, angles = region.boundary.contact_facets, np.degrees(self._tension.measured_angles(region))
+        facets, angles = region.contact.facets, np.degrees(self._tension.measured_angles(region))
         return {"anchors": region.contact.points[(self.receding[facets] < angles) & (angles < self.advancing[facets])]}
 
     def next_memory(self, step: Step, new: Region, w: Floats) -> Memory:
@@ -53,12 +53,10 @@ class Hysteresis(Term):
         return loads, reference
 
     def _stands(self, step: Step, new: Region, w: Floats) -> Bools:
-        wall, facets, points = self._container.wall, new.boundary.contact_facets, new.contact.points
-        slips, corners = (
-            self._container.wall_values(np.abs(w - self._loads_and_reference(step)[1])),
-            wall.facets[facets],
-        )
-        slips = dot(np.abs(barycentric(wall.points[corners], points)), slips[corners])
+        wall, facets, points = self._container.wall, new.contact.facets, new.contact.points
+        corners = wall.facets[facets]
+        slips = self._container.wall_values(np.abs(w - self._loads_and_reference(step)[1]), corners)
+        slips = dot(np.abs(barycentric(wall.points[corners], points)), slips)
         return (slips < _STANDING * new.contact.sizes) & self.has_range(facets)
 
     def has_range(self, facets: Ints) -> Bools:
@@ -90,7 +88,7 @@ def _to_anchors(region: Region, anchors: Floats) -> tuple[Bools, Floats]:
     gaps, nearest = point_tree(anchors).query(contact.points)
     is_near, walls = (
         gaps < _AT_AN_ANCHOR * contact.sizes,
-        region.container.wall.normals[region.boundary.contact_facets],
+        region.container.wall.normals[region.contact.facets],
     )
     across = unit(contact.normals - dot(contact.normals, walls)[:, None] * walls)
     return is_near, (is_near * dot(anchors[nearest] - contact.points, across))[:, None] * across

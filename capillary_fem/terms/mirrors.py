@@ -50,10 +50,10 @@ class Mirrors:
 
     def are_contacts(self, region: Region, edges: Edges) -> Bools:
         """Which ends of the interface off the axis are on a true wall, or held by the edge of one."""
-        is_contact = ~self.is_mirror[region.boundary.contact_facets]
+        is_contact = ~self.is_mirror[region.contact.facets]
         if not is_contact.all():
             is_contact[edges.pinned(region).rows] = True
-        return is_contact[~region.boundary.is_on_axis]
+        return is_contact[~region.contact.is_on_axis]
 
     def sign_changes(self) -> Iterator[tuple[int, ...]]:
         """Each set of mirrors about which a mode of the whole can be antisymmetric, if it is symmetric about the rest.

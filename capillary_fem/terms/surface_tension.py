@@ -6,6 +6,7 @@ Whatever else depends on the form of the surface energy φ asks this class. Angl
 import numpy as np
 
 from capillary_fem.arrays import Floats, Ints
+from capillary_fem.geometry.wall_geometry import Ridges
 from capillary_fem.interface.region import Region
 from capillary_fem.solver.anisotropic_flux import CompiledEnergy
 from capillary_fem.terms.term import Term
@@ -55,6 +56,6 @@ class SurfaceTension(Term):
         """How fast ξ·ν changes from one level set of the distance to the next, at these contact elements."""
         return region.contact.interface_curvatures[rows] * np.cos(nominal) + region.contact.wall_curvatures[rows]
 
-    def pinning_ranges(self, isotropic: Floats, nominal: Floats) -> Floats:
-        """Gibbs's range of nominal angles, for each ridge of the wall and each side that may be the wetted one."""
+    def pinning_ranges(self, ridges: Ridges, isotropic: Floats, nominal: Floats) -> Floats:
+        """Gibbs's range of nominal angles, for each of the ridges and each side that may be the wetted one."""
         return isotropic

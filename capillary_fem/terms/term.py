@@ -8,6 +8,7 @@ from typing import Self, TypeAlias
 import numpy as np
 
 from capillary_fem.arrays import Bools, Floats, Ints
+from capillary_fem.container.parallel import total
 from capillary_fem.geometry.simplices import length, part_inside, pick
 from capillary_fem.interface.distance import Distances
 from capillary_fem.interface.region import Region
@@ -54,18 +55,19 @@ class Step:
     @cached_property
     def nearest_contacts(self) -> Ints:
         """For each of those facets, a row of `region.contact`, or -1."""
-        return self.region.nearest_contacts[self.wall[0]]
+        return self.region.nearest_contacts(self.wall[0])
 
     @cached_property
     def contact_weights(self) -> Floats:
         """For each of those facets: 1 within the clearance of a contact line, and 0 from half as far again."""
         region, wall, nearest = self.region, self.region.container.wall, self.nearest_contacts
+        clearances = self.clearances  # collective
         if not (nearest >= 0).any():
             return np.zeros(len(nearest))
-        facets, own = self.wall[0], region.boundary.contact_facets[nearest]
+        facets, own = self.wall[0], region.contact.facets[nearest]
         gaps = length(pick(wall.midpoints, facets) - pick(region.contact.points, nearest))
         turns = _TURN * length(pick(wall.normals, facets) - pick(wall.normals, own))
-        gaps = np.hypot(gaps / self.clearances[nearest], turns)
+        gaps = np.hypot(gaps / clearances[nearest], turns)
         return np.clip(3 - 2 * gaps, 0, 1) * (nearest >= 0)
 
     @cached_property
@@ -77,7 +79,7 @@ class Step:
         )
         if self.earlier is None:
             return zones
-        return zones + self.ratio * length(self.earlier.distance.nearest(contact.points).offsets)
+        return zones + self.ratio * self.earlier.distance.to_common_points(contact.points)
 
     @property
     def clearances(self) -> Floats:
@@ -119,9 +121,9 @@ class Term:
         changes = container.body_volumes[cells] * (part_inside(new.values[corners]) - part_inside(old.values[corners]))
         corners, changes = corners[changes != 0], changes[changes != 0]
         values, weights = self.speeds(corners.ravel()).reshape(corners.shape).mean(axis=1), np.abs(changes)
-        swept, total = container.comm.allreduce(np.array([weights.sum(), weights @ values]))
-        mean = total / swept if swept else 0.0
-        rest = container.comm.allreduce(changes @ (values - mean) + 0.25 * weights @ np.abs(values - mean))
+        swept, work = total(container.comm, [weights.sum(), weights @ values])
+        mean = work / swept if swept else 0.0
+        rest = total(container.comm, changes @ (values - mean) + 0.25 * weights @ np.abs(values - mean))
         return float(mean * (new.boundary.volume - old.boundary.volume) + rest)
 
     def interpolation_error(self, region: Region, times: Floats, duration: float) -> float:

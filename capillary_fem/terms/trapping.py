@@ -4,6 +4,7 @@ import numpy as np
 
 from capillary_fem.arrays import Bools
 from capillary_fem.container.container import Container
+from capillary_fem.container.parallel import any_rank
 from capillary_fem.container.ports import INLET, OUTLET
 from capillary_fem.errors import NO_PATH, InputError, format_point
 from capillary_fem.interface.region import Region
@@ -18,11 +19,12 @@ def with_layers(container: Container, start: Region | None) -> Region:
     if start is not None and not start.has_interface:
         values = start.distance_everywhere()
     for port in (INLET, OUTLET):
-        if (port * container.wall_values(values)[ports.of_wall == port] <= 0).any():
+        if any_rank(container.comm, (port * values[ports.of_vertices == port] <= 0).any()):
             values = ports.with_layer(values, port, container.points, container.kernels)
     region = Region(container, values)
     phases = region.phases
-    if not np.isin(*(phases.clusters[phases.of_wall[ports.of_wall == port]] for port in (INLET, OUTLET))).any():
+    at_inlet, at_outlet = (phases.clusters[phases.touch(ports.of_vertices == port)] for port in (INLET, OUTLET))
+    if not np.isin(at_inlet, at_outlet).any():
         raise InputError(NO_PATH)
     return without_specks(None, region)
 

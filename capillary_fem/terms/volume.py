@@ -17,6 +17,7 @@ from ufl.domain import extract_domains
 
 from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.container.fields import require_arguments
+from capillary_fem.container.parallel import total
 from capillary_fem.errors import InputError
 from capillary_fem.interface.region import Region
 from capillary_fem.interface.room import least_held_volume
@@ -189,16 +190,22 @@ def _derivatives(region: Region, found: Families, response: Floats | None, areas
     if not region.has_interface:
         return np.diag(areas)
     elements, signs = region.contour.elements, found.signs
-    weights = np.bincount(elements.ravel(), np.repeat(region.boundary.areas, elements.shape[1])) / elements.shape[1]
+    weights = (
+        np.bincount(elements.ravel(), np.repeat(region.boundary.areas, elements.shape[1]), len(signs))
+        / elements.shape[1]
+    )
     if response is not None:
-        weights *= region.on_contour(response[region.own_cut_vertices])
-    matrix = signs.T @ (signs * (weights / np.maximum(region.contour.slopes, _PLATEAU_SLOPE))[:, None])
+        weights = weights * region.on_contour(response[region.own_cut_vertices])
+    weights = weights / np.maximum(region.contour.slopes, _PLATEAU_SLOPE)
+    matrix = total(region.container.comm, signs.T @ (signs * weights[:, None]))
     return matrix + np.diag(np.where(matrix.diagonal() > 0, 1e-9, 1) * areas)
 
 
 def _has_lost_its_shape(region: Region, found: Families) -> bool:
-    """A plateau of w at this level is a gap that is half closed; but not if it is most of a body."""
+    """A plateau of w at this level is a gap that is half closed; but not if it is most of a body. Collective."""
     if not region.has_interface:
         return bool(found.targets.any())
-    is_beside = np.abs(found.signs)
-    return bool(((region.contour.slopes < _PLATEAU_SLOPE) @ is_beside > 0.5 * is_beside.sum(axis=0)).any())
+    is_flat, is_beside = map(
+        region.boundary.copies.owned, (region.contour.slopes < _PLATEAU_SLOPE, np.abs(found.signs))
+    )
+    return bool((total(region.container.comm, (is_flat - 0.5) @ is_beside) > 0).any())

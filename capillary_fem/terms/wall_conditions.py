@@ -9,6 +9,7 @@ import numpy as np
 from capillary_fem.arrays import Floats
 from capillary_fem.container.container import Container
 from capillary_fem.container.facet_field import ANGLE, LENGTH, FacetField, WallField
+from capillary_fem.container.parallel import largest
 from capillary_fem.errors import CapillaryWarning, InputError, format_point, radians_warning
 from capillary_fem.interface.region import Region
 from capillary_fem.terms.friction import Friction
@@ -64,9 +65,10 @@ class WallConditions:
 
     def interpolation_error(self, region: Region, times: Floats, duration: float) -> float:
         """A change of the angle moves the contact line by about that many radians times √h."""
-        facets, varying = region.boundary.contact_facets, [field for field in self._angles if field.varies]
-        degrees = off_the_chord(lambda time: np.array([field.at(time)[facets] for field in varying]), times)
-        return float(np.sqrt(duration) * np.radians(degrees))
+        facets = region.boundary.contact_facets - self._container.own_wall.rows.start
+        varying = [field for field in self._angles if field.varies]
+        degrees = off_the_chord(lambda time: np.array([field.own_at(time)[facets] for field in varying]), times)
+        return float(np.sqrt(duration) * np.radians(largest(self._container.comm, np.array(degrees))))
 
     def _wetting(self, time: float) -> Wetting:
         container = self._container

@@ -6,6 +6,7 @@ import numpy as np
 
 from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.container.container import Container
+from capillary_fem.container.parallel import total
 from capillary_fem.geometry.axis import circumferences
 from capillary_fem.geometry.simplices import dot, unit
 from capillary_fem.interface.contact import Contact
@@ -32,10 +33,11 @@ class Wetting(Term):
         """`angles` are in degrees, on every facet of the wall. Collective."""
         self._container, self.angles, self.hysteresis, self.friction = container, angles, hysteresis, friction
         self.cosines: Floats = np.sin(np.radians(90 - angles))  # exactly zero at 90°
-        own = container.own_wall_facets
+        own = container.own_wall
         self.load = container.sum_at_corners(
-            container.own_wall_vertices, self.cosines[own, None] * container.wall.shares[own]
+            own.corners, self.cosines[own.rows, None] * container.wall.shares[own.rows]
         )
+        self.whole_integral = float(total(container.comm, self.load[: container.owned].sum()))  # ∫_wall β
         self.edges, self.tension = Edges(container, angles, tension), tension
 
     @cached_property
@@ -62,8 +64,8 @@ class Wetting(Term):
         return -region.boundary.wetted_integral(self.cosines)
 
     def contact(self, region: Region, anchors: Floats) -> tuple[Contact, Ints]:
-        """The contact points, and the facet against which each one's angle is measured."""
-        geometry, pinned, facets = region.contact, self.edges.pinned(region), region.boundary.contact_facets.copy()
+        """The contact points, and the facet against which each one's angle is measured. Collective."""
+        geometry, pinned, facets = region.contact, self.edges.pinned(region), region.contact.facets.copy()
         angles, normals = np.arccos(geometry.cosines), geometry.normals[pinned.rows]
         facets[pinned.rows] = pinned.facets
         sines, cosines = -dot(normals, pinned.across), -dot(normals, self._container.wall.normals[pinned.facets])
@@ -80,4 +82,4 @@ class Wetting(Term):
         if self.tension.compiled:
             prescribed = np.degrees(self.tension.young_angles(np.radians(prescribed), walls, ahead))
         columns = geometry.points, np.degrees(angles), prescribed, weights, is_pinned
-        return Contact(*(each[~region.boundary.is_on_axis] for each in columns)), facets[~region.boundary.is_on_axis]
+        return Contact(*(each[~geometry.is_on_axis] for each in columns)), facets[~geometry.is_on_axis]
