@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from numbers import Integral
 from pathlib import Path
@@ -13,17 +14,16 @@ from mpi4py import MPI
 from numpy.typing import ArrayLike
 
 from capillary_fem.arguments import flag, positive
-from capillary_fem.arrays import Ints, PointFunction
-from capillary_fem.container.distribute import distribute
-from capillary_fem.container.following import Following, Source
+from capillary_fem.arrays import PointFunction
 from capillary_fem.container.parallel import shared_errors
+from capillary_fem.distribution import distributed, following_of, marked
 from capillary_fem.errors import InputError
 from capillary_fem.geometry.axis import as_section
-from capillary_fem.geometry.mesh_data import MeshData
+from capillary_fem.geometry.mesh_data import MeshData, TrueWall
 from capillary_fem.meshing import cad, images, implicit
 from capillary_fem.meshing.curved.round_walls import with_round_walls
 from capillary_fem.meshing.refinement.following import Follower, base_cell_size
-from capillary_fem.meshing.refinement.uniform import refine as halved
+from capillary_fem.meshing.refinement.uniform import finished
 from capillary_fem.meshing.shapes.obstacles import obstructed_mesh
 from capillary_fem.notes import tell
 
@@ -61,7 +61,9 @@ def level_set_mesh(
     is_round = flag("axisymmetric", axisymmetric)
     wall = implicit.ImplicitWall.within(level_set, bounds, positive("cell_size", cell_size), is_round)
     base_size = None if far_cell_size is None else _base_size(cell_size, far_cell_size)
-    return _with_markers(partial(implicit.level_set_mesh, wall, is_round, base_size), comm, cell_size, far_cell_size)
+    return _with_markers(
+        partial(implicit.level_set_mesh, wall, is_round, base_size), comm, cell_size, far_cell_size, wall
+    )
 
 
 def geometry_mesh(
@@ -146,9 +148,7 @@ def file_mesh(
         mesh = as_section(read_mesh(Path(path))) if axisymmetric else read_mesh(Path(path))
         if flag("round_walls", round_walls):
             mesh = with_round_walls(mesh)
-        for _ in range(refine):
-            mesh = halved(mesh)
-        return mesh
+        return replace(mesh, halvings=int(refine))
 
     return _with_markers(build, comm, cell_size or 0.0, far_cell_size)
 
@@ -160,22 +160,29 @@ def _base_size(cell_size: float, far_cell_size: float | None) -> float:
 
 
 def _with_markers(
-    build: Callable[[], MeshData], comm: MPI.Comm, cell_size: float, far_cell_size: float | None
+    build: Callable[[], MeshData],
+    comm: MPI.Comm,
+    cell_size: float,
+    far_cell_size: float | None,
+    true_wall: TrueWall | None = None,
 ) -> tuple[firedrake.MeshGeometry, dict[str, int]]:
-    mesh, source, markers = None, None, {}
+    coarse, follower, markers, notes = None, None, {}, tuple[str, ...]()
     with shared_errors(comm):
         if comm.rank == 0:
-            mesh = build()
-            markers = {patch.name: marker for patch, marker in zip(mesh.patches, _markers(mesh), strict=True)}
+            built = build() if far_cell_size is None else finished(build())
+            markers, notes = (
+                dict(zip((patch.name for patch in built.patches), _markers(built), strict=True)),
+                built.notes,
+            )
+            coarse = marked(built, dict(zip(_markers(built), (patch.facets for patch in built.patches), strict=True)))
             if far_cell_size is not None:
                 sizes = positive("cell_size", cell_size), positive("far_cell_size", far_cell_size)
-                follower = Follower(mesh, *sizes, most_cells=_cells_that_fill_the_memory())
-                source = Source(mesh, follower.around, follower.first, _marked)
-    tell(mesh.notes if mesh else (), stacklevel=3)
-    distributed = distribute(mesh, comm, _marked(mesh) if mesh else {})
+                follower = Follower(coarse, *sizes, most_cells=_cells_that_fill_the_memory())
+    tell(notes, stacklevel=3)
+    mesh, _ = distributed(coarse, comm, true_wall=true_wall)
     if far_cell_size is not None:
-        Following(source, cell_size, overlap=True).attach(distributed)
-    return distributed, comm.bcast(markers)
+        following_of(follower, comm, True, true_wall).attach(mesh)
+    return mesh, comm.bcast(markers)
 
 
 def _cells_that_fill_the_memory() -> int:
@@ -188,7 +195,3 @@ def _markers(mesh: MeshData) -> list[int]:
     return [
         patch.number if patch.number and patch.number > 0 else spare + index for index, patch in enumerate(mesh.patches)
     ]
-
-
-def _marked(mesh: MeshData) -> dict[int, Ints]:
-    return {marker: patch.facets for patch, marker in zip(mesh.patches, _markers(mesh), strict=True)}

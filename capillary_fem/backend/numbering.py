@@ -16,7 +16,7 @@ from firedrake.petsc import PETSc
 from mpi4py import MPI
 
 from capillary_fem.arrays import Bools, Ints
-from capillary_fem.backend.plex import cones_of, set_stratum
+from capillary_fem.backend.plex import cones_of, set_stratum, strata
 from capillary_fem.backend.version import uses_internals
 
 if TYPE_CHECKING:
@@ -95,7 +95,7 @@ def _label_facets(plex: PETSc.DMPlex) -> None:
     if plex.comm.size > 1:
         plex.markBoundaryFaces("exterior_facets")
     else:
-        *_, (_, facets) = _strata(plex)
+        *_, (_, facets) = strata(plex)
         set_stratum(plex, "exterior_facets", 1, start + np.flatnonzero(np.bincount(facets.ravel() - start) == 1))
     interior = np.delete(np.arange(start, end, dtype=PETSc.IntType), _members(plex, "exterior_facets") - start)
     set_stratum(plex, "interior_facets", 1, interior)
@@ -124,7 +124,7 @@ def _complete_wall_label(plex: PETSc.DMPlex, name: str) -> None:
         return
     for value in plex.getLabelIdIS(name).indices.tolist():
         members = [_members(plex, name, value)]
-        for points, sides in reversed(list(_strata(plex))[:-1]):
+        for points, sides in reversed(list(strata(plex))[:-1]):
             members.append(np.unique(sides[members[-1] - points.start]))
         set_stratum(plex, name, value, np.sort(np.concatenate(members)))
 
@@ -136,7 +136,7 @@ def _mark_classes(plex: PETSc.DMPlex) -> None:
         is_ghost[plex.getPointSF().getGraph()[1]] = True
     is_near = is_ghost.copy()
     if is_ghost.any():
-        for points, sides in _strata(plex):
+        for points, sides in strata(plex):
             for side in sides.T:
                 is_near[points] |= is_near[side]
         _close(plex, is_near)
@@ -145,25 +145,17 @@ def _mark_classes(plex: PETSc.DMPlex) -> None:
         set_stratum(plex, name, 1, np.flatnonzero(members))
 
 
-def _strata(plex: PETSc.DMPlex) -> Iterator[tuple[slice, Ints]]:
-    """From the edges up to the cells: the points, and their cones."""
-    cones, shifts = cones_of(plex)
-    for d in range(1, plex.getDimension() + 1):
-        start, end = plex.getDepthStratum(d)
-        yield slice(start, end), cones[shifts[d] + (d + 1) * start : shifts[d] + (d + 1) * end].reshape(-1, d + 1)
-
-
 def _close(plex: PETSc.DMPlex, flags: Bools) -> None:
     """Flag all the parts of the flagged points too."""
-    for points, sides in reversed(list(_strata(plex))):
+    for points, sides in reversed(list(strata(plex))):
         for side in sides.T:
             flags[side[flags[points]]] = True
 
 
 def _entity_classes(plex: PETSc.DMPlex) -> Ints:
     """For each dimension, how many points are in the first class, in the first two, and in all."""
-    strata = np.array([plex.getDepthStratum(d) for d in range(plex.getDimension() + 1)], PETSc.IntType)
-    return np.hstack([np.diff(np.searchsorted(_members(plex, name), strata)) for name in _CLASSES]).cumsum(axis=1)
+    ranges = np.array([plex.getDepthStratum(d) for d in range(plex.getDimension() + 1)], PETSc.IntType)
+    return np.hstack([np.diff(np.searchsorted(_members(plex, name), ranges)) for name in _CLASSES]).cumsum(axis=1)
 
 
 def _by_class(plex: PETSc.DMPlex, *_: Any) -> PETSc.IS:

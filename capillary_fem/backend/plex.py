@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import ctypes
-from collections.abc import Mapping
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from mpi4py import MPI
 
 from capillary_fem.arrays import Floats, Ints
 from capillary_fem.backend.version import uses_internals
+from capillary_fem.geometry.mesh_data import MeshData
 
 if TYPE_CHECKING:
     from capillary_fem.kernels.library import Kernels
@@ -20,21 +21,22 @@ _PETSC_INT: Any = np.ctypeslib.as_ctypes_type(PETSc.IntType)
 _SHAPES = [getattr(PETSc.DM.PolytopeType, name) for name in ("POINT", "SEGMENT", "TRIANGLE", "TETRAHEDRON")]
 
 
-def plex_of(
-    kernels: Kernels, points: Floats, cells: Ints, wall: Ints, marked: Mapping[int, Ints], comm: MPI.Comm
-) -> PETSc.DMPlex:
-    """With the cells first, and then the vertices. Collective; all ranks but one give empty arrays.
+def plex_of(kernels: Kernels, part: MeshData, comm: MPI.Comm) -> PETSc.DMPlex:
+    """With the cells first, and then the vertices. Collective. The ranks' parts are not yet joined.
 
-    On the public path, PETSc finds the edges and faces through hash tables, in several times the time and memory.
+    The public path takes the first rank's part only. There PETSc finds the edges and faces through hash tables, in
+    several times the time and memory.
     """
+    points, cells, wall = part.points, part.cells, part.wall
     if uses_internals():
         plex, facets = _from_skeleton(kernels, points, cells, wall, comm)
     else:
         plex = PETSc.DMPlex().createFromCellList(points.shape[1], cells.astype(PETSc.IntType), points, comm=comm)
         facets = np.array([plex.getFullJoin(corners)[0] for corners in (len(cells) + wall).tolist()], int)
     plex.createLabel("Face Sets")
-    for marker, rows in marked.items():
-        set_stratum(plex, "Face Sets", marker, np.unique(facets[rows]))
+    for patch in part.patches:
+        assert patch.number is not None
+        set_stratum(plex, "Face Sets", patch.number, np.unique(facets[patch.facets]))
     return plex
 
 
@@ -91,14 +93,22 @@ def set_stratum(plex: PETSc.DMPlex, label: str, value: int, points: Ints) -> Non
 
 def cones_of(plex: PETSc.DMPlex) -> tuple[Ints, Ints]:
     """Of simplices. The cone of the point p of dimension d begins at shifts[d] + (d + 1) p. The cones are no copy."""
-    strata = [plex.getDepthStratum(d) for d in range(plex.getDimension() + 1)]
-    shifts, total = np.zeros(len(strata), np.int64), 0
-    for d in sorted(range(1, len(strata)), key=strata.__getitem__):
-        start, end = strata[d]
+    ranges = [plex.getDepthStratum(d) for d in range(plex.getDimension() + 1)]
+    shifts, total = np.zeros(len(ranges), np.int64), 0
+    for d in sorted(range(1, len(ranges)), key=ranges.__getitem__):
+        start, end = ranges[d]
         shifts[d], total = total - (d + 1) * start, total + (d + 1) * (end - start)
     pointer = ctypes.POINTER(_PETSC_INT)()
     _call("DMPlexGetCones", plex, ctypes.byref(pointer))
     return np.ctypeslib.as_array(pointer, (total,)) if total else np.empty(0, PETSc.IntType), shifts
+
+
+def strata(plex: PETSc.DMPlex) -> Iterator[tuple[slice, Ints]]:
+    """From the edges up to the cells: the points, and their cones."""
+    cones, shifts = cones_of(plex)
+    for d in range(1, plex.getDimension() + 1):
+        start, end = plex.getDepthStratum(d)
+        yield slice(start, end), cones[shifts[d] + (d + 1) * start : shifts[d] + (d + 1) * end].reshape(-1, d + 1)
 
 
 def _call(name: str, plex: PETSc.DMPlex, *arguments: Any) -> None:

@@ -9,25 +9,27 @@ import firedrake
 import numpy as np
 from mpi4py import MPI
 
-from capillary_fem.arrays import Bools, Ints
+from capillary_fem.arrays import Ints, PointFunction
 from capillary_fem.case.angles import WallAngles, wall_angles
 from capillary_fem.case.container import build_mesh
 from capillary_fem.case.expressions import Expression
 from capillary_fem.case.petsc_options import passed_on
 from capillary_fem.case.problem import Problem, follower_of
 from capillary_fem.case.schema import Case
-from capillary_fem.container.distribute import distribute, scatter_field
+from capillary_fem.container.container import Container
 from capillary_fem.container.facet_field import WallField
-from capillary_fem.container.following import Following, Source
-from capillary_fem.container.parallel import shared_errors
+from capillary_fem.container.following import SAME_VERTEX
+from capillary_fem.container.mesh_parts import from_first_rank
+from capillary_fem.container.parallel import any_rank, shared_errors
+from capillary_fem.container.vertex_values import VertexValues
+from capillary_fem.distribution import distributed, following_of, marked
 from capillary_fem.errors import CapillaryWarning
 from capillary_fem.flow.flow import Flow
 from capillary_fem.flow.function_flow import FunctionFlow, FunctionState
 from capillary_fem.flow.stage import Stage
 from capillary_fem.flow.state import State
-from capillary_fem.geometry.fine_zone import Zone
+from capillary_fem.geometry.fine_zone import LEVEL_SET, START, Zone
 from capillary_fem.geometry.mesh_data import MeshData
-from capillary_fem.geometry.point_tree import point_tree
 from capillary_fem.meshing.refinement.following import Follower
 from capillary_fem.notes import tell
 from capillary_fem.terms.volume import Factor
@@ -142,74 +144,75 @@ def _in_time(expression: Expression) -> Factor:
 
 
 def start_simulation(case: Case, comm: MPI.Comm) -> tuple[Simulation, AnyState]:
-    """The first rank alone makes the whole mesh, and lets go of it before the first step."""
-    problem, inside, shared = None, None, None
-    marked: dict[int, Ints] = {}
+    """The first rank poses the problem on a mesh of modest size. The ranks make any finer one."""
+    posed = follower = shared = None
     with shared_errors(comm):
         if comm.rank == 0:
-            problem = Problem.of(case)
+            problem = Problem.of(case, is_for_ranks=True)
             tell(problem.mesh.notes, stacklevel=2)
-            marked, rules, patches = wall_markers(problem.mesh, problem.angles)
-            inside = problem.initial_values() <= 0
+            markers, rules, patches = wall_markers(problem.mesh, problem.angles)
+            posed = marked(problem.mesh, markers, problem.initial_values())
             function = problem.initial if callable(problem.initial) else None
+            follower = problem.follower and marked_follower(case, problem.follower.base)
             shared = rules, patches, problem.theorem_record(), function, problem.zone
+            del problem
     wall_rules, patches, theorem, initial, zone = comm.bcast(shared)
-    arrays, follower = (problem.mesh, problem.follower) if problem else (None, None)
-    mesh = distributed(case, comm, arrays, marked, inside, follower, zone)
-    if initial is None:
-        initial = scatter_field(mesh, problem.initial_values() if problem else None)
-    del problem, arrays
+    mesh, values = mesh_for(case, comm, posed, follower, zone, initial)
+    del posed
     simulation = Simulation.on(case, mesh, wall_rules, patches, theorem)
-    return simulation, simulation.flow.start(initial)
+    return simulation, simulation.flow.start(values if initial is None else initial)
 
 
-def distributed(
+def mesh_for(
     case: Case,
     comm: MPI.Comm,
-    arrays: MeshData | None,
-    marked: dict[int, Ints],
-    inside: Bools | None,
+    posed: MeshData | None,
     follower: Follower | None,
     zone: Zone | None,
-) -> firedrake.MeshGeometry:
-    """All ranks give the zone of a following mesh, and the first gives the rest."""
-    mesh = distribute(arrays, comm, marked, inside, overlap=False)
-    if zone is not None:
-        source = None if follower is None else _source(case, follower)
-        Following(source, float(case.domain.cell_size or 0), False, zone).attach(mesh)
-    return mesh
+    start: PointFunction | None = None,
+) -> tuple[firedrake.MeshGeometry, firedrake.Function]:
+    """With the level set on it. The first rank gives the `marked` mesh and its follower, and all give the rest.
+
+    A following mesh without a zone is made anew, around the start.
+    """
+    if case.domain.far_cell_size is None:
+        mesh, (values,) = distributed(posed, comm, overlap=False)
+        return mesh, values
+    following = replace(following_of(follower, comm, overlap=False), check=None)  # the case has been checked
+    if zone is None:
+        return following.first(comm, start)
+    mesh, (values,) = following.mesh_of(comm, from_first_rank(posed, comm), zone, [LEVEL_SET])
+    return mesh, values
 
 
-def follow_again(case: Case, mesh: firedrake.MeshGeometry, zone: Zone | None) -> bool:
-    """Let a checkpoint's mesh go on following the interface, if it did. Collective.
+def follow_again(case: Case, container: Container, zone: Zone) -> bool:
+    """Let a checkpoint's mesh go on following the interface. Collective.
 
     Values pass from mesh to mesh at their common vertices. False means that it cannot, as its base was another.
     """
-    if zone is None:
-        return True
-    with shared_errors(mesh.comm):
-        source = _source(case, follower_of(case, build_mesh(case))) if mesh.comm.rank == 0 else None
-    corners, cell_size = mesh.comm.bcast(None if source is None else source.base.points), case.domain.cell_size or 0.0
-    own = mesh.coordinates.dat.data_ro
-    gaps = point_tree(own).query(corners)[0] if len(own) else np.full(len(corners), np.inf)
-    Following(source, cell_size, False, zone).attach(mesh)
-    return bool(mesh.comm.allreduce(gaps, op=np.minimum).max() <= 1e-6 * cell_size)
+    comm = container.comm
+    with shared_errors(comm):
+        follower = marked_follower(case, build_mesh(case)) if comm.rank == 0 else None
+    following = replace(following_of(follower, comm, overlap=False), zone=zone)
+    following.attach(container.mesh)
+    known = VertexValues(container, SAME_VERTEX * following.cell_size)
+    return not any_rank(comm, known.at(following.base.points, np.zeros(len(container.points)), 1.0).any())
 
 
-def _source(case: Case, follower: Follower) -> Source:
-    def markers(mesh: MeshData) -> dict[int, Ints]:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", CapillaryWarning)  # the first mesh has given them
-            return wall_markers(mesh, wall_angles(case, mesh))[0]
-
-    return Source(follower.base, follower.around, follower.first, markers)
+def marked_follower(case: Case, base: MeshData) -> Follower:
+    """Whose meshes have the case's markers, and the values of a start that is a field."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", CapillaryWarning)  # the first mesh has given them
+        markers = wall_markers(base, wall_angles(case, base))[0]
+    field = case.initial.field if case.initial else None
+    return follower_of(case, replace(marked(base, markers), fields={START: base.fields[field]} if field else {}))
 
 
 def wall_markers(mesh: MeshData, angles: WallAngles) -> tuple[dict[int, Ints], WallRules, dict[str, int]]:
     """The facets of each marker, the rules of the first markers, and the patches that the others stand for."""
     classes, rules = angles.classes()
-    marked, patches = {index + 1: np.flatnonzero(classes == index) for index in range(classes.max() + 1)}, {}
+    markers, patches = {index + 1: np.flatnonzero(classes == index) for index in range(classes.max() + 1)}, {}
     for patch in (patch for patch in mesh.patches if len(patch.facets)):
-        patches[patch.name] = len(marked) + 1
-        marked[patches[patch.name]] = patch.facets
-    return marked, rules, patches
+        patches[patch.name] = len(markers) + 1
+        markers[patches[patch.name]] = patch.facets
+    return markers, rules, patches

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from capillary_fem.batch.moving_walls import OldSet, WallMotion
-from capillary_fem.batch.simulation import Simulation, distributed, wall_markers
+from capillary_fem.batch.simulation import Simulation, marked_follower, mesh_for, wall_markers
 from capillary_fem.case.angles import wall_angles
 from capillary_fem.case.container import build_mesh
 from capillary_fem.case.problem import follower_of
 from capillary_fem.case.schema import Case
-from capillary_fem.container.distribute import scatter_field
 from capillary_fem.container.parallel import shared_errors
+from capillary_fem.distribution import marked
 from capillary_fem.flow.snapshot import Snapshot
 from capillary_fem.interface.initial import region_of_values
 from capillary_fem.interface.region import Region
@@ -34,22 +34,23 @@ def carried(
         np.arange(len(container.wall.facets)),
     )
     is_held = facets < 0 if hysteresis is None else hysteresis.has_range(facets)
-    mesh = follower = zone = values = shared = None
+    mesh = follower = zone = shared = None
     with shared_errors(container.comm):
         if old_set is not None:
             mesh = build_mesh(case)
             wall = Surface(container.wall.points, container.wall.facets)
             motion = WallMotion((before.case, case), wall, patches, is_held, mesh)
             if case.domain.far_cell_size is not None:
-                follower = follower_of(case, mesh)
-                mesh, zone = follower.first(lambda places: old_set(motion.back(places)))
-            values = old_set(motion.back(mesh.points))
-            shared = motion.forth(front.anchors), zone, wall_markers(mesh, wall_angles(case, mesh))
-    anchors, zone, (marked, rules, markers) = container.comm.bcast(shared)
-    new_mesh = distributed(case, container.comm, mesh, marked, None if values is None else values <= 0, follower, zone)
-    simulation = Simulation.on(case, new_mesh, rules, markers, before.theorem)
+                follower = marked_follower(case, mesh)
+                mesh, zone = follower_of(case, mesh).first(lambda places: old_set(motion.back(places)))
+            markers, rules, numbers = wall_markers(mesh, wall_angles(case, mesh))
+            mesh = marked(mesh, markers, old_set(motion.back(mesh.points)))
+            shared = motion.forth(front.anchors), zone, rules, numbers
+    anchors, zone, rules, numbers = container.comm.bcast(shared)
+    new_mesh, values = mesh_for(case, container.comm, mesh, follower, zone)
+    simulation = Simulation.on(case, new_mesh, rules, numbers, before.theorem)
     new = simulation.stage.container
-    region = region_of_values(new, new.values_of(scatter_field(new_mesh, values)))
+    region = region_of_values(new, new.values_of(values))
     if not region.has_interface or (keeps_topology and region.boundary.topology != old.boundary.topology):
         raise NotConvergedError("the wall has moved too far to take the set along")
     return simulation, replace(

@@ -26,7 +26,7 @@ from capillary_fem.meshing.curved.round_walls import with_round_walls
 from capillary_fem.meshing.images import ImageSource, image_mesh
 from capillary_fem.meshing.implicit import level_set_mesh
 from capillary_fem.meshing.reading import read_mesh
-from capillary_fem.meshing.refinement.uniform import refine
+from capillary_fem.meshing.refinement.uniform import finished
 from capillary_fem.meshing.shapes.obstacles import obstructed_mesh
 
 _CAD_SUFFIXES = (".step", ".stp", ".iges", ".igs", ".brep", ".stl")
@@ -34,9 +34,13 @@ _IMAGE_SUFFIXES = (".png", ".tif", ".tiff", ".bmp", ".npy", ".npz", ".raw")
 
 
 def build_mesh(case: Case) -> MeshData:
-    """Mesh the case's shape, formula, image or geometry, or read its mesh file and refine it.
+    return finished(coarse_mesh(case))
 
-    With `far_cell_size` this is the coarse mesh, with the true wall's nodes, that is refined around the interface.
+
+def coarse_mesh(case: Case) -> MeshData:
+    """Mesh the case's shape, formula, image or geometry, or read its mesh file. The `halvings` are left to be done.
+
+    With `far_cell_size` it is the mesh, with the true wall's nodes, that is refined around the interface.
     """
     mesh = _any_mesh(case)
     _warn(case.units.width_warnings(float(np.ptp(mesh.points, axis=0).max())) if case.units else ())
@@ -141,6 +145,5 @@ def _file_mesh(case: Case, path: Path) -> MeshData:
     check_cell_count(case, len(mesh.cells) * growth, f"domain.refine: {refinements} would make", "Refine less")
     if domain.round_walls:
         mesh = with_round_walls(mesh)
-    for _ in range(refinements):
-        mesh = refine(mesh)
-    return mesh
+    mesh = replace(mesh, halvings=refinements)
+    return mesh if domain.far_cell_size is None else finished(mesh)

@@ -1,6 +1,7 @@
 """A case with its mesh, angles and start, all checked. This much needs no Firedrake."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from capillary_fem.arrays import Floats, PointFunction
 from capillary_fem.case.angles import WallAngles, wall_angles, whole_container
-from capillary_fem.case.container import build_mesh
+from capillary_fem.case.container import coarse_mesh
 from capillary_fem.case.exact import moving_solution
 from capillary_fem.case.initial import check_interface, initial_level_set, unchecked_start
 from capillary_fem.case.schema import Case
@@ -22,6 +23,10 @@ from capillary_fem.geometry.topology import cell_volumes, is_cut, label_componen
 from capillary_fem.interface.resolution import mesh_warnings, outline_on, start_warnings
 from capillary_fem.interface.room import require_drops_held, require_fit, require_room
 from capillary_fem.meshing.refinement.following import Follower
+from capillary_fem.meshing.refinement.uniform import refine
+from capillary_fem.meshing.refinement.zones import refined_around, with_depths
+
+MOST_SERIAL_CELLS = 300_000  # about as many as Gmsh is asked for
 
 
 @dataclass(frozen=True)
@@ -32,22 +37,46 @@ class Problem:
     initial: PointFunction | Floats
     theorem: TheoremReport
     follower: Follower | None = None  # with far_cell_size, when `mesh` is its first
-    zone: Zone | None = None
+    zone: Zone | None = None  # None if `mesh` is a coarser one that stands for that
 
     @classmethod
-    def of(cls, case: Case) -> "Problem":
-        mesh = build_mesh(case)
-        angles, follower, zone = wall_angles(case, mesh), None, None
+    def of(cls, case: Case, is_for_ranks: bool = False) -> "Problem":
+        """If it `is_for_ranks`, a large mesh is left for them to make.
+
+        It is then posed on a coarser one, and on finer ones only if its start is refused there.
+        """
+        mesh = coarse_mesh(case)
+        while mesh.halvings and len(mesh.cells) * 2**mesh.dimension <= MOST_SERIAL_CELLS:
+            mesh = refine(mesh)
+        angles = wall_angles(case, mesh)
         theorem = assess_theorem(*whole_container(mesh, angles), mesh.axisymmetric)
         if case.surface is not None and (case.surface.has_energy or case.surface.has_mobility):
             theorem = replace(theorem, applies=False, reasons=("it covers no anisotropy or mobility", *theorem.reasons))
             if case.surface.has_energy:  # the condition of Concus and Finn is an isotropic one
                 theorem = replace(theorem, concus_finn_corners=())
-        if case.domain.far_cell_size is not None:
-            follower = follower_of(case, mesh)
-            start = moving_solution(case).level_set if case.initial is None else unchecked_start(case, mesh, angles)
-            mesh, zone = follower.first(start)
-            angles = wall_angles(case, mesh)
+        if case.domain.far_cell_size is None:
+            while mesh.halvings:
+                if is_for_ranks:
+                    with suppress(InputError):
+                        fine = with_depths(
+                            mesh, np.full(len(mesh.points), mesh.halvings), np.zeros(len(mesh.points), int)
+                        )
+                        return cls._on(case, mesh, angles, theorem).with_caps_on(fine)
+                angles = wall_angles(case, mesh := refine(mesh))
+            return cls._on(case, mesh, angles, theorem)
+        follower = follower_of(case, mesh)
+        start = moving_solution(case).level_set if case.initial is None else unchecked_start(case, mesh, angles)
+        excess = 2 * follower.least_cells(start, MOST_SERIAL_CELLS) / MOST_SERIAL_CELLS if is_for_ranks else 0
+        for halvings in range(math.ceil(math.log2(max(excess, 1)) / (mesh.dimension - 1)), 0, -1):
+            with suppress(InputError):
+                coarser = follower.coarser(halvings).first(start)[0]
+                problem = cls._on(case, coarser, wall_angles(case, coarser), theorem).with_caps_on(follower.base)
+                return replace(problem, follower=follower)
+        mesh, zone = follower.first(start)
+        return replace(cls._on(case, mesh, wall_angles(case, mesh), theorem), follower=follower, zone=zone)
+
+    @classmethod
+    def _on(cls, case: Case, mesh: MeshData, angles: WallAngles, theorem: TheoremReport) -> "Problem":
         if case.physics.volume is not None:  # before a cap is fitted with it
             require_fit("physics.volume", case.physics.volume, float(_body_volumes(mesh).sum()))
         initial: PointFunction | Floats
@@ -56,12 +85,22 @@ class Problem:
             check_interface("exact", initial(mesh.points), mesh)
         else:
             initial = initial_level_set(case, mesh, angles)
-        problem = cls(case, mesh, angles, initial, theorem, follower, zone)
+        problem = cls(case, mesh, angles, initial, theorem)
         if case.physics.forcing.constant is None:
             problem._check_forcing()
         if case.physics.volume is not None:
             problem._check_volume(case.physics.volume)
         return problem
+
+    def with_caps_on(self, base: MeshData) -> "Problem":
+        """A cap's volume and angle depend on the wall, so it is fitted again where the base has the final wall."""
+        start, mesh = self.initial, self.mesh
+        if not (self.case.initial and self.case.initial.set and self.case.initial.set.has_caps and callable(start)):
+            return self
+        wet_corners = (start(mesh.points) <= 0)[mesh.wall].sum(axis=1)
+        line = mesh.points[mesh.wall[(wet_corners > 0) & (wet_corners < mesh.dimension)]].mean(axis=1)
+        fine = refined_around(base, line, 0.0, lambda points, _: start(points))
+        return replace(self, initial=unchecked_start(self.case, fine, wall_angles(self.case, fine)))
 
     def _check_volume(self, volume: float) -> None:
         values = self.initial_values()

@@ -99,6 +99,10 @@ class SetTable(Table):
             raise EntryError("difference", "needs a set, followed by one or more sets to take away from it.")
         return self
 
+    @property
+    def has_caps(self) -> bool:
+        return self.cap is not None or any(part.has_caps for part in self.union or self.difference or ())
+
     def per_axis_values(self, key: str) -> Iterator[tuple[str, tuple]]:
         """Every value that has one entry for each axis, with its dotted key."""
         if self.ball:

@@ -19,11 +19,6 @@ class Route:
         self._sent, self._received = np.bincount(ranks, minlength=comm.size), np.empty(comm.size, np.int64)
         comm.Alltoall(self._sent, self._received)
 
-    @property
-    def senders(self) -> Ints:
-        """Of the rows that arrive."""
-        return np.repeat(np.arange(self._comm.size), self._received)
-
     def send(self, values: Floats) -> Floats:
         """The rows that arrive here, in the order of their senders."""
         return self._exchange(pick(values, self.rows), self._sent, self._received)
@@ -49,7 +44,7 @@ class SharedItems:
         """Of this rank's `count` items, only the `rows` may be shared. They have these keys, from 0 to the bound."""
         self.comm, self._route = comm, None
         self.is_owned: Bools = np.ones(count, bool)
-        self.shared = rows[:0]
+        self.is_shared: Bools = np.zeros(count, bool)
         if comm.size == 1:
             return
         homes, all_keys = np.minimum(keys * (comm.size / bound), comm.size - 1).astype(int), np.empty(count, np.int64)
@@ -59,12 +54,7 @@ class SharedItems:
         unique, self._starts, copies = np.unique(met[self._order], return_index=True, return_counts=True)
         self._groups, roles = np.searchsorted(unique, met), np.zeros((len(met), 2), bool)
         roles[self._order[self._starts + unique % 1009 % copies], 0], roles[:, 1] = True, copies[self._groups] > 1
-        self.is_owned[self._route.rows], is_shared = self._route.reply(roles).T
-        self.shared = np.sort(self._route.rows[is_shared])
-
-    @classmethod
-    def alone(cls, count: int) -> "SharedItems":
-        return cls(MPI.COMM_SELF, count, np.empty(0, int), np.empty(0, int), 1)
+        self.is_owned[self._route.rows], self.is_shared[self._route.rows] = self._route.reply(roles).T
 
     def combine(self, operation: np.ufunc, values: Floats) -> Floats:
         """Give all copies of an item the sum, the maximum or the like of their values. Works in place."""

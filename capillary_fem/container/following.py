@@ -1,43 +1,38 @@
 """What a Firedrake mesh carries if it follows the interface, and the next such mesh."""
 
 import gc
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import firedrake
-import numpy as np
 from firedrake.petsc import PETSc
 from mpi4py import MPI
 
-from capillary_fem.arrays import Floats, Ints, PointFunction
+from capillary_fem.arrays import Floats, PointFunction
 from capillary_fem.backend.mesh_tables import attach, attached
 from capillary_fem.container.container import Container
-from capillary_fem.container.distribute import distribute, scatter_field
+from capillary_fem.container.firedrake_mesh import assembled
+from capillary_fem.container.mesh_parts import moved
 from capillary_fem.container.parallel import shared_errors
-from capillary_fem.geometry.fine_zone import Mesher, Zone
+from capillary_fem.container.partition import bisected, sharing_band
+from capillary_fem.container.vertex_values import VertexValues
+from capillary_fem.geometry.fine_zone import LEVEL_SET, LevelSet, Mesher, Zone, first_mesh
 from capillary_fem.geometry.mesh_data import MeshData
-from capillary_fem.geometry.point_tree import point_tree
+from capillary_fem.geometry.simplices import length
 
 _ATTRIBUTE = "capillary_fem_following"
-_SAME_VERTEX = 1e-6  # cells
-
-
-@dataclass(frozen=True)
-class Source:
-    """From which the first rank makes the meshes."""
-
-    base: MeshData
-    mesher: Mesher
-    first: Callable[[PointFunction], tuple[MeshData, Zone]]  # the mesh around a set, and its zone
-    markers: Callable[[MeshData], Mapping[int, Ints]]  # the wall facets of each
+SAME_VERTEX = 1e-6  # cells
+_CELLS_PER_POINT = 30  # of a zone, roughly; this only shares the work of refining
 
 
 @dataclass(frozen=True)
 class Following:
     """All methods are collective."""
 
-    source: Source | None  # on the first rank
+    base: MeshData  # this rank's part, whose patches are the markers
+    refine: Mesher
     cell_size: float
+    check: Callable[[PointFunction], object] | None  # on the first rank: it refuses a start that needs too many cells
     overlap: bool
     zone: Zone | None = None  # where this mesh is fine; the base mesh is nowhere
 
@@ -49,12 +44,18 @@ class Following:
         attach(mesh, _ATTRIBUTE, self)
         return mesh
 
-    def first(self, comm: MPI.Comm, level_set: PointFunction) -> firedrake.MeshGeometry:
-        arrays, zone, source = None, None, self.source
+    def first(self, comm: MPI.Comm, start: PointFunction | None) -> tuple[firedrake.MeshGeometry, firedrake.Function]:
+        """The mesh around the set {start ≤ 0}, and its values. Without a function, the base has them, as `START`."""
+
+        def refine(base: MeshData, points: Floats, width: float, level_set: LevelSet) -> MeshData:
+            return self.refine(_shared_for(comm, base, Zone(points, width)), points, width, level_set)
+
         with shared_errors(comm):
-            if source is not None:
-                arrays, zone = source.first(level_set)
-        return replace(self, zone=comm.bcast(zone)).distributed(comm, arrays)
+            if self.check and start:
+                self.check(start)
+        part, zone = first_mesh(refine, self.base, self.cell_size, start)
+        mesh, (values,) = self.mesh_of(comm, part, zone, [LEVEL_SET])
+        return mesh, values
 
     def next(
         self, old: Container, zone: Zone, fields: Sequence[Floats]
@@ -63,33 +64,36 @@ class Following:
 
         There the vertices are the same, and keep their values. Elsewhere only the signs matter, which are the first's.
         """
-        comm, arrays = old.comm, None
-        values: Sequence[Floats | None] = [None] * len(fields)
-        tables = comm.gather(np.column_stack([old.points, *fields])[: old.owned])
         gc.collect()  # the meshes before this one, which Firedrake keeps in cycles
-        PETSc.garbage_cleanup(comm)
-        with shared_errors(comm):
-            if self.source is not None:
-                points, known = np.hsplit(np.concatenate(tables), [old.dimension])
-                tree = point_tree(points)
+        PETSc.garbage_cleanup(old.comm)
+        known = VertexValues(old, SAME_VERTEX * self.cell_size)
 
-                def carried(column: int, vertices: Floats, others: Floats | None) -> Floats:
-                    gaps, rows = tree.query(vertices, distance_upper_bound=_SAME_VERTEX * self.cell_size)
-                    return np.where(
-                        np.isfinite(gaps), known[rows % len(known), column], 1 if others is None else others
-                    )
+        def level_set(vertices: Floats, means: Floats | None) -> Floats:
+            return known.at(vertices, fields[0], 1.0 if means is None else means)
 
-                arrays = self.source.mesher(
-                    zone.points, zone.width, lambda vertices, means: carried(0, vertices, means)
-                )
-                first = arrays.fields["level_set"]
-                values = [first, *(carried(column, arrays.points, first) for column in range(1, len(fields)))]
-        mesh = replace(self, zone=zone).distributed(comm, arrays)
-        return mesh, [scatter_field(mesh, each) for each in values]
+        part = self.refine(_shared_for(old.comm, self.base, zone), zone.points, zone.width, level_set)
+        first = part.fields[LEVEL_SET]
+        carried = {f"{LEVEL_SET} {k}": known.at(part.points, each, first) for k, each in enumerate(fields[1:])}
+        part = replace(part, fields={LEVEL_SET: first} | carried)
+        return self.mesh_of(old.comm, part, zone, list(part.fields))
 
-    def distributed(self, comm: MPI.Comm, arrays: MeshData | None) -> firedrake.MeshGeometry:
-        marked, inside = {}, None
-        if arrays is not None and self.source is not None:
-            marked, values = dict(self.source.markers(arrays)), arrays.fields.get("level_set")
-            inside = None if values is None else values <= 0
-        return self.attach(distribute(arrays, comm, marked, inside, self.overlap))
+    def mesh_of(
+        self, comm: MPI.Comm, part: MeshData, zone: Zone, fields: Sequence[str]
+    ) -> tuple[firedrake.MeshGeometry, list[firedrake.Function]]:
+        """Of parts that are fine in this zone. The ranks first share the band evenly."""
+        if comm.size > 1:
+            part = moved(replace(part, wall_nodes=None), sharing_band(comm, part, part.fields[LEVEL_SET] <= 0))
+        mesh, functions = assembled(part, comm, self.overlap, fields)
+        return replace(self, zone=zone).attach(mesh), functions
+
+
+def _shared_for(comm: MPI.Comm, base: MeshData, zone: Zone) -> MeshData:
+    """In parts that will have about as many cells each, once they are fine in the zone."""
+    if comm.size == 1:
+        return base
+    corners = base.points[base.cells]
+    centres = corners.mean(axis=1)
+    radii = length(corners - centres[:, None]).mean(axis=1)
+    points = zone.tree.query_ball_point(centres, radii + zone.width, return_length=True)
+    weights = 1 + _CELLS_PER_POINT * points * (radii / (radii + zone.width)) ** base.dimension
+    return moved(base, bisected(comm, base, weights, comm.size))

@@ -8,6 +8,7 @@ from mpi4py import MPI
 from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.container.exchange import Route
 from capillary_fem.container.parallel import gather_tables
+from capillary_fem.geometry.simplices import box_around
 from capillary_fem.kernels.library import Kernels
 
 _BOXES = 48  # for each rank
@@ -30,7 +31,7 @@ class Territories:
 
     def others_near(self, points: Floats, radius: float) -> tuple[Ints, Bools]:
         """Some other ranks, and for each a row that marks the points within the radius of its boxes."""
-        low, high = _box_of(points) + np.array([[-radius], [radius]]) if len(points) else (np.inf, -np.inf)
+        low, high = box_around(points) + np.array([[-radius], [radius]]) if len(points) else (np.inf, -np.inf)
         is_near = ((self._boxes[:, 1] >= low) & (self._boxes[:, 0] <= high)).all(axis=1)
         chosen = np.flatnonzero(is_near & (self._ranks != self._comm.rank))
         ranks, rows = np.unique(self._ranks[chosen], return_inverse=True)
@@ -51,17 +52,13 @@ class Territories:
         return np.concatenate([rows, route.send(rows)])
 
 
-def _box_of(points: Floats) -> Floats:
-    return np.array([[extreme(column) for column in points.T] for extreme in (np.min, np.max)])
-
-
 def _boxes_around(points: Floats, count: int) -> Floats:
     """The lowest and the highest corner of each. The box whose points are most in number and extent is halved first."""
     heap: list[tuple[float, int, Floats, Floats]] = []
 
     def add(members: Floats) -> None:
         if len(members):
-            box = _box_of(members)
+            box = box_around(members)
             heapq.heappush(heap, (-len(members) * (box[1] - box[0]).max() ** 2, id(members), box, members))
 
     add(points)

@@ -9,7 +9,7 @@ from mpi4py import MPI
 from capillary_fem.batch.simulation import Simulation
 from capillary_fem.batch.transfer import carried
 from capillary_fem.case.angles import wall_angles
-from capillary_fem.case.container import build_mesh
+from capillary_fem.case.container import coarse_mesh
 from capillary_fem.case.schema import Case
 from capillary_fem.container.parallel import on_root
 from capillary_fem.continuation.variation import Variation
@@ -76,7 +76,7 @@ class Mover:
 
     @cached_property
     def _mesh(self) -> MeshData:
-        return build_mesh(self._variation.first)
+        return coarse_mesh(self._variation.first)
 
     def _in_place(self, point: Point, case: Case) -> tuple[Simulation, Front]:
         rules = point.simulation.wall_rules

@@ -181,7 +181,7 @@ class Flow:
         if following is not None and following.zone is None and level_set is not None:
             _require_no_mesh(level_set=level_set)
             sample = partial(values_at, field=level_set, name="level_set")
-            stage = stage.on(following.first(stage.container.comm, sample))
+            stage = stage.on(following.first(stage.container.comm, sample)[0])
         region = None if level_set is None else region_of(stage.container, level_set, "level_set")
         if stage.container.ports is not None:
             region = with_layers(stage.container, region)

@@ -25,6 +25,11 @@ def unit(vectors: Floats) -> Floats:
     return vectors / np.maximum(length(vectors), np.finfo(float).tiny)[..., None]
 
 
+def box_around(points: Floats) -> Floats:
+    """Its lowest and its highest corner."""
+    return np.array([[extreme(column) for column in points.T] for extreme in (np.min, np.max)])
+
+
 def tangent_bases(normals: Floats) -> Floats:
     """Orthonormal tangents for each unit normal."""
     if normals.shape[1] == 2:

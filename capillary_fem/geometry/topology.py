@@ -65,6 +65,14 @@ def boundary_facets(cells: Ints) -> Ints:
     return facets[order[starts[counts == 1]]]
 
 
+def cells_of_wall(mesh: MeshData) -> Ints:
+    """The cell that each facet of the wall belongs to."""
+    on_wall = np.zeros(len(mesh.points), np.int8)
+    on_wall[mesh.wall] = 1
+    near = np.flatnonzero(np.einsum("nk->n", on_wall[mesh.cells]) >= mesh.dimension)
+    return near[find_rows(cell_facets(mesh.cells[near]), mesh.wall) // (mesh.dimension + 1)]
+
+
 def cell_edges(cells: Ints) -> tuple[Ints, Ints]:
     """The distinct edges, and each cell's edges as rows of them, in the order 01, 02, (03,) 12, (13, 23)."""
     pairs = list(combinations(range(cells.shape[1]), 2))
@@ -81,8 +89,7 @@ def label_components(count: int, first: Ints, second: Ints) -> tuple[int, Ints]:
 
 def is_cut(mesh: MeshData, inside: Bools) -> Bools:
     """Which cells have corners both inside a set and outside it."""
-    corners = inside[mesh.cells]
-    return (corners != corners[:, :1]).any(axis=1)
+    return np.einsum("nk->n", inside.view(np.int8)[mesh.cells]) % (mesh.dimension + 1) > 0
 
 
 def count_pieces(mesh: MeshData) -> int:

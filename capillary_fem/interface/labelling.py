@@ -24,7 +24,7 @@ def joined_across_ranks(kernels: Kernels, copies: SharedItems, count: int, label
         return count, labels
     # Part k of a rank is the node k · size + rank.
     own = labels * comm.size + comm.rank
-    rows = copies.shared[labels[copies.shared] >= 0]
+    rows = np.flatnonzero(copies.is_shared & (labels >= 0))
     pairs = np.column_stack([own[rows], copies.combine(np.minimum, own.copy())[rows]])
     nodes = np.arange(count) * comm.size + comm.rank
     (nodes, pairs), _ = gather_tables(comm, nodes, distinct_pairs(pairs))

@@ -11,7 +11,7 @@ import h5py
 import numpy as np
 from mpi4py import MPI
 
-from capillary_fem.container.distribute import MESH_NAME
+from capillary_fem.container.firedrake_mesh import MESH_NAME
 from capillary_fem.errors import CapillaryWarning, InputError
 from capillary_fem.flow.adaptive_steps import StepControl
 from capillary_fem.flow.flow import Flow

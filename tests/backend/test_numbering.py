@@ -1,4 +1,4 @@
-"""The mesh that `distribute` makes, against what PETSc and Firedrake would make of it themselves.
+"""The mesh that `distributed` makes, against what PETSc and Firedrake would make of it themselves.
 
 As a script, it does the same on several ranks.
 """
@@ -18,7 +18,7 @@ from mpi4py import MPI
 
 import capillary_fem as cf
 from capillary_fem.backend.version import uses_internals
-from capillary_fem.container.distribute import distribute, scatter_field
+from capillary_fem.distribution import distributed, marked
 from capillary_fem.geometry.topology import facet_measures
 from capillary_fem.meshing.shapes.catalogue import shape_mesh
 from capillary_fem.results.checkpoint_writer import CheckpointWriter
@@ -35,8 +35,8 @@ def members(plex, label):
 def compare(shape, overlap):
     comm, data = MPI.COMM_WORLD, shape_mesh(shape, SHAPES[shape], False, radius=1)
     upper = np.flatnonzero(data.points[data.wall].mean(axis=1)[:, -1] > 0)
-    marked = {1: np.arange(len(data.wall)), 5: upper}
-    mesh = distribute(data if comm.rank == 0 else None, comm, marked, overlap=overlap)
+    markers = {1: np.arange(len(data.wall)), 5: upper}
+    mesh, (field,) = distributed(marked(data, markers, data.points[:, 0]) if comm.rank == 0 else None, comm, overlap)
     plex, topology = mesh.topology_dm, mesh.topology
 
     dmcommon.validate_mesh(plex)
@@ -52,19 +52,18 @@ def compare(shape, overlap):
         assert np.array_equal(space.cell_node_list, nodes)
     labels = ["exterior_facets", "interior_facets", "pyop2_core", "pyop2_owned", "pyop2_ghost"]
     ours = [members(plex, name) for name in labels]
-    completed = [plex.getStratumSize("Face Sets", marker) for marker in marked]
+    completed = [plex.getStratumSize("Face Sets", marker) for marker in markers]
     for name in labels:
         plex.removeLabel(name)
     for remake in (dmcommon.label_facets, dmcommon.complete_facet_labels, dmcommon.mark_entity_classes):
         remake(plex)
     assert ours == [members(plex, name) for name in labels]
 
-    sizes = [plex.getStratumSize("Face Sets", marker) for marker in marked]
+    sizes = [plex.getStratumSize("Face Sets", marker) for marker in markers]
     assert sizes == completed  # Firedrake's own completion found nothing to add
 
-    for marker, facets in marked.items():
+    for marker, facets in markers.items():
         assert fd.assemble(1 * fd.ds(marker, domain=mesh)) == pytest.approx(facet_measures(data)[facets].sum())
-    field = scatter_field(mesh, data.points[:, 0] if comm.rank == 0 else None)
     assert np.array_equal(field.dat.data_ro, mesh.coordinates.dat.data_ro[:, 0])
     x = fd.SpatialCoordinate(mesh)
     quartic = (x[0] + 2 * x[1]) ** 4  # has several nodes on an edge and on a face, whose order must agree between cells
@@ -77,7 +76,7 @@ def compare(shape, overlap):
 
     checked = plex.clone()
     checked.setOptionsPrefix("checked_")
-    for check in ("symmetry", "skeleton", "faces"):
+    for check in ("symmetry", "skeleton", "faces", "pointsf", "interface_cones"):
         PETSc.Options().setValue(f"checked_dm_plex_check_{check}", True)
     checked.setFromOptions()  # raises if an orientation is wrong
 

@@ -18,7 +18,7 @@ from mpi4py import MPI
 
 import capillary_fem as cf
 from capillary_fem.backend import version
-from capillary_fem.container.distribute import distribute, scatter_field
+from capillary_fem.distribution import distributed, marked
 from capillary_fem.geometry.mesh_data import MeshData
 from capillary_fem.geometry.topology import boundary_facets
 from capillary_fem.results.checkpoint import Checkpoint
@@ -66,8 +66,8 @@ def scatter_to_both_sides_of_a_slit():
     points = np.array([[0, 0], [1, 0], [0, 1], [-1, 0], [0, -1], [1, 0]], float)
     cells, comm = np.array([[0, 1, 2], [0, 2, 3], [0, 3, 4], [0, 4, 5]]), MPI.COMM_WORLD
     with public_api():
-        mesh = distribute(MeshData(points, cells, boundary_facets(cells)) if comm.rank == 0 else None, comm, {})
-        field = scatter_field(mesh, np.array([0, 6, 0, 0, 0, 12]) if comm.rank == 0 else None)
+        data = marked(MeshData(points, cells, boundary_facets(cells)), {}, np.array([0.0, 6, 0, 0, 0, 12]))
+        mesh, (field,) = distributed(data if comm.rank == 0 else None, comm)
     upper = fd.conditional(fd.SpatialCoordinate(mesh)[1] > 0, 1, 0)
     assert [fd.assemble(field * half * fd.dx) for half in (upper, 1 - upper)] == pytest.approx([1, 2])
 

@@ -8,7 +8,7 @@ import pytest
 from capillary_fem.errors import InputError
 from capillary_fem.geometry import topology
 from capillary_fem.geometry.axis import circumferences
-from capillary_fem.meshing.refinement.uniform import refine
+from capillary_fem.meshing.refinement.uniform import finished, refine
 from capillary_fem.meshing.shapes import obstacles as obstacles_module
 from capillary_fem.meshing.shapes.catalogue import SHAPES, shape_mesh, shape_volume
 from capillary_fem.meshing.shapes.obstacles import obstructed_mesh
@@ -141,9 +141,9 @@ def test_the_mesh_is_the_same_in_any_unit(dimension):
 
 def test_a_large_mesh_is_refined_onto_the_true_wall(monkeypatch):
     monkeypatch.setattr(obstacles_module, "MOST_GMSH_TRIANGLES", 500)
-    mesh = obstructed_mesh("disk", 0.04, {"grain": ball(0.5, 0, 0)})
+    mesh = finished(obstructed_mesh("disk", 0.04, {"grain": ball(0.5, 0, 0)}))
     assert np.linalg.norm(mesh.points[mesh.wall[mesh.patches[1].facets]], axis=2) == pytest.approx(0.5, abs=1e-6)
-    assert topology.mean_cell_size(mesh) == pytest.approx(0.04, rel=0.15) and mesh.wall_nodes is None
+    assert topology.mean_cell_size(mesh) == pytest.approx(0.04, rel=0.15)
 
 
 @pytest.mark.parametrize("none", [None, {}])

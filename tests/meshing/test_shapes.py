@@ -10,6 +10,7 @@ from mesh_samples import assert_valid, patch_centres, patch_measures, qualities
 
 from capillary_fem.errors import CapillaryError, InputError
 from capillary_fem.geometry.topology import cell_volumes, mean_cell_size, volume
+from capillary_fem.meshing.refinement.uniform import finished
 from capillary_fem.meshing.shapes import catalogue as shapes
 from capillary_fem.meshing.shapes.catalogue import estimated_cells, shape_mesh, shape_volume
 
@@ -79,7 +80,7 @@ def test_patches_lie_where_their_names_say():
 def test_large_plane_meshes_are_refined_onto_the_true_wall(shape, monkeypatch):
     monkeypatch.setattr(shapes, "MOST_GMSH_TRIANGLES", 1000)
     keys, _, gauge = CASES[shape]
-    mesh = shape_mesh(shape, 0.04, **keys)
+    mesh = finished(shape_mesh(shape, 0.04, **keys))
     assert_valid(mesh)
     assert gauge(mesh.points[np.unique(mesh.wall)]) == pytest.approx(1, abs=1e-9)
     assert mean_cell_size(mesh) == pytest.approx(0.04, rel=0.05)
@@ -90,7 +91,7 @@ def test_large_plane_meshes_are_refined_onto_the_true_wall(shape, monkeypatch):
 def test_large_solids_are_refined_onto_the_true_wall(shape, monkeypatch):
     monkeypatch.setattr(shapes, "_MOST_GMSH_TETRAHEDRA", 1000)
     keys, exact, gauge = CASES[shape]
-    mesh = shape_mesh(shape, 0.1, **keys)
+    mesh = finished(shape_mesh(shape, 0.1, **keys))
     assert_valid(mesh)
     assert (np.ptp(cell_volumes(mesh).reshape(-1, 8), axis=1) < 1e-15).mean() > 0.25  # inner siblings are alike
     assert len(mesh.cells) == pytest.approx(estimated_cells(3, exact, 0.1), rel=0.2)

@@ -16,7 +16,6 @@ from capillary_fem.meshing.implicit.plane import fitted_triangles
 from capillary_fem.meshing.implicit.space import fitted_tetrahedra
 from capillary_fem.meshing.implicit.survey import Survey, grid_axes, sample, survey
 from capillary_fem.meshing.implicit.wall import ImplicitWall
-from capillary_fem.meshing.refinement.uniform import refine
 from capillary_fem.meshing.shapes.catalogue import MOST_GMSH_TRIANGLES, SHAPES, estimated_cells
 from capillary_fem.meshing.with_gmsh.fitted import pieces_notes
 
@@ -25,7 +24,10 @@ _CLEARANCE = 0.05  # in cell sizes, of the cut from the grid's points, so that n
 
 
 def level_set_mesh(wall: ImplicitWall, axisymmetric: bool = False, base_size: float | None = None) -> MeshData:
-    """Cells of `wall.cell_size`. With `base_size`, a mesh to refine: that size, halved until it resolves the wall."""
+    """Cells of `wall.cell_size`, once its halvings are done.
+
+    With `base_size`, a mesh to refine: that size, halved until it resolves the wall.
+    """
     found, size, dimension = survey(wall), wall.cell_size, len(wall.bounds)
     halvings = 0 if base_size is None else round(np.log2(base_size / size))
     while base_size is None and estimated_cells(dimension, found.volume, size * 2**halvings) > _MOST_CELLS[dimension]:
@@ -36,9 +38,7 @@ def level_set_mesh(wall: ImplicitWall, axisymmetric: bool = False, base_size: fl
             mesh = _fitted(replace(wall, cell_size=size * 2**halvings), found)
         halvings -= mesh is None
     mesh = mesh or _fitted_or_refused(wall, found)
-    mesh = replace(as_section(mesh) if axisymmetric else mesh, true_wall=wall)
-    for _ in range(halvings if base_size is None else 0):
-        mesh = refine(mesh)
+    mesh = replace(as_section(mesh) if axisymmetric else mesh, true_wall=wall, halvings=0 if base_size else halvings)
     patches = tuple(patch for patch in mesh.patches if len(patch.facets))
     return replace(mesh, patches=patches, notes=(*mesh.notes, *pieces_notes(mesh)))
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.geometry.mesh_data import TrueWall
+from capillary_fem.geometry.seams import Seams
 from capillary_fem.meshing.refinement.subdivision import regular_children, transition_children
 from capillary_fem.meshing.refinement.uniform import Halving, child_wall_nodes, halve
 
@@ -39,6 +40,7 @@ class Level:
     cells: Ints
     wall: Facets
     true_wall: TrueWall | None
+    seams: Seams
 
 
 class Split:
@@ -51,15 +53,19 @@ class Split:
         self.is_parent = marks == level.cells.shape[1]
         self.is_parent_facet = count_marks(offered, level.wall.corners) >= 2  # the moves along a rim need them all
         self.halving: Halving = halve(
-            level.points, level.cells[self.is_halved], level.wall.corners, level.wall.nodes, level.true_wall
+            level.points,
+            level.cells[self.is_halved],
+            level.wall.corners,
+            level.wall.nodes,
+            level.true_wall,
+            level.seams,
         )
 
     def next_level(self) -> Level:
         nodes, table = self.halving.facet_nodes, regular_children(self.level.points.shape[1])[0]
         wall = self.level.wall.children(nodes, self.is_parent_facet, table)
-        return Level(
-            self.halving.points, self.halving.children(self.is_parent[self.is_halved]), wall, self.level.true_wall
-        )
+        cells = self.halving.children(self.is_parent[self.is_halved])
+        return Level(self.halving.points, cells, wall, self.level.true_wall, self.halving.seams)
 
 
 def count_marks(marks: Bools, simplices: Ints) -> Ints:
@@ -80,7 +86,8 @@ def least_marks(splits: list[Split]) -> list[Bools] | None:
         if all_marks:
             marks[cells[count_marks(all_marks[0], cells) > 0]] = True
             marks[nodes[count_marks(all_marks[0], nodes) > 0, : cells.shape[1]]] = True
-        if (marks & ~split.offered).any():
+        seams = split.level.seams
+        if seams.total((seams.combine(np.logical_or, marks) & ~split.offered).sum()):
             return None
         all_marks.insert(0, marks)
     return all_marks

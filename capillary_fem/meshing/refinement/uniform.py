@@ -6,6 +6,7 @@ import numpy as np
 
 from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.geometry.mesh_data import MeshData, TrueWall
+from capillary_fem.geometry.seams import Seams
 from capillary_fem.geometry.simplices import pick
 from capillary_fem.meshing.curved.lagrange import restricted
 from capillary_fem.meshing.refinement.subdivision import (
@@ -26,9 +27,10 @@ class Halving:
     points: Floats  # the old ones, and then one for each edge
     edges: Ints
     cell_nodes: Ints
-    facet_nodes: Ints  # -1 for an edge of none of the cells
+    facet_nodes: Ints
     diagonals: Ints
     held_back: Bools  # for each edge, whether its midpoint stops short of the curved wall
+    seams: Seams
 
     def children(self, cells: Bools | slice = slice(None)) -> Ints:
         nodes, diagonals = self.cell_nodes[cells], self.diagonals[cells]
@@ -39,13 +41,20 @@ class Halving:
         return children.reshape(-1, tables.shape[2])
 
 
+def finished(mesh: MeshData) -> MeshData:
+    """With its halvings done."""
+    while mesh.halvings:
+        mesh = refine(mesh)
+    return mesh
+
+
 def refine(mesh: MeshData) -> MeshData:
     """Split each triangle in four, or each tetrahedron in eight. Patches are kept and fields interpolated.
 
-    New wall vertices lie on the wall that `wall_nodes` give, or else on the old facets. The old vertices keep their
-    numbers, and the children of a wall facet follow each other in their parents' order.
+    New wall vertices lie on the wall that `wall_nodes` or `true_wall` give, or else on the old facets. The old vertices
+    keep their numbers, and the children of a wall facet follow each other in their parents' order.
     """
-    halving = halve(mesh.points, mesh.cells, mesh.wall, mesh.wall_nodes, mesh.true_wall)
+    halving = halve(mesh.points, mesh.cells, mesh.wall, mesh.wall_nodes, mesh.true_wall, mesh.seams)
     table = regular_children(mesh.dimension)[0]
     children = np.arange(len(mesh.wall) * len(table)).reshape(-1, len(table))
     return replace(
@@ -58,31 +67,37 @@ def refine(mesh: MeshData) -> MeshData:
         notes=noting_held_back(mesh.notes, halving.held_back),
         wall_nodes=child_wall_nodes(mesh.wall_nodes, slice(None), table),
         file_nodes=None,
+        halvings=max(mesh.halvings - 1, 0),
+        seams=halving.seams,
     )
 
 
-def halve(points: Floats, cells: Ints, wall: Ints, wall_nodes: Floats | None, true_wall: TrueWall | None) -> Halving:
-    """`cells` may be a part of a mesh. `wall` must then hold at least the facets that share an edge with them."""
-    count = len(points)
-    keys, edges_of_cells = np.unique(_edge_keys(cells, count).ravel(), return_inverse=True)
+def halve(
+    points: Floats, cells: Ints, wall: Ints, wall_nodes: Floats | None, true_wall: TrueWall | None, seams: Seams
+) -> Halving:
+    """`cells` may be some of a mesh's. `wall` must then hold at least the facets that share an edge with them."""
+    count, of_cells, of_facets = len(points), _edge_keys(cells, len(points)), _edge_keys(wall, len(points))
+    keys, rows = np.unique(np.concatenate([of_cells.ravel(), of_facets.ravel()]), return_inverse=True)
     edges = np.column_stack(np.divmod(keys, count))
-    cell_nodes = np.hstack([cells, count + edges_of_cells.reshape(len(cells), -1)])
-    wall_keys = _edge_keys(wall, count)
-    found = np.searchsorted(keys, wall_keys).clip(max=len(keys) - 1)
-    midpoints = np.where(keys[found] == wall_keys, count + found, -1)
+    cell_nodes = np.hstack([cells, count + rows[: of_cells.size].reshape(of_cells.shape)])
+    midpoints = count + rows[of_cells.size :].reshape(of_facets.shape)
 
-    points = with_midpoints(points, edges)
+    points, seams = with_midpoints(points, edges), seams.with_midpoints(edges)
     diagonals = shortest_diagonals(points, cell_nodes)
     held_back = np.zeros(len(points), dtype=bool)
-    if wall_nodes is not None:
-        moves = moves_to_wall(points, wall_nodes, midpoints)
+    if wall_nodes is not None or true_wall is not None:
+        moves = np.zeros_like(points) if wall_nodes is None else moves_to_wall(points, wall_nodes, midpoints, seams)
         if true_wall is not None:
-            rows = np.setdiff1d(midpoints[true_wall.is_curved(points[wall])], -1)
-            moves[rows] = true_wall.project(points[rows] + moves[rows]) - points[rows]
-        shares = allowed_shares(points, moves, cell_nodes, diagonals)
+            is_curved = np.zeros(len(points), dtype=bool)
+            is_curved[midpoints[true_wall.is_curved(points[wall])]] = True
+            rows = np.flatnonzero(seams.combine(np.logical_or, is_curved))
+            with seams.shared_errors():
+                moves[rows] = true_wall.project(points[rows] + moves[rows]) - points[rows] if len(rows) else 0
+            seams.combine(np.maximum, moves)  # the last bit may depend on the other rows
+        shares = seams.combine(np.minimum, allowed_shares(points, moves, cell_nodes, diagonals))
         points += shares[:, None] * moves
         held_back = (shares < 1) & moves.any(axis=1)
-    return Halving(points, edges, cell_nodes, np.hstack([wall, midpoints]), diagonals, held_back[count:])
+    return Halving(points, edges, cell_nodes, np.hstack([wall, midpoints]), diagonals, held_back[count:], seams)
 
 
 def with_midpoints(values: Floats, edges: Ints) -> Floats:

@@ -6,6 +6,7 @@ from itertools import combinations, product
 import numpy as np
 
 from capillary_fem.arrays import Bools, Floats, Ints
+from capillary_fem.geometry.seams import Seams
 from capillary_fem.geometry.simplices import basis_gradients, dot, length, pick
 from capillary_fem.meshing.curved.lagrange import evaluate
 from capillary_fem.meshing.refinement.subdivision import node_weights, regular_children, transition_children
@@ -16,17 +17,14 @@ _SHARES = (1, 0.75, 0.5, 0.25, 0.125, 0.0625)
 _BATCH = 500  # cells, whose trials then fit the processor's cache
 
 
-def moves_to_wall(points: Floats, wall_nodes: Floats, midpoints: Ints) -> Floats:
-    """For every point, the way to the wall. `midpoints` has the rows of each facet's edges, or -1 for whole edges."""
+def moves_to_wall(points: Floats, wall_nodes: Floats, midpoints: Ints, seams: Seams) -> Floats:
+    """For every point, the way to the wall. `midpoints` has the rows of each facet's edges."""
     dimension = points.shape[1]
-    is_halved = midpoints >= 0
-    rows = midpoints[is_halved]
-    ways = evaluate(wall_nodes, node_weights(dimension)[dimension:])[is_halved] - points[rows]
-    ways[np.abs(ways) <= 1e-14 * length(points[rows])[:, None]] = 0  # a flat wall stays exactly flat
-    moves = np.zeros_like(points)
-    moves[rows] = -np.inf
-    np.maximum.at(moves, rows, ways)  # an edge's facets agree but for rounding, which their order must not decide
-    return moves
+    ways = evaluate(wall_nodes, node_weights(dimension)[dimension:]) - points[midpoints]
+    ways[np.abs(ways) <= 1e-14 * length(points[midpoints])[..., None]] = 0  # a flat wall stays exactly flat
+    moves = np.full_like(points, -np.inf)
+    np.maximum.at(moves, midpoints, ways)  # an edge's facets agree but for rounding, which their order must not decide
+    return np.nan_to_num(seams.combine(np.maximum, moves), copy=False, neginf=0)
 
 
 def allowed_shares(points: Floats, moves: Floats, nodes: Ints, diagonals: Ints) -> Floats:

@@ -11,7 +11,7 @@ from capillary_fem.errors import InputError
 from capillary_fem.geometry.axis import as_section
 from capillary_fem.geometry.mesh_data import MeshData, Patch
 from capillary_fem.geometry.topology import facet_normals
-from capillary_fem.meshing.shapes.generation import mesh_outline, mesh_solid
+from capillary_fem.meshing.shapes.generation import RoundWall, mesh_outline, mesh_solid
 from capillary_fem.meshing.shapes.outlines import (
     Arc,
     rectangle_outline,
@@ -54,7 +54,7 @@ def shape_mesh(shape: str, cell_size: float, axisymmetric: bool = False, curved:
 
     The same input gives the same mesh, and so does the same container in another unit of length.
     An axisymmetric shape is cut at x = 0. A `curved` mesh has `wall_nodes`, and smaller cells where its wall
-    bends too much for them.
+    bends too much for them. Any other that is large comes coarser, with `halvings` to be done.
     """
     keys = SHAPE_DEFAULTS.get(shape, {}) | keys
     centre, half_sides = bounding_box(shape, keys)
@@ -83,6 +83,8 @@ def shape_mesh(shape: str, cell_size: float, axisymmetric: bool = False, curved:
     mesh = replace(
         mesh.moved(lambda points: centre + points / unit_sides * half_sides), patches=shape_patches(shape, mesh)
     )
+    if mesh.halvings and dimension == 3 and shape != "box":
+        mesh = replace(mesh, true_wall=RoundWall(shape, half_sides))
     return as_section(mesh) if axisymmetric else mesh
 
 

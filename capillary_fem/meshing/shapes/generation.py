@@ -2,17 +2,17 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from capillary_fem.arrays import Floats
+from capillary_fem.arrays import Bools, Floats
 from capillary_fem.errors import CapillaryError
 from capillary_fem.geometry.mesh_data import MeshData
 from capillary_fem.geometry.simplices import unit
 from capillary_fem.geometry.topology import boundary_facets, facet_normals, orient_cells
 from capillary_fem.meshing.curved.lagrange import MOST_TURN, edge_columns, flat_nodes, spread_inwards
-from capillary_fem.meshing.refinement.uniform import refine
+from capillary_fem.meshing.refinement.uniform import finished
 from capillary_fem.meshing.shapes.outlines import (
     Arc,
     count_segments,
@@ -31,7 +31,7 @@ _LONG_OUTLINE = 4_000  # segments; the time of Gmsh's usual first triangulation 
 
 
 def mesh_outline(outline: Sequence[Arc], cell_size: float, refinements: int, curved: bool) -> MeshData:
-    """Triangles of `cell_size`. Gmsh makes them 2^refinements times as large; new wall vertices go on the curve."""
+    """Triangles of `cell_size`. Gmsh's are 2^refinements times as large; unless `curved`, they are left so."""
     coarse_size = cell_size * 2**refinements
     counts = count_segments(outline, coarse_size)
     cuts = resolving_cuts(outline, counts) if curved and not refinements else even_cuts(counts)
@@ -52,22 +52,41 @@ def mesh_outline(outline: Sequence[Arc], cell_size: float, refinements: int, cur
         ring = rows[[model.mesh.getNodes(0, corner)[0][0] for corner in corners]]
 
     mesh = MeshData(points, orient_cells(points, cells), np.column_stack([ring, np.roll(ring, -1)]))
-    for _ in range(refinements):
-        mesh = refine(mesh)
-        cuts = even_cuts([2 * len(parts) for parts in cuts])
-        mesh.points[mesh.wall[:, 0]] = outline_points(outline, cuts)
-    return replace(mesh, wall_nodes=outline_nodes(outline, cuts)) if curved else mesh
+    mesh = (
+        replace(mesh, wall_nodes=outline_nodes(outline, cuts), halvings=refinements) if curved or refinements else mesh
+    )
+    return finished(mesh) if curved else mesh
+
+
+@dataclass(frozen=True, eq=False)
+class RoundWall:
+    """Of the cylinder, ball or ellipsoid that just fits the box ±half_sides."""
+
+    shape: str
+    half_sides: Floats
+
+    def is_curved(self, corners: Floats) -> Bools:
+        return np.asarray((self.shape != "cylinder") | (np.ptp(corners[..., 2], axis=1) > 1e-9 * self.half_sides[2]))
+
+    def project(self, points: Floats) -> Floats:
+        if self.shape != "cylinder":
+            return unit(points / self.half_sides) * self.half_sides
+        return np.column_stack([self.half_sides[0] * unit(points[:, :2]), points[:, 2]])
 
 
 def mesh_solid(shape: str, half_sides: Floats, cell_size: float, refinements: int, curved: bool) -> MeshData:
     """Tetrahedra in the box, cylinder, ball or ellipsoid that just fits the box ±half_sides.
 
-    Gmsh makes them up to 2^refinements times as large, and refining puts the new wall vertices on the true wall.
+    Gmsh makes them up to 2^refinements times as large. Unless `curved` they are left so, with their `halvings`.
     """
     resolving = MOST_TURN * half_sides.min() ** 2 / half_sides.max() if shape == "ellipsoid" else np.inf
     if refinements and 2 * cell_size <= min(_COARSEST * half_sides.min(), resolving):
-        fine = refine(mesh_solid(shape, half_sides, 2 * cell_size, refinements - 1, curved=shape != "box"))
-        return replace(fine, wall_nodes=_solid_nodes(shape, half_sides, fine) if curved else None)
+        coarse = mesh_solid(shape, half_sides, 2 * cell_size, refinements - 1, curved=False)
+        coarse = replace(coarse, halvings=coarse.halvings + 1)
+        if not curved:
+            return coarse
+        fine = finished(replace(coarse, true_wall=None if shape == "box" else RoundWall(shape, half_sides)))
+        return replace(fine, wall_nodes=_solid_nodes(shape, half_sides, fine))
     # Gmsh fails on a round wall that a few facets span.
     largest = np.inf if shape == "box" else MOST_TURN * (half_sides[0] if shape == "cylinder" else half_sides.min())
     while curved and cell_size > largest:  # so that refining comes back to the same sizes

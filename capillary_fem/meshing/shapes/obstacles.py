@@ -11,7 +11,7 @@ from capillary_fem.errors import InputError, format_point
 from capillary_fem.geometry.axis import as_section
 from capillary_fem.geometry.mesh_data import MeshData
 from capillary_fem.meshing.cad import SizeCheck, cut_out
-from capillary_fem.meshing.refinement.uniform import refine
+from capillary_fem.meshing.refinement.uniform import finished
 from capillary_fem.meshing.shapes.bodies import ShapeBody
 from capillary_fem.meshing.shapes.catalogue import (
     MOST_GMSH_TRIANGLES,
@@ -91,10 +91,8 @@ def obstructed_mesh(
         raise narrow_gap(centre + error.place * scale) from None
     except InputError as error:
         raise error if str(error).startswith("obstacles") else InputError(f"obstacles: {error}") from None
-    mesh = _with_patches(mesh, shape, bodies, owners)
-    for _ in range(refinements):
-        mesh = refine(mesh)
-    mesh = mesh if curved else replace(mesh, wall_nodes=None)
+    mesh = replace(_with_patches(mesh, shape, bodies, owners), halvings=refinements)
+    mesh = finished(mesh) if curved else mesh if refinements else replace(mesh, wall_nodes=None)
     mesh = mesh.moved(lambda points: centre + points / unit_sides * half_sides)
     return as_section(mesh) if axisymmetric else mesh
 
