@@ -6,6 +6,7 @@ wall.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -29,7 +30,7 @@ class ContactFreeWall:
     is_pinned: Bools  # the vertices at which the pinning term sets the angle
     touched: Bools  # the vertices near a place where the interface reaches the wall
 
-    @property
+    @cached_property
     def weights(self) -> Floats:
         """Of the step's wall facets. The normals are short at a kink, and zero behind a wall."""
         normals, corners = self._mean_normals, self.step.wall[1]
@@ -58,6 +59,6 @@ class ContactFreeWall:
             self, touched=self.touched | disturbed_by(container, container.halo.any(reached), self.step.length)
         )
 
-    @property
+    @cached_property
     def _mean_normals(self) -> Floats:
-        return self.step.distances.normals[self.step.wall[1].T].mean(axis=0)
+        return np.mean([self.step.distances.normals[corner] for corner in self.step.wall[1].T], axis=0)

@@ -11,6 +11,7 @@ from capillary_fem.geometry.simplices import area_vectors, dot, length, unit
 from capillary_fem.geometry.wall_geometry import Ridges, mean_normals, split_at_ridges, without_tips
 
 _LARGEST_CHANGE = 0.1  # radians; two planes are a quadric too, with no normal where they meet
+_RINGS_AHEAD = 2  # a contact line soon gets there, and a few fits cost nearly as much as many
 
 
 class SmoothWall:
@@ -24,13 +25,16 @@ class SmoothWall:
         """At each corner of the facets. They are exact on circles, and on quadrics such as cylinders and cones.
 
         A mean of the facets' normals is off by O(Δx) there. That would make a smooth tube slightly rough, and hold a
-        meniscus. Each vertex is fitted when it is first asked for.
+        meniscus. Each vertex is fitted when it, or one near it, is first asked for.
         """
         vertices, rough = self._facets[facets], self._rough[facets]
         if rough.shape[1] == 2:
             return rough
         is_curved = _is_curved(rough)[:, None]
-        if len(new := np.unique(vertices[is_curved & ~self._is_fitted[vertices]])):
+        if len(new := vertices[is_curved & ~self._is_fitted[vertices]]):
+            for _ in range(_RINGS_AHEAD):
+                new = np.unique(self._adjacent[new].indices)
+            new = new[~self._is_fitted[new]]
             quadrics = fit_quadrics(self._points, self._adjacent, self._means, new)
             self._exact[new[quadrics.is_exact]] = unit(quadrics.gradients[quadrics.is_exact])
             self._is_fitted[new] = True

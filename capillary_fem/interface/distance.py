@@ -14,6 +14,7 @@ from capillary_fem.geometry.simplices import dot, length, pick
 from capillary_fem.interface.contour import SKEW_DIRECTION, Contour
 from capillary_fem.interface.eikonal import spread_distance, spread_labels
 from capillary_fem.interface.measures import SetBoundary
+from capillary_fem.interface.nearby import Nearby
 from capillary_fem.interface.recovery import Recovery
 
 
@@ -92,9 +93,8 @@ class SignedDistance:
         self._last: tuple[Bools, Distances] | None = None
         self._table = _sparse_zeros(len(values), 4 + container.dimension)
         self._hidden, self._geodesic, self._extended, self._overhang = self._table.T[:4]
-        # The numbers of the nearest element's corners, the weights of the nearest point, and whether a wall hides that.
-        self._corners = _sparse_zeros(len(values), container.dimension).view(np.int64)
-        self._weights, self._is_behind_wall = _sparse_zeros(len(values), container.dimension), container.no_vertices()
+        self._found: list[tuple[Ints, Ints, Floats, Nearby]] = []  # vertices, their elements and weights, and among what
+        self._is_behind_wall = container.no_vertices()
         self._normals = self._table[:, 4:]
 
     def at(self, vertices: Bools) -> Distances:
@@ -127,7 +127,7 @@ class SignedDistance:
         Where the wall hides that, a vertex takes the mean over its own cut edges, or else 0.
         """
         container, owned, nodal = self._container, self._measured(vertices), np.zeros(len(vertices))
-        nodal[owned] = dot(self._at_corners(values, pick(self._corners, owned)), pick(self._weights, owned))
+        nodal[owned] = dot(*self._at_feet(values, owned))
         if not container.is_convex:
             edges, own = map(self._boundary.copies.owned, (self._contour.edges, values))
             sums, counts = (container.sum_at_corners(edges, np.repeat(each, 2)) for each in (own, np.ones(len(own))))
@@ -138,7 +138,7 @@ class SignedDistance:
     def nearest_labels(self, labels: Ints, vertices: Bools) -> Floats:
         """Those of the contour's sheets, at each vertex's nearest point; infinite where the wall hides that."""
         owned, nodal = self._measured(vertices), np.zeros(len(vertices))
-        nodal[owned] = np.where(self._is_behind_wall[owned], np.inf, self._at_corners(labels, self._corners[owned, 0]))
+        nodal[owned] = np.where(self._is_behind_wall[owned], np.inf, self._at_feet(labels, owned)[0][:, 0])
         return self._container.halo.copy_from_owners(nodal)
 
     def labels_near(self, labels: Ints, points: Floats) -> Ints:
@@ -192,9 +192,14 @@ class SignedDistance:
         self._measure_straight(owned[~self._known[owned]])
         return owned
 
-    def _at_corners(self, values: Floats, numbers: Ints) -> Floats:
-        nearby = self._search.nearby
-        return nearby.at_points(values)[nearby.rows_of(numbers)]
+    def _at_feet(self, values: Floats, vertices: Ints) -> tuple[Floats, Floats]:
+        """For vertices that have been measured: the values at their nearest element's corners, and the weights."""
+        nearby, rows, dimension = self._search.nearby, np.empty(len(self._known), int), self._container.dimension
+        parts = [(np.empty(0, int), np.empty((0, dimension), int), np.empty((0, dimension)))]
+        parts += [(own, among.numbers[pick(among.elements, found)], at) for own, found, at, among in self._found]
+        measured, corners, weights = map(np.concatenate, zip(*parts, strict=True))
+        rows[measured] = np.arange(len(measured))  # of a vertex that was measured again, the last counts
+        return nearby.at_points(values)[nearby.rows_of(pick(corners, rows[vertices]))], pick(weights, rows[vertices])
 
     def _look_past_hidden_sheets(self, vertices: Bools) -> None:
         """A vertex whose nearest sheet is behind a wall is measured again, to the sheet that its neighbours see."""
@@ -203,7 +208,7 @@ class SignedDistance:
         is_hidden = self._is_behind_wall[owned]
         if not any_rank(container.comm, is_hidden.any()):
             return
-        seen, hidden = self._at_corners(shifts, self._corners[owned, 0]), owned[is_hidden]
+        seen, hidden = self._at_feet(shifts, owned)[0][:, 0], owned[is_hidden]
         np.minimum.at(labels, self._contour.edges, shifts[:, None])  # a corner of a cut cell has its sheet at hand
         container.halo.min(labels)[owned[~is_hidden]] = seen[~is_hidden]
         labels = spread_labels(container, container.halo.copy_from_owners(labels), vertices)[hidden]
@@ -222,8 +227,7 @@ class SignedDistance:
         feet = nearest.elements, nearest.weights, nearest.offsets, nearest.normals, nearest.properties
         rest = at_contact, in_fan, search.bulges, self._values, container.vertex_sizes, container.is_convex
         container.kernels.measure_distances(vertices, len(vertices), *feet, *rest, self._table)
-        surface = search.elements, search.nearby.numbers
-        container.kernels.keep_feet(vertices, len(vertices), *feet[:2], *surface, self._corners, self._weights)
+        self._found.append((vertices, nearest.elements, nearest.weights, search.nearby))
         self._known[vertices] = True
         if search.cell_centres is not None:
             targets = search.cell_centres[nearest.elements]
@@ -241,7 +245,7 @@ class SignedDistance:
         self._hidden[hidden], self._normals[hidden], self._overhang[hidden] = True, 0, 0
         self._is_behind_wall[vertices], self._is_behind_wall[hidden] = False, True
         # A corner of a cut cell has an interface at hand, even if one behind the wall is nearer.
-        touching = hidden[np.isin(hidden, self._recovery.vertices)]
+        touching = np.intersect1d(hidden, self._recovery.vertices, assume_unique=True) if len(hidden) else hidden
         self._hidden[touching] = False
         slopes = self._recovery.slope[np.searchsorted(self._recovery.vertices, touching)]
         self._geodesic[touching] = self._extended[touching] = self._values[touching] / slopes

@@ -69,12 +69,3 @@ void measure_distances(const Index *vertices, Index count, const Index *nearest,
         }
     }
 }
-
-/* Store, in each vertex's rows, the numbers of its nearest element's corners and their weights. */
-void keep_feet(const Index *vertices, Index count, const Index *nearest, const double *weights, const Index *elements,
-               const Index *numbers, Index *kept_corners, double *kept_weights) {
-    EACH(q, count) EACH(k, D) {
-        kept_corners[D * vertices[q] + k] = numbers[elements[D * nearest[q] + k]];
-        kept_weights[D * vertices[q] + k] = weights[D * q + k];
-    }
-}

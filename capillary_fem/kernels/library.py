@@ -62,7 +62,10 @@ def _checked(function: Any, result: str, parameters: str) -> Callable[..., Any]:
                     raise TypeError(f"argument {position} of {function.__name__} must be a contiguous {dtype} array")
                 array = array.astype(dtype, order="C", casting="same_kind")
                 copies.append(array)
-            passed[position] = array.ctypes.data
+            try:  # several times as fast as the other way
+                passed[position] = ctypes.addressof(ctypes.c_char.from_buffer(array))
+            except (TypeError, ValueError):  # it is read-only, or empty
+                passed[position] = array.ctypes.data
         return function(*passed)
 
     return call

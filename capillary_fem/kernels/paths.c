@@ -37,7 +37,7 @@ static void cross_node(const Tree *tree, Index level, Index number, Path *path) 
     for (int lane = 0; lane < WIDE; lane++) {
         double offset[D], step[D], height = 0, rise = 0;
         EACH(d, D) {
-            offset[d] = path->start[d] - node->centre[d][lane];
+            offset[d] = path->start[d] - node->origin[d] - node->centre[d][lane];
             height += offset[d] * node->normal[d][lane], rise += path->step[d] * node->normal[d][lane];
         }
         EACH(d, D) offset[d] -= height * node->normal[d][lane], step[d] = path->step[d] - rise * node->normal[d][lane];
@@ -50,7 +50,7 @@ static void cross_node(const Tree *tree, Index level, Index number, Path *path) 
         EACH(d, D) offset[d] += t * step[d];
         excess[lane] = from <= to ? length(offset) - node->radius[lane] - margin : INFINITY;
     }
-    EACH(lane, WIDE) if (excess[lane] <= 0) cross_node(tree, level - 1, WIDE * number + lane, path);
+    EACH(lane, node->children) if (excess[lane] <= 0) cross_node(tree, level - 1, WIDE * number + lane, path);
 }
 
 /* At what fraction of each path it first meets a facet; infinity if it does not. */

@@ -16,10 +16,9 @@ static void collect(const Tree *tree, Index level, Index number, Ball *ball) {
         return;
     }
     const Node *node = node_at(tree, level, number);
-    double gaps[WIDE];
-#pragma GCC unroll 1
-    for (int lane = 0; lane < WIDE; lane++) gaps[lane] = gap_to_disc(node, lane, ball->place);
-    EACH(lane, WIDE) if (gaps[lane] < ball->limit) collect(tree, level - 1, WIDE * number + lane, ball);
+    Floats gaps;
+    gaps_to_discs(node, ball->place, &gaps);
+    EACH(lane, node->children) if (gaps[lane] < ball->limit) collect(tree, level - 1, WIDE * number + lane, ball);
 }
 
 /* The value that would be at `rank` if they were sorted. It reorders them. */

@@ -7,8 +7,18 @@
 #define WIDE 8
 #define SIDES (D == 2 ? 1 : 3)
 
+/* Vectors of 32 bytes, at any address. Compilers make a poor job of the same loops with branches. */
+typedef float Floats __attribute__((vector_size(32), aligned(4), may_alias));
+typedef Small Smalls __attribute__((vector_size(32), aligned(4), may_alias));
+typedef double Doubles __attribute__((vector_size(32), aligned(8), may_alias));
+#define WHERE(mask, a, b) ((__typeof__(a))(((mask) & (__typeof__(mask))(a)) | (~(mask) & (__typeof__(mask))(b))))
+#define POSITIVE_PART(a) ((__typeof__(a))(((a) > 0) & (__typeof__((a) > 0))(a)))
+
 typedef struct { float centre[D]; Small facet; } Item;
-typedef struct { double centre[D][WIDE], normal[D][WIDE], thickness[WIDE], radius[WIDE]; } Node;
+/* Discs are in single precision, which fills a register with all of them. Their centres count from the node's origin,
+   and they are enlarged by their round-off. */
+typedef struct { double origin[D], children; Floats centre[D], normal[D], thickness, radius; } Node;
+#define DISC_ROUND_OFF 1e-6f
 typedef struct { double origin[D][WIDE], side[D - 1][D][WIDE], dual[D - 1][D][WIDE], inverse[SIDES][WIDE]; } Leaf;
 
 /* Level 0 holds the leaves. Node j of a level has the items from j WIDE^(level + 1) on. */
@@ -116,8 +126,11 @@ static void bound(const Tree *tree, const Item *items, Index count, Node *node, 
         low = least(low, height), high = most(high, height);
         square = most(square, dot(offset, offset) - height * height);
     }
-    EACH(d, D) node->centre[d][lane] = centre[d] + (low + high) / 2 * normal[d], node->normal[d][lane] = normal[d];
-    node->thickness[lane] = (high - low) / 2, node->radius[lane] = sqrt(square);
+    EACH(d, D) centre[d] += (low + high) / 2 * normal[d] - node->origin[d];
+    EACH(d, D) node->centre[d][lane] = centre[d], node->normal[d][lane] = normal[d];
+    double radius = sqrt(square), error = DISC_ROUND_OFF * (length(centre) + radius + high - low);
+    if (!(error < 1e11)) error = INFINITY; /* squares would overflow */
+    node->thickness[lane] = (high - low) / 2 + error, node->radius[lane] = radius + error;
 }
 
 static void split_node(const Tree *tree, Node *node, Index level, Index number) {
@@ -125,10 +138,9 @@ static void split_node(const Tree *tree, Node *node, Index level, Index number) 
     Index run = capacity(level - 1);
     bisect(tree->items + start, count, run);
     memset(node, 0, sizeof(Node));
-    EACH(lane, WIDE) {
-        if (lane * run < count) bound(tree, tree->items + start + lane * run, least(run, count - lane * run), node, lane);
-        else node->radius[lane] = -INFINITY;
-    }
+    node->children = (count + run - 1) / run;
+    EACH(d, D) node->origin[d] = tree->points[D * tree->facets[D * (Index)tree->items[start].facet] + d];
+    EACH(lane, node->children) bound(tree, tree->items + start + lane * run, least(run, count - lane * run), node, lane);
 }
 
 static void fill_leaf(const Tree *tree, Leaf *leaf, Index number) {
@@ -165,14 +177,18 @@ static inline const Node *node_at(const Tree *tree, Index level, Index number) {
     return node;
 }
 
-/* The squared distance from a point to a child's disc; infinite if there is no such child. */
-static inline double gap_to_disc(const Node *node, Index lane, const double *point) {
-    double square = 0, height = 0;
+/* At most the squared distances from a point to the children's discs. */
+static inline void gaps_to_discs(const Node *node, const double *point, Floats *gaps) {
+    Floats square = {0}, height = {0}, across, largest = square + FLT_MAX;
     EACH(d, D) {
-        double offset = point[d] - node->centre[d][lane];
-        square += offset * offset, height += offset * node->normal[d][lane];
+        Floats offset = (float)(point[d] - node->origin[d]) - node->centre[d];
+        square += offset * offset, height += offset * node->normal[d];
     }
-    double above = most(fabs(height) - node->thickness[lane], 0);
-    double beside = most(sqrt(most(square - height * height, 0)) - node->radius[lane], 0);
-    return above * above + beside * beside;
+    square = (1 - DISC_ROUND_OFF) * square - height * height, square = POSITIVE_PART(square);
+#pragma omp simd
+    for (int lane = 0; lane < WIDE; lane++) ((float *)&across)[lane] = sqrtf(((float *)&square)[lane]);
+    Floats above = (Floats)((Smalls)height & INT32_MAX) - node->thickness, beside = across - node->radius;
+    above = POSITIVE_PART(above), beside = POSITIVE_PART(beside);
+    square = (1 - 4 * DISC_ROUND_OFF) * (above * above + beside * beside);
+    *gaps = WHERE(square < largest, square, largest);
 }

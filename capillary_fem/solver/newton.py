@@ -28,6 +28,7 @@ _FAST_CONVERGENCE = 0.03  # of the residual, per iteration
 
 _NEWTON: PetscOptions = {"snes_type": "newtonls", "snes_linesearch_type": "none", "snes_max_it": 60}
 _JACOBI: PetscOptions = {"ksp_type": "cg", "pc_type": "jacobi", "ksp_rtol": 1e-3, "ksp_max_it": 20000}
+_NATURAL_NORM: PetscOptions = {"ksp_norm_type": "natural"}  # saves CG a reduction; other methods may not have it
 
 
 def _cholesky(comm: MPI.Comm) -> PetscOptions:
@@ -60,7 +61,7 @@ class NewtonSolver:
                 raise InputError(f"petsc_options: {name} {reason}")
         self.has_user_options = self._reports_fallback = bool(options)
         # PETSc cannot copy, factor or compare a padded matrix, and any option may ask for that.
-        self._usual = _Snes(container, self.system, _merged(_JACOBI, options), options, may_pad=not options)
+        self._usual = _Snes(container, self.system, _merged(_JACOBI, options or _NATURAL_NORM), options, may_pad=not options)
         self._careful = _Snes(
             container, self.system, _merged({**_cholesky(container.comm), "snes_max_it": 200}, options)
         )
