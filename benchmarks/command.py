@@ -19,7 +19,6 @@ from capillary_fem.results.folder import FINAL_INTERFACE
 from capillary_fem.results.vtk import read_surface
 
 CHECKOUT = Path(__file__).parents[1]
-RELEASED = "682a7e2"
 ROUNDS = 3  # a shared machine's speed drifts, so the two sides of a ratio take turns
 # A child's peak memory starts at its parent's, so a small process stands between.
 _PEAK_MEMORY = """
@@ -41,11 +40,11 @@ class Timing:
 
 
 @cache
-def released() -> Path:
+def released(commit: str) -> Path:
     """A temporary checkout of that commit, to be run in this environment."""
     folder = tempfile.mkdtemp()
     atexit.register(shutil.rmtree, folder)
-    archive = subprocess.run(["git", "-C", CHECKOUT, "archive", RELEASED], stdout=subprocess.PIPE, check=True)
+    archive = subprocess.run(["git", "-C", CHECKOUT, "archive", commit], stdout=subprocess.PIPE, check=True)
     subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
     return Path(folder)
 

@@ -26,7 +26,7 @@ def draw() -> None:
             ("split Bregman", _PEER, _moving("soliton", speed.by_bregman, theirs)),
         ],
         ("resting drop in the ball", "time with meshing (s)", "relative error of the energy"): [
-            ("capillary_fem, 3D", _OURS, _resting(False, (0.13, 0.095, 0.065, 0.045))),
+            ("capillary_fem, 3D", _OURS, _resting(False, (0.13, 0.095, 0.065, 0.045, 0.03))),
             ("capillary_fem, axisymmetric", _ON_THE_SECTION, _resting(True, (0.06, 0.045, 0.03, 0.015))),
             *_by_evolver(),
         ],
@@ -53,13 +53,12 @@ def _moving(name: str, solver: speed.Solver, cell_sizes: Iterable[float]) -> Cur
 
 
 def _resting(is_round: bool, cell_sizes: Iterable[float]) -> Curve:
-    evolver.by_product(0, is_round, 0.1)  # compiles
-    return [(answer.seconds, answer.error) for answer in (evolver.by_product(0, is_round, size) for size in cell_sizes)]
+    return [(answer.seconds, answer.error) for answer in (evolver.by_product(size, 0, is_round) for size in cell_sizes)]
 
 
 def _by_evolver() -> list[tuple[str, str, Curve]]:
     if evolver.EVOLVER is None:
         print(evolver.NO_EVOLVER)
         return []
-    answers = (evolver.by_evolver(0, refinements) for refinements in (1, 2, 3))
+    answers = (evolver.by_evolver(0, refinements) for refinements in (1, 2, 3, 4))
     return [("Surface Evolver", _PEER, [(answer.seconds, answer.error) for answer in answers])]

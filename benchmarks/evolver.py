@@ -1,30 +1,27 @@
 """A resting drop in a ball, by Surface Evolver and by this package, against the Young-Laplace ODE."""
 
+import json
+import os
 import re
 import shutil
 import subprocess
+import sys
 import tempfile
 import time
-import tomllib
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from statistics import median
 
-from cases import last
 from command import CHECKOUT, ROUNDS, released, report, time_case
 from reference import young_laplace
-
-import capillary_fem as cf
 
 EVOLVER = shutil.which("evolver-nox-d") or shutil.which("evolver")
 NO_EVOLVER = "Surface Evolver is not installed, so it is left out. On Debian: apt-get install evolver"
 _CASE = Path(__file__).with_name("resting_drop.toml")
-_ANGLE, _VOLUME, _HEIGHT = 60, 0.4, -0.6176  # as there and in drop_in_ball.fe
-_ERROR = 5e-4  # of the energy
-_UNIFORM = 0.046  # about the largest cell size that is good enough for the released commit
-_FAR = 0.2  # the cell size away from the interface in 3D; the released commit has uniform meshes only
-_SETTINGS = tomllib.loads(_CASE.read_text())
+_ANGLE, _VOLUME = 60, 0.4  # as there and in drop_in_ball.fe
+_ERRORS = 5e-4, 5e-5  # of the energy
+_COARSEST = 0.05  # its error is just above the first; the error goes with the square of the cell size
 
 
 @dataclass(frozen=True)
@@ -45,44 +42,47 @@ def against_evolver() -> None:
     if EVOLVER is None:
         print(NO_EVOLVER)
         return
-    for is_round in (False, True):  # these compile
-        by_command(0, is_round, 0.1)
-        by_product(0, is_round, 0.1)
     start_up = median(_run_evolver(0, None)[1] for _ in range(ROUNDS))
-    for bond in (0, 10):
-        # A coarse surface may be right by chance, so the finer ones must be good enough too.
-        refinements = max((count + 1 for count in range(4) if by_evolver(bond, count).error > _ERROR), default=0)
-        theirs = sorted((by_evolver(bond, refinements) for _ in range(ROUNDS)), key=lambda each: each.seconds)[1]
-        print(f"  Bond number {bond}: Evolver at level {refinements} is {theirs}, with {start_up:.2g} s of start-up")
-        for is_round, name in ((False, "3D"), (True, "axisymmetric")):
-            whole, solving = (solve(bond, is_round, _cell_size(is_round)) for solve in (by_command, by_product))
-            print(f"  {name} at {_cell_size(is_round)}: {whole}, or {solving.seconds:.3g} s without start-up")
-            ratios = whole.seconds / theirs.seconds, solving.seconds / (theirs.seconds - start_up)
-            print(f"  {name}, our time over Evolver's: {ratios[0]:.2g} with start-up, {ratios[1]:.2g} without")
-            report(f"{name}, the energy's error in percent", 100 * whole.error, most=100 * _ERROR)
+    levels = cache(by_evolver)
+    for error, rounds in zip(_ERRORS, (ROUNDS, 1), strict=True):
+        for bond in (0, 10):
+            # A coarse surface may be right by chance, so the next one must be good enough too.
+            level = next(
+                k for k in range(6) if levels(bond, k).error <= error and (k > 2 or levels(bond, k + 1).error <= error)
+            )
+            size = _cell_size(error, bond, False)
+            pairs = [(levels(bond, level), by_product(size, bond, False))]
+            pairs += [(by_evolver(bond, level), by_product.__wrapped__(size, bond, False)) for _ in range(rounds - 1)]
+            print(f"  Bond number {bond}, to {error:.3%}: Evolver at level {level} is {pairs[0][0]}")
+            print(
+                f"  3D at {size}: {pairs[0][1]}; axisymmetric: {by_product(_cell_size(error, bond, True), bond, True)}"
+            )
+            ratios = [ours.seconds / (theirs.seconds - start_up) for theirs, ours in pairs]
+            if bond == 0:
+                report("3D, our time over Evolver's", *ratios, most=1)
+            else:
+                print(f"  3D, our time over Evolver's: {median(ratios):.3g}")
+    values = [f"domain.cell_size={_cell_size(_ERRORS[0], 0, False)}", "domain.far_cell_size=0.2"]
+    print(
+        f"  with start-up, the first takes {time_case(_CASE, values).seconds:.2g} s, and Evolver {start_up:.2g} s more"
+    )
 
 
 def against_released() -> None:
-    """From the command to its exit, with the same steps and stop; and once with those of its own benchmark."""
-    size = _cell_size(False)
-    for checkout in (released(), CHECKOUT):  # these compile
-        by_command(0, False, 0.1, checkout)
-    rounds = [(by_command(0, False, _UNIFORM, released()), by_command(0, False, size)) for _ in range(ROUNDS)]
-    print("".join(f"  released: {theirs}; ours: {ours}\n" for theirs, ours in rounds), end="")
-    report("the energy's error in percent", 100 * rounds[0][1].error, most=100 * _ERROR)
-    report(
-        "with the same steps, released over ours", *(theirs.seconds / ours.seconds for theirs, ours in rounds), least=3
-    )
-    theirs = by_command(0, False, 0.05, released(), "time.step=0.01", "time.steady_tolerance=1e-3")
-    print(f"  released, as its own benchmark had it: {theirs}")
-    report("that over ours", theirs.seconds / median(ours.seconds for _, ours in rounds), least=3)
+    """Without start-up, and on the same mesh. The released version takes the faster of its own step and ours."""
+    size, checkout, ratios = _cell_size(_ERRORS[0], 0, False), released("88cae2c"), []
+    for _ in range(ROUNDS):
+        theirs = [_run(checkout, size, 0, **keys) for keys in ({}, {"step": 0.02, "tolerance": 1e-2})]
+        ours = by_product.__wrapped__(size, 0, False)
+        print(f"  released, with adaptive steps: {theirs[0]}; with fixed ones: {theirs[1]}; ours: {ours}")
+        ratios.append(ours.seconds / min(each.seconds for each in theirs))
+    report("the resting drop, our time over the released version's", *ratios, most=0.5)
 
 
-@cache
-def _cell_size(is_round: bool) -> float:
-    """That of the case file, or as much less as the error needs."""
-    sizes = (round(_SETTINGS["domain"]["cell_size"] * 0.96**k, 4) for k in range(12))
-    return next(size for size in sizes if by_product(0, is_round, size).error <= _ERROR)
+def _cell_size(error: float, bond: float, is_round: bool) -> float:
+    """The first that is good enough, of a sequence that begins where the error at Bond number 0 is just too large."""
+    sizes = (round(_COARSEST * (error / _ERRORS[0]) ** 0.5 * 0.96**k, 4) for k in range(1, 16))
+    return next(size for size in sizes if by_product(size, bond, is_round).error <= error)
 
 
 def by_evolver(bond: float, refinements: int) -> Answer:
@@ -108,24 +108,16 @@ def _run_evolver(bond: float, refinements: int | None) -> tuple[str, float]:
         return done.stdout + done.stderr, time.perf_counter() - started
 
 
-def by_command(bond: float, is_round: bool, cell_size: float, checkout: Path = CHECKOUT, *values: str) -> Answer:
-    section = ['domain.shape="disk"', "domain.axisymmetric=true", f'initial.level_set="y - ({_HEIGHT})"']
-    gravity = [f"physics.bond_number={bond}"] if bond else []
-    far = [f"domain.far_cell_size={_FAR}"] if checkout == CHECKOUT and not is_round else []
-    run = time_case(
-        _CASE, [f"domain.cell_size={cell_size}", *far, *section * is_round, *gravity, *values], checkout=checkout
-    )
-    return Answer.of(float(run.last_row["energy"]), float(run.last_row["volume"]), bond, run.seconds)
+@cache
+def by_product(cell_size: float, bond: float, is_round: bool) -> Answer:
+    return _run(CHECKOUT, cell_size, bond, is_round=is_round)
 
 
-def by_product(bond: float, is_round: bool, cell_size: float) -> Answer:
-    """In this process. The time includes meshing, as Evolver's includes its refinements."""
-    started, settings = time.perf_counter(), _SETTINGS["time"]
-    shape, far = ("disk", None) if is_round else ("ball", _FAR)
-    mesh, _ = cf.shape_mesh(shape, cell_size, axisymmetric=is_round, far_cell_size=far, radius=1)
-    gravity = (0, -bond) if is_round else (0, 0, -bond)
-    flow = cf.Flow(
-        mesh, _ANGLE, settings["step"], order=2, preserve_volume=True, gravity=gravity, axisymmetric=is_round
+def _run(checkout: Path, cell_size: float, bond: float, **keys: float) -> Answer:
+    script, keys = _CASE.with_suffix(".py"), keys | {"cell_size": cell_size, "bond": bond}
+    environment = {**os.environ, "PYTHONPATH": str(checkout)}
+    done = subprocess.run(
+        [sys.executable, "-P", script, json.dumps(keys)], stdout=subprocess.PIPE, env=environment, check=True
     )
-    state = last(flow.run(lambda points: points[:, -1] - _HEIGHT, steady_tolerance=settings["steady_tolerance"]))
-    return Answer.of(state.energy, state.volume, bond, time.perf_counter() - started)
+    energy, volume, seconds = json.loads(done.stdout.splitlines()[-1])
+    return Answer.of(energy, volume, bond, seconds)

@@ -20,7 +20,7 @@ _LARGE_MESH = 0.0207  # the cell size that gives the unit ball 300,000 vertices
 def step_against_baseline() -> None:
     for name, dimension, cell_size, step, steps, timed, target in (
         ("drop-60", 2, 0.005, 0.00125, 160, 3, 80),
-        ("ball", 3, 0.04, 0.004, 25, 1, 60),
+        ("ball", 3, 0.04, 0.004, 25, 1, 80),
     ):
         baseline = Baseline(PROBLEMS[name].mesh(cell_size), 60, step, PROBLEMS[name].level_set)
         baseline.step()  # which compiles, and has no warm start
@@ -82,7 +82,7 @@ def size() -> None:
 def setup() -> None:
     """Once each, as the released one takes minutes."""
     runs = {}
-    for name, checkout in (("released", released()), ("ours", CHECKOUT)):
+    for name, checkout in (("released", released("682a7e2")), ("ours", CHECKOUT)):
         time_drop(3, 0.2, 0.002, 1, checkout=checkout)  # compiles
         run = runs[name] = time_drop(3, _LARGE_MESH, 0.002, 1, checkout=checkout)
         print(

@@ -10,7 +10,7 @@ from capillary_fem.arrays import Floats, Ints
 from capillary_fem.container.firedrake_mesh import assembled
 from capillary_fem.container.following import Following
 from capillary_fem.container.mesh_parts import from_first_rank, moved
-from capillary_fem.container.partition import sharing_any_band
+from capillary_fem.container.partition import sharing_cells
 from capillary_fem.geometry.fine_zone import LEVEL_SET
 from capillary_fem.geometry.mesh_data import MeshData, Patch, TrueWall
 from capillary_fem.meshing.refinement.following import Follower
@@ -34,7 +34,7 @@ def distributed(
     part = from_first_rank(mesh, comm, true_wall)
     if comm.size > 1:
         values = part.fields.get(LEVEL_SET)
-        part = moved(part, sharing_any_band(comm, part, None if values is None else values <= 0))
+        part = moved(part, sharing_cells(comm, part, None if values is None else values <= 0))
     part = finished(part)
     tell(dict.fromkeys(note for notes in comm.gather(part.notes) or () for note in notes), stacklevel=3)
     return assembled(replace(part, wall_nodes=None), comm, overlap, list(part.fields))

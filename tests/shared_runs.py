@@ -30,7 +30,7 @@ ON_FLOOR, ON_FLOOR_3D = ball([0.6, 0], 0.4), ball([0.45, 0.5, 0], 0.33)
 KEPT = {"preserve_volume": True}
 EACH = {"preserve_volume": "each"}
 
-# The mesh, the start, the flow's arguments, and whether steps on the interface may gather it.
+# The mesh, the start, and the flow's arguments.
 RUNS = {
     "most ranks have no interface": (DISK, ball([0, -1], 0.25), {"angle": 60, "step": 0.001, "order": 2}),
     "a set that vanishes": (DISK, ball([0.3, 0.2], 0.16), {"angle": 90, "step": 0.003}),
@@ -69,12 +69,15 @@ RUNS = {
         ball([0.5, 0], 0.25),
         {"angle": 90, "gravity": (300, 0), "step": 0.0004, "order": 2} | KEPT,
     ),
+    "a long interface": (("disk", 0.015, {"radius": 1}), lambda p: p[:, 1] - 0.2, {"angle": 80, "step": 0.0002}),
+    "to rest": (STRIP, ON_FLOOR, {"advancing": 95, "receding": 80, "gravity": (0.5, -1)} | KEPT),
     "3D": (BALL, ball([0, 0, -1], 0.8), {"angle": 60, "step": 0.005, "order": 2}),
     "3D to rest": (BOX, ON_FLOOR_3D, {"angle": 88} | KEPT),
     "3D drops": (BOX, union(ball([0, 0, 0], 0.45), ball([1, 1, 0], 0.4)), {"angle": 100, "step": 0.001} | EACH),
     "3D on an edge": (PEDESTAL, ball([0.5, 0.5, 0.35], 0.24), {"angle": 70, "step": 0.001, "order": 2} | KEPT),
 }
 STEPS = 6
+GATHERS = []  # an entry for each array of the whole interface that the script has made
 
 
 def measures(state):
@@ -101,19 +104,21 @@ def record(name, comm):
     (shape, size, options), start, arguments = RUNS[name]
     mesh, markers = cf.shape_mesh(shape, size, **options)
     arguments = {key: markers[value] if key in ("inlet", "outlet") else value for key, value in arguments.items()}
-    rows, gathered = [], []
+    rows, gathers = [], []
     for state in islice(cf.Flow(mesh, **arguments).run(start, 1.0), STEPS + 1):
         forces = np.nan_to_num(state.force()).tolist()
         if comm.rank == comm.size - 1:
             rows.append(measures(state) + forces)
-        gathered.append(state.step > 0 and "points" in vars(state.region.whole))
+        gathers.append(len(GATHERS))
+    nearby = comm.allgather(len(state.region.boundary.nearby(0).elements))
     distances = comm.allreduce(float(np.abs(state.signed_distance().dat.data_ro).sum()))
     held = comm.allgather(len(state.region.contour.elements))
     return {
         "rows": rows,
         "distances": distances,
-        "gathered": any(gathered),
+        "gathers": gathers[-1] - gathers[0],
         "held": held,
+        "nearby": nearby,
         "warnings": len(state.warnings),
     }
 
@@ -122,6 +127,10 @@ if __name__ == "__main__":
     names, sys.argv[1:] = sys.argv[1:], []  # PETSc would read them
     from mpi4py import MPI
 
+    from capillary_fem.interface.whole import WholeInterface
+
+    gather = WholeInterface.of
+    WholeInterface.of = lambda *arguments: GATHERS.append(None) or gather(*arguments)
     warnings.simplefilter("ignore")
     for name in names or RUNS:
         found = record(name, MPI.COMM_WORLD)

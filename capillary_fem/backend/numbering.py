@@ -16,7 +16,7 @@ from firedrake.petsc import PETSc
 from mpi4py import MPI
 
 from capillary_fem.arrays import Bools, Ints
-from capillary_fem.backend.plex import cones_of, set_stratum, strata
+from capillary_fem.backend.plex import SHAPES, cones_of, set_stratum, strata
 from capillary_fem.backend.version import uses_internals
 
 if TYPE_CHECKING:
@@ -53,6 +53,8 @@ def _quick_numbering(kernels: Kernels) -> Iterator[None]:
         "validate_mesh": lambda plex: None,
         "label_facets": lambda plex: None,  # it is called twice, and `complete_facet_labels` right after the second
         "create_section": partial(_shared_section, dmcommon.create_section, {}),
+        "get_dm_cell_types": lambda plex: (int(SHAPES[plex.getDimension()]),),
+        "facet_numbering": partial(_exterior_numbering, dmcommon.facet_numbering),
         "complete_facet_labels": _complete_facet_labels,
         "mark_entity_classes": _mark_classes,
         "get_entity_classes": _entity_classes,
@@ -86,6 +88,12 @@ def _shared_section(create: Callable[..., Any], made: dict[Any, Any], topology: 
     if key not in made:
         made[key] = create(topology, nodes, **how)
     return made[key]
+
+
+def _exterior_numbering(number: Callable[..., Any], plex: PETSc.DMPlex, kind: str, facets: Ints, *tables: Any) -> Any:
+    """The tables of the interior facets are dropped unread."""
+    unread = np.zeros((len(facets), 2), np.uintc), np.zeros((len(facets), 2), PETSc.IntType)
+    return unread if kind == "interior" else number(plex, kind, facets, *tables)
 
 
 def _label_facets(plex: PETSc.DMPlex) -> None:

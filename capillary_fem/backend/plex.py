@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from capillary_fem.kernels.library import Kernels
 
 _PETSC_INT: Any = np.ctypeslib.as_ctypes_type(PETSc.IntType)
-_SHAPES = [getattr(PETSc.DM.PolytopeType, name) for name in ("POINT", "SEGMENT", "TRIANGLE", "TETRAHEDRON")]
+SHAPES = [getattr(PETSc.DM.PolytopeType, name) for name in ("POINT", "SEGMENT", "TRIANGLE", "TETRAHEDRON")]
 
 
 def plex_of(kernels: Kernels, part: MeshData, comm: MPI.Comm) -> PETSc.DMPlex:
@@ -54,7 +54,7 @@ def _from_skeleton(
     _call("DMPlexCreateFromDAG", plex, _PETSC_INT(dimension), *(array.ctypes for array in arrays))
     plex.createLabel("celltype")  # PETSc would fill it point by point
     for d in range(dimension + 1):
-        set_stratum(plex, "celltype", _SHAPES[d], np.arange(*plex.getDepthStratum(d)))
+        set_stratum(plex, "celltype", SHAPES[d], np.arange(*plex.getDepthStratum(d)))
     return plex, facets
 
 

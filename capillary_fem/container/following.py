@@ -14,7 +14,7 @@ from capillary_fem.container.container import Container
 from capillary_fem.container.firedrake_mesh import assembled
 from capillary_fem.container.mesh_parts import moved
 from capillary_fem.container.parallel import shared_errors
-from capillary_fem.container.partition import bisected, sharing_band
+from capillary_fem.container.partition import centres_of, sharing_band, sharing_weights
 from capillary_fem.container.vertex_values import VertexValues
 from capillary_fem.geometry.fine_zone import LEVEL_SET, LevelSet, Mesher, Zone, first_mesh
 from capillary_fem.geometry.mesh_data import MeshData
@@ -91,9 +91,8 @@ def _shared_for(comm: MPI.Comm, base: MeshData, zone: Zone) -> MeshData:
     """In parts that will have about as many cells each, once they are fine in the zone."""
     if comm.size == 1:
         return base
-    corners = base.points[base.cells]
-    centres = corners.mean(axis=1)
-    radii = length(corners - centres[:, None]).mean(axis=1)
+    centres = centres_of(base)
+    radii = length(base.points[base.cells] - centres[:, None]).mean(axis=1)
     points = zone.tree.query_ball_point(centres, radii + zone.width, return_length=True)
     weights = 1 + _CELLS_PER_POINT * points * (radii / (radii + zone.width)) ** base.dimension
-    return moved(base, bisected(comm, base, weights, comm.size))
+    return moved(base, sharing_weights(comm, base, weights))

@@ -131,7 +131,7 @@ class Halo:
 
     def __init__(self, comm: MPI.Comm, owned: int, global_ids: Ints) -> None:
         self._owned, self._size = owned, len(global_ids)
-        self._forest, self._shared = None, np.empty(0, int)
+        self._forest = None
         self.is_shared = np.arange(self._size) >= owned
         self._row_types: dict[int, MPI.Datatype] = {1: MPI.DOUBLE}
         if comm.size > 1:
@@ -140,7 +140,7 @@ class Halo:
             remote = np.column_stack([owners, global_ids[owned:] - starts[owners]]).astype(PETSc.IntType)
             self._forest = PETSc.SF().create(comm)
             self._forest.setGraph(owned, None, remote)
-            self._shared = np.flatnonzero(self.any(self.is_shared))
+            self.any(self.is_shared)
 
     def sum(self, values: Floats) -> Floats:
         return self._combine(values, self._row_type(values), MPI.SUM)
@@ -179,8 +179,10 @@ class Halo:
 
     def joined(self, flags: Bools) -> Ints:
         """Do `any`, and list the vertices that other ranks have added."""
-        unset = self._shared[~flags[self._shared]]
-        return unset[self.any(flags)[unset]]
+        if self._forest is None:
+            return np.empty(0, int)
+        before = flags.copy()
+        return np.flatnonzero(self.any(flags) > before)
 
     def copy_from_owners(self, values: Floats) -> Floats:
         return self._combine(values, MPI.INT64_T if values.dtype == np.int64 else self._row_type(values), None)

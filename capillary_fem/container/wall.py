@@ -11,7 +11,7 @@ from capillary_fem.container.facet_tree import FacetTree
 from capillary_fem.geometry.axis import axis_facets, circumferences, require_section
 from capillary_fem.geometry.mesh_data import MeshData
 from capillary_fem.geometry.point_tree import point_tree
-from capillary_fem.geometry.simplices import area_vectors, barycentric, dot, length, sum_at, unit
+from capillary_fem.geometry.simplices import area_vectors, barycentric, box_around, dot, length, pick, sum_at, unit
 from capillary_fem.geometry.smooth_wall import SmoothWall
 from capillary_fem.geometry.wall_geometry import Ridges, find_ridges
 from capillary_fem.kernels.library import Kernels
@@ -97,8 +97,9 @@ class Wall:
         """For each of the facets, which source is nearest by a path along the wall; -1 if no path leads to one."""
         found = np.full(len(facets), -1)
         if len(sources) and len(facets):
-            graph = self._paths.indptr, self._paths.indices, self._paths.data
-            self._kernels.nearest_sources(*graph, sources, len(sources), facets, len(facets), *self._scratch, found)
+            graph = self.midpoints, self._paths.indptr, self._paths.indices, self._paths.data
+            ends = sources, len(sources), facets, len(facets), box_around(pick(self.midpoints, facets))
+            self._kernels.nearest_sources(*graph, *ends, *self._scratch, found)
         return found
 
     @cached_property

@@ -1,6 +1,7 @@
 """Linear finite elements on the interface. Every rank holds all of them."""
 
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
@@ -17,6 +18,7 @@ from capillary_fem.terms.surface_tension import SurfaceTension
 
 _COINCIDENT = 0.01  # of an edge: the contour's points that near a vertex of the mesh are one node
 _FLATTEST = 1e-6  # a triangle's area over its squared sides; it only keeps a collapsed one finite
+_MADE: "WeakKeyDictionary[Region, tuple[SurfaceTension, SurfaceElements]]" = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,13 @@ def _means(groups: Ints, values: Floats) -> Floats:
 
 
 def surface_elements(region: Region, tension: SurfaceTension) -> SurfaceElements:
-    """Collective."""
+    """The test for rest, the next step and the verdict all ask for those of one region. Collective."""
+    if _MADE.get(region, (None,))[0] is not tension:
+        _MADE[region] = tension, _surface_elements(region, tension)
+    return _MADE[region][1]
+
+
+def _surface_elements(region: Region, tension: SurfaceTension) -> SurfaceElements:
     container, contour, whole = region.container, region.contour, region.whole
     (inside, outside), fractions = container.global_ids[contour.edges].T, contour.curved_fractions
     own = container.vertex_count + region.boundary.copies.numbers

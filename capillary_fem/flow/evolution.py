@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
 
-from capillary_fem.flow.adaptive_steps import AdaptiveSteps, StepControl, longest_step
+from capillary_fem.flow.adaptive_steps import AdaptiveSteps, StepControl, longest_step, steps_on_interface
 from capillary_fem.flow.fixed_steps import FixedSteps
 from capillary_fem.flow.long_steps import has_shifted_rest, is_too_long, long_step_warning
 from capillary_fem.flow.resolution import warnings_of_step
@@ -70,6 +70,8 @@ class Evolution:
         stage, front = snapshot.stage, snapshot.front
         step = self._expected_step(snapshot) if stage.following else 0.0
         move = front.speed * step
+        if step and not self.steps and steps_on_interface(stage.stepper, front):
+            step = 0.0  # however long it is, it needs no margin for the other level sets
         while True:
             if not stage.holds(front.region, move, step):
                 stage, front = stage.around(front, move, step)

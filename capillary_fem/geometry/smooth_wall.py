@@ -11,7 +11,7 @@ from capillary_fem.geometry.simplices import area_vectors, dot, length, unit
 from capillary_fem.geometry.wall_geometry import Ridges, mean_normals, split_at_ridges, without_tips
 
 _LARGEST_CHANGE = 0.1  # radians; two planes are a quadric too, with no normal where they meet
-_RINGS_AHEAD = 2  # a contact line soon gets there, and a few fits cost nearly as much as many
+_BATCH = 128  # successive vertices, which are near each other. A few fits cost nearly as much as many.
 
 
 class SmoothWall:
@@ -32,9 +32,8 @@ class SmoothWall:
             return rough
         is_curved = _is_curved(rough)[:, None]
         if len(new := vertices[is_curved & ~self._is_fitted[vertices]]):
-            for _ in range(_RINGS_AHEAD):
-                new = np.unique(self._adjacent[new].indices)
-            new = new[~self._is_fitted[new]]
+            new = (np.unique(new // _BATCH)[:, None] * _BATCH + np.arange(_BATCH)).ravel()
+            new = new[new < len(self._points)]
             quadrics = fit_quadrics(self._points, self._adjacent, self._means, new)
             self._exact[new[quadrics.is_exact]] = unit(quadrics.gradients[quadrics.is_exact])
             self._is_fitted[new] = True

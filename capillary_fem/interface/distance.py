@@ -93,7 +93,9 @@ class SignedDistance:
         self._last: tuple[Bools, Distances] | None = None
         self._table = _sparse_zeros(len(values), 4 + container.dimension)
         self._hidden, self._geodesic, self._extended, self._overhang = self._table.T[:4]
-        self._found: list[tuple[Ints, Ints, Floats, Nearby]] = []  # vertices, their elements and weights, and among what
+        self._found: list[
+            tuple[Ints, Ints, Floats, Nearby]
+        ] = []  # vertices, their elements and weights, and among what
         self._is_behind_wall = container.no_vertices()
         self._normals = self._table[:, 4:]
 

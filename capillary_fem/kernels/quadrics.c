@@ -41,9 +41,9 @@ static double ranked(double *values, Index count, Index rank) {
 }
 
 /* The radius that holds `wanted` points. In thin cells those all lie at the wall, so their number is doubled until the
-   radius is at least `smallest`. */
+   radius is at least `smallest`. The search begins with the ball's limit. */
 static double fit_radius(const Tree *tree, Ball *ball, Index wanted, Index available, double smallest, double *scratch) {
-    for (ball->count = 0, ball->limit = D == 2 ? 4 * smallest * smallest : smallest * smallest;; wanted *= 2) {
+    for (collect(tree, tree->top, 0, ball);; wanted *= 2) {
         wanted = least(wanted, available);
         while (ball->count < wanted && ball->limit < INFINITY)
             ball->count = 0, ball->limit = 2 * ball->limit + DBL_MIN, collect(tree, tree->top, 0, ball);
@@ -64,24 +64,26 @@ void sum_quadrics(const double *points, const Index *facets, Index point_count, 
     lay_out(&tree, point_count, memory);
     EACH(q, count) {
         const double *frame = frames + D * D * q;
-        Ball ball = {.place = places + D * q, .points = members, .squares = scratch};
+        double guess = q && radii[q - 1] < 10 * smallest[q] ? 1.1 * radii[q - 1] : smallest[q];
+        Ball ball = {.place = places + D * q, .limit = guess * guess, .points = members, .squares = scratch};
         double radius = radii[q] = fit_radius(&tree, &ball, wanted, available[q], smallest[q], scratch + point_count);
-        double own[TERMS][TERMS + 1] = {{0}};
+        double own[TERMS][4 * (D - 1)] = {{0}}, inverse = 1 / radius; /* rows fill whole vector registers */
         EACH(k, ball.count) {
             /* Weights fade out with distance, and leave out a part of the sheet that faces the other way. */
-            double weight = 1 - ball.squares[k] / radius / radius, offset[D], x[D];
+            double weight = 1 - ball.squares[k] * inverse * inverse, offset[D], x[D];
             if (!(weight > 0)) continue;
             weight *= clip(dot(normals + D * members[k], frame), 0, 1);
             subtract(points + D * members[k], ball.place, offset);
-            EACH(d, D) x[d] = dot(offset, frame + D * d) / radius;
+            EACH(d, D) x[d] = dot(offset, frame + D * d) * inverse;
 #if D == 2
             double terms[] = {x[1], 1, x[1] * x[1] + x[0] * x[0], x[0]};
 #else
             double half = x[0] * x[0] / 2;
-            double terms[] = {x[1], x[2], 1, x[1] * x[1] + half, sqrt(2) * x[1] * x[2], x[2] * x[2] + half, x[0]};
+            double terms[] = {x[1], x[2], 1, x[1] * x[1] + half, sqrt(2) * x[1] * x[2], x[2] * x[2] + half, x[0], 0};
 #endif
-            EACH(i, TERMS) EACH(j, TERMS + 1) own[i][j] += weight * terms[i] * terms[j];
+#pragma GCC unroll 6
+            EACH(i, TERMS) EACH(j, D - 1) *(Doubles *)(own[i] + 4 * j) += weight * terms[i] * *(Doubles *)(terms + 4 * j);
         }
-        memcpy(sums + TERMS * (TERMS + 1) * q, own, sizeof own);
+        EACH(i, TERMS) memcpy(sums + (TERMS + 1) * (TERMS * q + i), own[i], (TERMS + 1) * sizeof(double));
     }
 }

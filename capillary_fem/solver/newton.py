@@ -61,7 +61,9 @@ class NewtonSolver:
                 raise InputError(f"petsc_options: {name} {reason}")
         self.has_user_options = self._reports_fallback = bool(options)
         # PETSc cannot copy, factor or compare a padded matrix, and any option may ask for that.
-        self._usual = _Snes(container, self.system, _merged(_JACOBI, options or _NATURAL_NORM), options, may_pad=not options)
+        self._usual = _Snes(
+            container, self.system, _merged(_JACOBI, options or _NATURAL_NORM), options, may_pad=not options
+        )
         self._careful = _Snes(
             container, self.system, _merged({**_cholesky(container.comm), "snes_max_it": 200}, options)
         )

@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 from cases import mesh_of
 from mpi4py import MPI
+from scipy.sparse.csgraph import dijkstra
 
+import capillary_fem as cf
 from capillary_fem.container.container import Container
 from capillary_fem.container.facet_tree import FacetTree
 from capillary_fem.geometry.simplices import basis_gradients, in_space
@@ -78,7 +80,7 @@ def test_no_path_slips_through_a_vertex_of_the_wall(dimension):
     centres = np.full_like(wall.points, 0.5)
     assert wall.blocks(centres, 2 * wall.points - centres).all()
     assert not wall.blocks(centres, 0.999 * wall.points + 0.001 * centres).any()
-    assert wall.depths == pytest.approx(1, abs=1e-3)
+    assert wall.depths(slice(None)) == pytest.approx(1, abs=1e-3)
 
 
 def test_the_measures_and_neighbours_of_a_mesh(dimension):
@@ -104,3 +106,26 @@ def test_the_parts_of_a_graph(kernels):
 def test_a_kernel_refuses_to_write_to_an_array_of_another_type(kernels):
     with pytest.raises(TypeError, match="contiguous float64"):
         kernels.clear_rows(np.ones(4, np.float32), 1, np.arange(2), 2)
+
+
+@pytest.mark.parametrize("scale", [1e-30, 1e-8, 1e8, 1e30])
+def test_the_search_is_exact_in_any_unit_of_length(kernels, dimension, scale):
+    """Its bounds are in single precision."""
+    random = np.random.default_rng(3)
+    points, queries = (
+        scale * (100 + random.random((500, dimension))),
+        scale * (99 + 3 * random.random((200, dimension))),
+    )
+    nearest, _ = FacetTree.of_points(kernels, points).nearest(queries)
+    assert np.array_equal(nearest, np.linalg.norm(queries[:, None] - points, axis=2).argmin(axis=1))
+
+
+def test_the_nearest_source_along_the_wall_is_dijkstras():
+    wall = Container(cf.shape_mesh("ball", 0.25, radius=1)[0]).wall
+    sources, targets = (
+        np.random.default_rng(1).permutation(len(wall.facets))[:12],
+        np.flatnonzero(wall.midpoints[:, 0] > 0.6),
+    )
+    expected = dijkstra(wall._paths, indices=sources).argmin(axis=0)
+    for facets in (targets, np.arange(len(wall.facets)), targets[:1]):
+        assert np.array_equal(wall.nearest_of(sources, facets), expected[facets])

@@ -84,10 +84,12 @@ def _descend(
     """Split level after level, with `rings` of cells to spare for the marks that the levels below will need."""
     tree, depths, is_curved = point_tree(points), base.fields[_DEPTHS], curved_facets(base)
     facets = Facets(base.wall, base.wall_nodes, np.arange(len(base.wall)))
-    level, distances = Level(base.points, base.cells, facets, base.true_wall, base.seams), np.zeros(0)
+    level, distances = Level(base.points, base.cells, facets, base.true_wall, base.seams), np.full(len(depths), inf)
+    known = 0
     splits: list[Split] = []
     for depth in range(base.seams.gathered(depths.max(initial=0)[None]).max()):
-        seams, distances = level.seams, np.append(distances, tree.query(level.points[len(distances) :])[0])
+        seams, unsure = level.seams, known + np.flatnonzero(distances[known:] > width)
+        distances[unsure], known = tree.query(level.points[unsure])[0], len(distances)
         curved = level.wall.corners[is_curved[level.wall.origins]]
         values.fill(level.points, np.unique(curved))
         wanted = corners_of(level.cells[_reach_into(level, distances, width)], len(level.points))
@@ -106,6 +108,9 @@ def _descend(
         level, edges = splits[-1].next_level(), splits[-1].halving.edges
         depths = np.concatenate([depths, np.minimum(pick(depths, edges[:, 0]), pick(depths, edges[:, 1]))])
         values.add(edges)
+        # Within the width, a bound on the distance is as good as the distance.
+        ways = (distances[ends] + length(level.points[known:] - pick(level.points, ends)) for ends in edges.T)
+        distances = np.concatenate([distances, np.minimum.reduce(list(ways))])
     return splits, level
 
 
