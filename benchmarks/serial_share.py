@@ -1,7 +1,7 @@
 """The part of a 3D step that does not shrink with more ranks, what the ranks send, and their memory.
 
-Work is each rank's processor time outside MPI. All ranks step on one core, so that every run has the same hardware. They
-then spoil each other's caches, which makes that part seem larger than it is. As a script, this is one of the ranks.
+Work is each rank's processor time outside MPI. All ranks step on one core, so that every run has the same hardware.
+As a script, this is one of the ranks.
 """
 
 import ctypes
@@ -59,10 +59,11 @@ def _scaling(cell_size: float, clock: Path) -> tuple[float, float, list[Ranks]]:
         runs.append(run := _measure(ranks, cell_size, clock))
         if ranks == 1:
             print(f"  Δx = {cell_size}: {run.vertices[0]:,.0f} vertices, {run.elements[0]:,.0f} triangles")
+        work, peaks = 1e3 * run.work, run.peak_bytes / 1e9
         print(
-            f"  {ranks} ranks: {1e3 * run.work.mean():.1f} ms a step on average and {1e3 * run.work.max():.1f} at most; "
-            f"{run.collectives.mean():.0f} collectives, {run.messages.mean():.0f} messages, {run.bytes.mean() / 1e6:.2f} "
-            f"MB; a peak of {run.peak_bytes[0] / 1e9:.2f} GB on the first, and {run.peak_bytes.min() / 1e9:.2f} at least",
+            f"  {ranks} ranks: {work.mean():.1f} ms a step on average and {work.max():.1f} at most; "
+            f"{run.collectives.mean():.0f} collectives, {run.messages.mean():.0f} messages and "
+            f"{run.bytes.mean() / 1e6:.2f} MB; a peak of {peaks[0]:.2f} GB on the first and {peaks.min():.2f} at least",
             flush=True,
         )
     fixed, split = _fit([run.work.mean() for run in runs])

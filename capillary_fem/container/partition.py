@@ -4,6 +4,8 @@ PETSc's partitioners balance one weight, on a DMPlex. Here the cells and the ban
 a DMPlex.
 """
 
+from functools import reduce
+
 import numpy as np
 from mpi4py import MPI
 
@@ -62,7 +64,7 @@ def sharing_weights(comm: MPI.Comm, part: MeshData, weights: Floats) -> Ints:
 
 
 def centres_of(mesh: MeshData) -> Floats:
-    return sum(pick(mesh.points, corner) for corner in mesh.cells.T) / np.float64(mesh.dimension + 1)
+    return reduce(np.add, (pick(mesh.points, corner) for corner in mesh.cells.T)) / (mesh.dimension + 1)
 
 
 def _bisected(samples: Floats, points: Floats, shares: Floats) -> Ints:

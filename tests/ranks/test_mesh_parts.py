@@ -102,9 +102,9 @@ def compare_starts(comm):
             assert len(problem.Problem.of(case, True).mesh.cells) < len(problem.Problem.of(case).mesh.cells) / 3
         return start_simulation(case, comm)[1]
 
-    for keys in ({}, {"far_cell_size": 0.16}):
+    for keys in ({}, {"cell_size": 0.004, "far_cell_size": 0.13}):
         state = first_state({"set": {"cap": {"at": [0, -1], "volume": 0.5}}}, is_coarser=True, **keys)
-        assert state.volume == pytest.approx(0.5, rel=2e-4)  # the coarse wall would leave it 0.4% too large
+        assert state.volume == pytest.approx(0.5, rel=2e-4)  # as if it had been fitted in the fine mesh
         assert state.contact.angles == pytest.approx(70, abs=0.1)
         held = np.array(comm.allgather(len(state.region.contour.elements)))
         assert not keys or held.max() < 1.15 * held.mean()
