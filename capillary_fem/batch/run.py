@@ -20,7 +20,7 @@ from capillary_fem.batch.stopping import StoppedError, StopRequest
 from capillary_fem.batch.transfer import carried
 from capillary_fem.case.identity import identity
 from capillary_fem.case.schema import Case
-from capillary_fem.container.parallel import on_root
+from capillary_fem.container.parallel import on_root, total
 from capillary_fem.errors import CapillaryError, CapillaryWarning, InputError, StorageError
 from capillary_fem.flow.state import State
 from capillary_fem.results import folder as results
@@ -181,8 +181,9 @@ class Run:
         settings = self._case.checkpoint
         by_steps = settings.every > 0 and state.step % settings.every == 0
         by_time = 0 < settings.seconds < time.monotonic() - self._saved_at
-        reasons, due = zip(*self._comm.allgather((reason, by_steps or by_time)), strict=True)
-        return next(filter(None, reasons), None), any(due) and not self._is_over(state)
+        stops, saves = total(self._comm, [bool(reason), by_steps or by_time])
+        reason = next(filter(None, self._comm.allgather(reason))) if stops else None
+        return reason, bool(saves) and not self._is_over(state)
 
     def _lap(self) -> float:
         before, self._clock = self._clock, time.monotonic()

@@ -44,7 +44,7 @@ def gather_tables(comm: MPI.Comm, *tables: Floats, root: int | None = None) -> t
 
 def count_before(comm: MPI.Comm, count: int) -> int:
     """Where this rank's rows begin among all ranks' rows."""
-    return sum(comm.allgather(count)[: comm.rank])
+    return comm.exscan(count) or 0
 
 
 def any_rank(comm: MPI.Comm, flag: object) -> bool:
@@ -99,11 +99,12 @@ def shared_errors(comm: MPI.Comm) -> Iterator[None]:
     try:
         yield
     except Exception as error:
+        any_rank(comm, True)
         failures = comm.allgather(_portable(error))
         if not any(failure is not None for failure in failures[: comm.rank]):
             raise
     else:
-        failures = comm.allgather(None)
+        failures = comm.allgather(None) if any_rank(comm, False) else []
     for failure in failures:
         if failure is not None:
             raise failure

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -248,20 +249,16 @@ class Recorder:
         used = container.no_vertices()
         used[cells] = True
         vertices = np.flatnonzero(used)
-        suffixes = [".vtu"] if self._comm.size == 1 else [f".{rank}.vtu" for rank in range(self._comm.size)]
-        pieces = [names.frame_path(self._folder, "field", state.step, suffix) for suffix in suffixes]
-        whole = pieces[0] if len(pieces) == 1 else names.frame_path(self._folder, "field", state.step, ".pvtu")
+        comm, path = self._comm, partial(names.frame_path, self._folder, "field", state.step)
+        own, whole = (path(".vtu"),) * 2 if comm.size == 1 else (path(f".{comm.rank}.vtu"), path(".pvtu"))
         # As VTK joins the pieces, an empty one spoils the cell before it.
-        counts = self._comm.allgather(len(cells))
-        listed = [piece.name for piece, count in zip(pieces, counts, strict=True) if count] or [pieces[0].name]
+        listed = comm.gather(own.name if len(cells) else None)
         with shared_errors(self._comm):
             numbers = np.empty(len(used), np.int32)
             numbers[vertices] = np.arange(len(vertices))
-            vtk.write_surface(
-                pieces[self._comm.rank], container.points[vertices], numbers[cells], {name: values[vertices]}
-            )
-            if self._comm.rank == 0 and len(pieces) > 1:
-                vtk.write_pieces(whole, listed, [name])
+            vtk.write_surface(own, container.points[vertices], numbers[cells], {name: values[vertices]})
+            if listed is not None and comm.size > 1:
+                vtk.write_pieces(whole, list(filter(None, listed)) or [own.name], [name])
         return whole
 
 
