@@ -54,19 +54,29 @@ class Problem:
             theorem = replace(theorem, applies=False, reasons=("it covers no anisotropy or mobility", *theorem.reasons))
             if case.surface.has_energy:  # the condition of Concus and Finn is an isotropic one
                 theorem = replace(theorem, concus_finn_corners=())
-        if case.domain.far_cell_size is None:
-            while mesh.halvings:
-                if is_for_ranks:
-                    with suppress(InputError):
-                        fine = with_depths(
-                            mesh, np.full(len(mesh.points), mesh.halvings), np.zeros(len(mesh.points), int)
-                        )
-                        return cls._on(case, mesh, angles, theorem).with_caps_on(fine)
-                angles = wall_angles(case, mesh := refine(mesh))
-            return cls._on(case, mesh, angles, theorem)
+        pose = cls._uniform if case.domain.far_cell_size is None else cls._following
+        return pose(case, mesh, angles, theorem, is_for_ranks)
+
+    @classmethod
+    def _uniform(
+        cls, case: Case, mesh: MeshData, angles: WallAngles, theorem: TheoremReport, may_be_coarser: bool
+    ) -> "Problem":
+        while mesh.halvings:
+            if may_be_coarser:
+                with suppress(InputError):
+                    depths = np.full(len(mesh.points), mesh.halvings)
+                    return cls._on(case, mesh, angles, theorem).with_caps_on(with_depths(mesh, depths, 0 * depths))
+            mesh = refine(mesh)
+            angles = wall_angles(case, mesh)
+        return cls._on(case, mesh, angles, theorem)
+
+    @classmethod
+    def _following(
+        cls, case: Case, mesh: MeshData, angles: WallAngles, theorem: TheoremReport, may_be_coarser: bool
+    ) -> "Problem":
         follower = follower_of(case, mesh)
         start = moving_solution(case).level_set if case.initial is None else unchecked_start(case, mesh, angles)
-        excess = 2 * follower.least_cells(start, MOST_SERIAL_CELLS) / MOST_SERIAL_CELLS if is_for_ranks else 0
+        excess = 2 * follower.least_cells(start, MOST_SERIAL_CELLS) / MOST_SERIAL_CELLS if may_be_coarser else 0
         for halvings in range(math.ceil(math.log2(max(excess, 1)) / (mesh.dimension - 1)), 0, -1):
             with suppress(InputError):
                 coarser = follower.coarser(halvings).first(start)[0]

@@ -93,9 +93,8 @@ class SignedDistance:
         self._last: tuple[Bools, Distances] | None = None
         self._table = _sparse_zeros(len(values), 4 + container.dimension)
         self._hidden, self._geodesic, self._extended, self._overhang = self._table.T[:4]
-        self._found: list[
-            tuple[Ints, Ints, Floats, Nearby]
-        ] = []  # vertices, their elements and weights, and among what
+        # For each batch of vertices: those, their nearest elements and weights, and among what these were sought.
+        self._found: list[tuple[Ints, Ints, Floats, Nearby]] = []
         self._is_behind_wall = container.no_vertices()
         self._normals = self._table[:, 4:]
 

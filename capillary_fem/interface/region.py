@@ -8,7 +8,7 @@ import numpy as np
 from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.container.container import Container
 from capillary_fem.container.facet_tree import FacetTree
-from capillary_fem.container.parallel import any_rank, largest, least, median
+from capillary_fem.container.parallel import largest, least, median
 from capillary_fem.geometry.point_tree import point_tree
 from capillary_fem.geometry.simplices import ball_radius, length, pick
 from capillary_fem.interface.contact import ContactGeometry, contact_geometry
@@ -17,7 +17,7 @@ from capillary_fem.interface.distance import SignedDistance
 from capillary_fem.interface.measures import SetBoundary
 from capillary_fem.interface.phases import Phases, phases_of
 from capillary_fem.interface.pieces import Pieces, pieces_of
-from capillary_fem.interface.recovery import Recovery, recover_gradients
+from capillary_fem.interface.recovery import recover_gradients
 from capillary_fem.interface.whole import WholeInterface
 
 _AT_THE_WALL = 0.1  # in cells
@@ -30,32 +30,19 @@ class Region:
     elsewhere their signs.
     """
 
-    cut_cells: Ints
-    cut_vertices: Bools
-    recovery: Recovery
-    is_inside: Bools
-
     def __init__(
-        self,
-        container: Container,
-        values: Floats,
-        candidates: Ints | None = None,
-        reach: float = 0.0,
-        shifted: "Region | None" = None,
+        self, container: Container, values: Floats, candidates: Ints | None = None, reach: float = 0.0
     ) -> None:
         """`candidates` are cells, in order, outside which the interface is known not to be.
 
-        Distances are likely to be needed within the `reach`. A poor guess only costs time. Near the interface, the
-        values of a `shifted` set differ by a constant, so it has the same gradients.
+        Distances are likely to be needed within the `reach`. A poor guess only costs time.
         """
         self.container, self.values, self.is_inside = container, values, values <= 0
-        if shifted is not None and not any_rank(container.comm, (shifted.is_inside != self.is_inside).any()):
-            self.cut_cells, self.cut_vertices, self.recovery = shifted.cut_cells, shifted.cut_vertices, shifted.recovery
-        else:
-            cells = np.arange(len(container.cells)) if candidates is None else candidates
-            self.cut_cells = find_cut_cells(container, self.is_inside, cells)
-            self.cut_vertices = container.vertices_of(self.cut_cells)
-            self.recovery = recover_gradients(container, values, self.cut_vertices)
+        self.cut_cells = find_cut_cells(
+            container, self.is_inside, np.arange(len(container.cells)) if candidates is None else candidates
+        )
+        self.cut_vertices = container.vertices_of(self.cut_cells)
+        self.recovery = recover_gradients(container, values, self.cut_vertices)
         self.contour = extract_contour(container, values, self.cut_cells, self.recovery)
         self.boundary = SetBoundary(container, self.contour, self.is_inside, reach)
         self.has_interface, self.whole = self.boundary.has_interface, WholeInterface(self.boundary)

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from capillary_fem.arrays import Floats
-from capillary_fem.container.parallel import largest, least
 from capillary_fem.errors import InputError
 from capillary_fem.interface.region import Region
 from capillary_fem.scheme.front import Front
@@ -78,17 +77,14 @@ class _Sets:
         self._bodies, self._band, self._w = bodies, band, w
         self._plain = SublevelSets(bodies.old, band, w.values)
         self.span = self._plain.span
-        responses = np.ones(1) if w.response is None else w.response[band.unknowns]
-        low, high = least(bodies.old.container.comm, responses), largest(bodies.old.container.comm, responses)
-        self._uniform_response = high if high - low < 1e-12 else None
 
     def shifted(self, levels: Floats) -> Floats:
         return self._w.values - self._bodies.jumps(levels) * (1 if self._w.response is None else self._w.response)
 
     def at(self, levels: Floats) -> Region:
         bodies = self._bodies
-        if bodies.is_whole and self._uniform_response and bodies.targets.all():
-            return self._plain.at(float(levels[0]) * self._uniform_response)
+        if bodies.is_whole and self._w.response is None and bodies.targets.all():
+            return self._plain.at(float(levels[0]))
         values = self.shifted(levels)
         if not bodies.targets.all():
             is_lost = bodies.jumps(1.0 * (bodies.targets == 0)) > 0

@@ -17,7 +17,6 @@ class SublevelSets:
         self._unknowns = np.flatnonzero(band.unknowns)
         self._w = w[self._unknowns]
         self.span = largest(old.container.comm, np.abs(self._w))
-        self._last: Region | None = None
 
     def at(self, level: float) -> Region:
         """Collective."""
@@ -30,9 +29,7 @@ class SublevelSets:
         is_inside = self._was_inside.copy()
         is_inside[self._unknowns] = values[self._unknowns] <= 0
         values[np.flatnonzero(nucleated(self._old.container, self._was_inside, is_inside))] *= -1
-        reach, shifted = far + 2 * self._old.cell_size, None if ports else self._last
-        self._last = Region(self._old.container, values, self._band.cells, reach, shifted)
-        return self._last
+        return Region(self._old.container, values, self._band.cells, far + 2 * self._old.cell_size)
 
 
 def nucleated(container: Container, was_inside: Bools, is_inside: Bools) -> Bools:
