@@ -4,7 +4,7 @@ from math import factorial
 
 import numpy as np
 
-from capillary_fem.arrays import Floats, Ints
+from capillary_fem.arrays import Bools, Floats, Ints
 
 
 def pick(array: Floats, rows: Ints) -> Floats:
@@ -28,6 +28,14 @@ def unit(vectors: Floats) -> Floats:
 def box_around(points: Floats) -> Floats:
     """Its lowest and its highest corner."""
     return np.array([[extreme(column) for column in points.T] for extreme in (np.min, np.max)])
+
+
+def near_box_of(points: Floats, places: Floats, margin: float) -> Bools:
+    """Which places are in the box around the points, once that is widened by the margin."""
+    is_near = np.full(len(places), len(points) > 0)
+    for column, low, high in zip(places.T, *box_around(points), strict=True) if len(points) else ():
+        is_near &= (low - margin <= column) & (column <= high + margin)
+    return is_near
 
 
 def tangent_bases(normals: Floats) -> Floats:

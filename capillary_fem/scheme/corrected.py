@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from capillary_fem.arrays import Floats
+from capillary_fem.arrays import Floats, Ints
 from capillary_fem.container.fields import require_finite
 from capillary_fem.corrections.contact_free_wall import ContactFreeWall
 from capillary_fem.corrections.extension import kink_beyond_rounding
@@ -46,6 +46,10 @@ class CorrectedStep:
     def earlier(self) -> Distances | None:
         return self.front.earlier_distances(self.time - self.front.time, self.band.support)
 
+    @cached_property
+    def _support(self) -> Ints:
+        return np.flatnonzero(self.band.support)
+
     @property
     def _is_first_order(self) -> bool:
         """The paper's own case, whose error in time outweighs those at the wall."""
@@ -71,7 +75,7 @@ class CorrectedStep:
             wall = less
 
     def _problem(self, step: Step) -> StepData:
-        container, on, support = step.region.container, self.corrections, np.flatnonzero(step.support)
+        container, on, support = step.region.container, self.corrections, self._support
         energies = [energy for term in self.physics.terms for energy in term.nodal_energies(step)]
         data = step.start
         if self._is_first_order:
@@ -101,12 +105,17 @@ class CorrectedStep:
         is_smooth = support
         if self.corrections.smoothness:
             is_smooth = ~rough_vertices(front.region, now, earlier, front.last_step)
-        ratio, change = length / front.last_step, start - self._redistanced(earlier, front.earlier_minimiser)
+        ratio, prediction, rows = (
+            length / front.last_step,
+            self._redistanced(earlier, front.earlier_minimiser),
+            self._support,
+        )
+        prediction[rows] = start[rows] + ratio * is_smooth[rows] * (start[rows] - prediction[rows])
         weight = ratio / (1 + ratio) if self.order == 2 else 0.0
-        return Step(*fixed, ratio, now, start, start + ratio * is_smooth * change, is_smooth, weight)
+        return Step(*fixed, ratio, now, start, prediction, is_smooth, weight)
 
     def _redistanced(self, distances: Distances, minimiser: Floats | None) -> Floats:
-        support, values = self.band.support, np.zeros(len(self.band.support))
+        support, values = self._support, np.zeros(len(self.band.support))
         values[support] = distances.extended[support]
         if minimiser is not None and self.corrections.partial_redistancing:
             kept = kept_fractions(self.front.region, max(self.time - self.front.time, self.front.last_step), support)

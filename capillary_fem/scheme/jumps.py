@@ -11,7 +11,7 @@ from capillary_fem.arrays import Bools, Floats, Ints
 from capillary_fem.container.exchange import SharedItems
 from capillary_fem.container.facet_tree import FacetTree
 from capillary_fem.container.parallel import largest
-from capillary_fem.geometry.simplices import dot, length, unit
+from capillary_fem.geometry.simplices import dot, length, near_box_of, unit
 from capillary_fem.interface.contour import SKEW_DIRECTION
 from capillary_fem.interface.region import Region
 from capillary_fem.interface.surroundings import vertices_within
@@ -80,8 +80,9 @@ def _wall_reach(region: Region, wetting: Wetting, samples: Ints, step: float, dr
     limit = 1.5 * (np.sqrt(2 * sharing) + drift) + region.greatest_cell_size
     rows = np.hstack([region.boundary.points[samples], unit(region.contour.gradients[samples])])
     points, normals = np.hsplit(container.territories.with_others(rows, limit + region.boundary.spacing), 2)
-    sample = FacetTree.of_points(container.kernels, points).nearest(wall.midpoints[own.rows], limit)[0]
-    facets, sample = own.rows.start + np.flatnonzero(sample >= 0), sample[sample >= 0]
+    facets = own.rows.start + np.flatnonzero(near_box_of(points, wall.midpoints[own.rows], limit))
+    sample = FacetTree.of_points(container.kernels, points).nearest(wall.midpoints[facets], limit)[0]
+    facets, sample = facets[sample >= 0], sample[sample >= 0]
     facets = facets[is_within_reach(facets, wall.midpoints[facets] - points[sample], normals[sample], 0.25)]
     nearest = region.distance.nearest(wall.midpoints[facets])
     return largest(

@@ -61,7 +61,7 @@ class Stepper:
             corrected = CorrectedStep(front, band, time, self.solver, physics, bodies, self.order, self.corrections)
             outcome = corrected.take()
             new, iterations = outcome.region, max(iterations, outcome.w.iterations)
-            if new is None or not band.holds(container, region.values, new.values):
+            if new is None or not band.holds(container, region.is_inside, new.is_inside):
                 if is_whole and not is_cut:
                     raise NotConvergedError("no level set of the minimiser has the volume to be kept")
                 reach, move = (max(2 * each, region.cell_size) for each in (reach, move))

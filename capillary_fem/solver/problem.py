@@ -26,9 +26,9 @@ class Band:
         everything = ~container.no_vertices()
         return cls(everything, everything, everything, everything, np.arange(len(container.cells)))
 
-    def holds(self, container: Container, old_values: Floats, new_values: Floats) -> bool:
+    def holds(self, container: Container, was_inside: Bools, is_inside: Bools) -> bool:
         """Whether the interface stayed a full margin away from the band's edge. Collective."""
-        return not any_rank(container.comm, (((old_values <= 0) != (new_values <= 0)) & ~self.core).any())
+        return not any_rank(container.comm, ((was_inside != is_inside) & ~self.core).any())
 
 
 def margin_layers(step: float, sizes: Floats | float, dimension: int) -> tuple[Floats, Floats]:

@@ -4,6 +4,7 @@ import json
 import os
 from functools import cache
 
+import jobs
 import numpy as np
 import pytest
 from jobs import ROOT, run_python, write_case
@@ -11,6 +12,26 @@ from shared_runs import RUNS
 
 QUICK = ("most ranks have no interface", "holes in several pieces", "an inlet", "a long interface", "to rest")
 FAR_FROM_REST = ("a long interface", "3D", "an angle in time", "anisotropy", "a following mesh")
+SLIDING = """
+[domain]
+shape = "stadium"
+radius = 0.5
+length = 2.0
+cell_size = 0.01
+far_cell_size = 0.16
+[wall]
+angle = 80
+[initial]
+set.cap = { at = [-0.8, -0.5], volume = 0.08 }
+[physics]
+preserve_volume = true
+bond_number = 60
+gravity_direction = [1.0, 0.0]
+[time]
+end = 0.12
+[checkpoint]
+every = 10
+"""
 
 
 @cache
@@ -48,3 +69,18 @@ def test_a_program_may_observe_on_one_rank_alone(tmp_path):
     rows = np.array([line.split() for line in run_python(script, ranks=2).splitlines()], float)
     assert rows.shape == (11, 3) and (rows[:, 0] > 30).all() and (rows[:, 2] == 2).all()
     assert (np.diff(rows[:, 1]) < 0).all()
+
+
+@pytest.mark.verify
+@pytest.mark.parametrize(("before", "after"), [(3, 2), (2, 8)])
+def test_a_killed_run_on_a_following_mesh_resumes_on_other_ranks(before, after, tmp_path):
+    case, whole, broken = write_case(tmp_path, SLIDING), tmp_path / "whole", tmp_path / "broken"
+    jobs.run("run", case, "--out", whole)
+    process = jobs.start("run", case, "--out", broken, ranks=before)
+    jobs.wait_for_rows(process, broken, jobs.summary(whole)["steps"] // 3)
+    jobs.kill_all(process)
+    jobs.finish(process)
+    assert jobs.summary(broken)["status"] == "interrupted"
+    jobs.run("run", case, "--out", broken, "--resume", ranks=after)
+    jobs.assert_same_run(broken, whole, 1e-8)
+    assert jobs.summary(broken)["warnings"] == [] and jobs.final_points(broken)[:, 0].min() > 0  # several meshes on
