@@ -32,14 +32,14 @@ class OldSet:
     @classmethod
     def gathered(cls, region: Region) -> "OldSet | None":
         """On the first rank. Collective."""
-        container = region.container
+        container, cell_size = region.container, region.cell_size
         cells = container.cells[container.cells_around(container.widen(region.cut_vertices, 2))]
         own = container.points[: container.owned], region.values[: container.owned]
         parts = container.comm.gather((*own, container.points[cells], region.values[cells]))
         if parts is None:
             return None
         points, values, corners, at_corners = map(np.concatenate, zip(*parts, strict=True))
-        return cls(points, values, corners, at_corners, region.cell_size)
+        return cls(points, values, corners, at_corners, cell_size)
 
     def __call__(self, places: Floats) -> Floats:
         """Linear near the interface, also a little outside the container. Elsewhere only the sign counts."""
