@@ -64,8 +64,11 @@ def resumed(case: Case, checkpoint: Checkpoint, comm: MPI.Comm) -> tuple[Simulat
     functions, saved = checkpoint.load_functions(comm), checkpoint.record["run"]
     mesh = functions["level_set_0"].function_space().mesh()
     rules = {key.removesuffix("_rules"): saved[key] for key in saved if key.endswith("_rules")}
+    if (zone := checkpoint.zone) is not None:
+        follow_again(case, mesh, zone)
     simulation = Simulation.on(case, mesh, rules, saved.get("patches", {}), saved.get("theorem"))
-    has_same_base = checkpoint.zone is None or follow_again(case, simulation.stage.container, checkpoint.zone)
+    following = simulation.stage.following
+    has_same_base = following is None or following.is_base_of(simulation.stage.container)
     state = checkpoint.restore(simulation.flow, functions)
     if not has_same_base and isinstance(state, State) and state.region.has_interface:
         try:

@@ -16,12 +16,9 @@ from capillary_fem.case.expressions import Expression
 from capillary_fem.case.petsc_options import passed_on
 from capillary_fem.case.problem import Problem, follower_of
 from capillary_fem.case.schema import Case
-from capillary_fem.container.container import Container
 from capillary_fem.container.facet_field import WallField
-from capillary_fem.container.following import SAME_VERTEX
 from capillary_fem.container.mesh_parts import from_first_rank
-from capillary_fem.container.parallel import any_rank, shared_errors
-from capillary_fem.container.vertex_values import VertexValues
+from capillary_fem.container.parallel import shared_errors
 from capillary_fem.distribution import distributed, following_of, marked
 from capillary_fem.errors import CapillaryWarning
 from capillary_fem.flow.flow import Flow
@@ -59,9 +56,10 @@ class Simulation:
     ) -> "Simulation":
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*looks like radians")  # the case has said so, with its key
-            flow = _flow(case, mesh, wall_rules)
-        (flow if isinstance(flow, Flow) else flow.flow).gathers_interfaces = False
-        return cls(case, flow, wall_rules, patches, theorem)
+            return cls(case, _flow(case, mesh, wall_rules), wall_rules, patches, theorem)
+
+    def __post_init__(self) -> None:
+        (self.flow if isinstance(self.flow, Flow) else self.flow.flow).gathers_interfaces = False
 
     @property
     def stage(self) -> Stage:
@@ -185,18 +183,11 @@ def mesh_for(
     return mesh, values
 
 
-def follow_again(case: Case, container: Container, zone: Zone) -> bool:
-    """Let a checkpoint's mesh go on following the interface. Collective.
-
-    Values pass from mesh to mesh at their common vertices. False means that it cannot, as its base was another.
-    """
-    comm = container.comm
-    with shared_errors(comm):
-        follower = marked_follower(case, build_mesh(case)) if comm.rank == 0 else None
-    following = replace(following_of(follower, comm, overlap=False), zone=zone)
-    following.attach(container.mesh)
-    known = VertexValues(container, SAME_VERTEX * following.cell_size)
-    return not any_rank(comm, known.at(following.base.points, np.zeros(len(container.points)), 1.0).any())
+def follow_again(case: Case, mesh: firedrake.MeshGeometry, zone: Zone) -> None:
+    """Let a checkpoint's mesh go on following the interface. A flow on it must be made afterwards. Collective."""
+    with shared_errors(mesh.comm):
+        follower = marked_follower(case, build_mesh(case)) if mesh.comm.rank == 0 else None
+    replace(following_of(follower, mesh.comm, overlap=False), zone=zone).attach(mesh)
 
 
 def marked_follower(case: Case, base: MeshData) -> Follower:

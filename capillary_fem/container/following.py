@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import firedrake
+import numpy as np
 from firedrake.petsc import PETSc
 from mpi4py import MPI
 
@@ -13,7 +14,7 @@ from capillary_fem.backend.mesh_tables import attach, attached
 from capillary_fem.container.container import Container
 from capillary_fem.container.firedrake_mesh import assembled
 from capillary_fem.container.mesh_parts import moved
-from capillary_fem.container.parallel import shared_errors
+from capillary_fem.container.parallel import any_rank, shared_errors
 from capillary_fem.container.partition import centres_of, sharing_band, sharing_weights
 from capillary_fem.container.vertex_values import VertexValues
 from capillary_fem.geometry.fine_zone import LEVEL_SET, LevelSet, Mesher, Zone, first_mesh
@@ -21,7 +22,7 @@ from capillary_fem.geometry.mesh_data import MeshData
 from capillary_fem.geometry.simplices import length
 
 _ATTRIBUTE = "capillary_fem_following"
-SAME_VERTEX = 1e-6  # cells
+_SAME_VERTEX = 1e-6  # cells
 _CELLS_PER_POINT = 30  # of a zone, roughly; this only shares the work of refining
 
 
@@ -43,6 +44,11 @@ class Following:
     def attach(self, mesh: firedrake.MeshGeometry) -> firedrake.MeshGeometry:
         attach(mesh, _ATTRIBUTE, self)
         return mesh
+
+    def is_base_of(self, container: Container) -> bool:
+        """Values pass from mesh to mesh at their common vertices, so they cannot if the base was another."""
+        known = VertexValues(container, _SAME_VERTEX * self.cell_size)
+        return not any_rank(container.comm, known.at(self.base.points, np.zeros(len(container.points)), 1.0).any())
 
     def first(self, comm: MPI.Comm, start: PointFunction | None) -> tuple[firedrake.MeshGeometry, firedrake.Function]:
         """The mesh around the set {start ≤ 0}, and its values. Without a function, the base has them, as `START`."""
@@ -66,7 +72,7 @@ class Following:
         """
         gc.collect()  # the meshes before this one, which Firedrake keeps in cycles
         PETSc.garbage_cleanup(old.comm)
-        known = VertexValues(old, SAME_VERTEX * self.cell_size)
+        known = VertexValues(old, _SAME_VERTEX * self.cell_size)
 
         def level_set(vertices: Floats, means: Floats | None) -> Floats:
             return known.at(vertices, fields[0], 1.0 if means is None else means)

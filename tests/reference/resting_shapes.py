@@ -52,7 +52,8 @@ def _arc(
         return [cos(y[2]), sin(y[2]), p + g * y[1] - sin(y[2]) / y[0], pi * y[0] ** 2 * sin(y[2])]
 
     def event(s: float, y: np.ndarray) -> float:
-        return stop(y[2], slope(s, y)[2]) if stop else 1.0
+        value = stop(y[2], slope(s, y)[2]) if stop else 1.0
+        return value * (abs(value) > 1e-15 * abs(y[2]))  # SciPy's search for the root may not end within round-off
 
     event.terminal = True
     atol = 1e-14 * np.where(start, np.abs(start), [1, length, 1, start[0] ** 2 * length])  # a puddle's top is very flat
