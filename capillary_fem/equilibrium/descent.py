@@ -1,7 +1,7 @@
 """The way down to rest in a pore space, where only the order of the touches matters and not their times.
 
 Each step is one linearised step on the interface, (Q + M/h) u = force. Menisci interact only through trapped pieces, so
-each group of them has its own h: the longest that is stable and moves it by at most three cells, which near rest is
+each group of them has its own h: the longest that is stable and moves it by at most two cells, which near rest is
 endless. That is Newton's method in a trust region. The level set takes care of touches. A group at rest is left alone
 until another comes near, or its pressure changes.
 """
@@ -29,8 +29,8 @@ from capillary_fem.scheme.kept_volumes import bodies_of
 from capillary_fem.terms.hysteresis import anchored_points
 from capillary_fem.terms.physics import Physics
 
-# In cells. Just beyond a fold Newton's update is still about 0.2, so a slow passage does not pass for rest.
-_LONGEST_MOVE, _AT_REST = 3, 0.01
+_LONGEST_MOVE = 2  # cells; with three, a meniscus may leap a throat's barrier at 3% below its threshold
+_AT_REST = 0.01  # cells; just beyond a fold Newton's update is still about 0.2, so a slow passage is not taken for rest
 _NOISE = 0.25  # cells; the update has a part that is finer than the mesh, which the trust region must allow
 _SAFE_MOVE = 0.5  # cells; its overshoot is below the mesh's error
 _LARGEST_TURN = 0.4  # radians, of the wall under a sliding line; 1 − cos of half of it is 2%

@@ -6,7 +6,7 @@ import jobs
 import numpy as np
 import pytest
 from packs import case_text, random_pack
-from reference.disk_packs import admissible, saturation_error
+from reference.disk_packs import admissible, drain, saturation_error
 
 import capillary_fem as cf
 
@@ -81,6 +81,14 @@ def test_a_pack_breaks_through_as_the_reference_does(tmp_path, figure, seed, ang
     missed = saturation_error(outcomes, table["saturation"][table["value"] < found][-1])
     figure(f"pack {seed} at {angle}°: breakthrough {found / exact - 1:.2%}, saturation {missed:.4f}")
     assert found == pytest.approx(exact, rel=0.01) and abs(missed) < 0.02
+
+
+@pytest.mark.verify
+@pytest.mark.parametrize("share", [0.965, 0.975, 0.99])
+def test_a_start_just_below_the_breakthrough_does_not_leap_it(tmp_path, share):
+    exact = drain(pack := random_pack(1, 12), 140).breakthrough_pressure
+    results = follow(tomllib.loads(case_text(pack, 140, 0.2)), tmp_path, share * exact, 1.05 * exact)
+    assert breakthrough(results) == pytest.approx(exact, rel=0.01)
 
 
 @pytest.mark.verify
