@@ -16,7 +16,8 @@ lint:
 	$(RUN) lint-imports --no-cache
 
 verify:
-	$(RUN) python -m pytest -n 2 -q -m verify
+	$(RUN) python -m pytest -n 2 -q -m "verify and not alone"
+	$(RUN) python -m pytest -q -m alone
 
 gallery:
 	$(RUN) python docs/draw_gallery.py

@@ -41,7 +41,12 @@ def recorded(ranks, names):
 
 
 @pytest.mark.parametrize(
-    ("ranks", "names"), [(3, QUICK), *(pytest.param(each, tuple(RUNS), marks=pytest.mark.verify) for each in (2, 3, 8))]
+    ("ranks", "names"),
+    [
+        (3, QUICK),
+        *(pytest.param(each, tuple(RUNS), marks=pytest.mark.verify) for each in (2, 3)),
+        pytest.param(8, tuple(RUNS), marks=[pytest.mark.verify, pytest.mark.alone]),
+    ],
 )
 def test_histories_agree_though_no_rank_holds_the_interface(ranks, names):
     """The last rank alone asks each state for its interface and its measures, which must not wait for the others."""
@@ -72,7 +77,7 @@ def test_a_program_may_observe_on_one_rank_alone(tmp_path):
 
 
 @pytest.mark.verify
-@pytest.mark.parametrize(("before", "after"), [(3, 2), (2, 8)])
+@pytest.mark.parametrize(("before", "after"), [(3, 2), pytest.param(2, 8, marks=pytest.mark.alone)])
 def test_a_killed_run_on_a_following_mesh_resumes_on_other_ranks(before, after, tmp_path):
     case, whole, broken = write_case(tmp_path, SLIDING), tmp_path / "whole", tmp_path / "broken"
     jobs.run("run", case, "--out", whole)

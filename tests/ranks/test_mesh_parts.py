@@ -114,7 +114,14 @@ def compare_starts(comm):
         first_state({"level_set": "x - 2"})
 
 
-@pytest.mark.parametrize("ranks", [3, *(pytest.param(each, marks=pytest.mark.verify) for each in (1, 2, 8))])
+@pytest.mark.parametrize(
+    "ranks",
+    [
+        3,
+        *(pytest.param(each, marks=pytest.mark.verify) for each in (1, 2)),
+        pytest.param(8, marks=[pytest.mark.verify, pytest.mark.alone]),
+    ],
+)
 def test_the_ranks_make_the_mesh_that_one_process_would(ranks, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(ROOT / "tests"), prepend=os.pathsep)
     assert run_python("-m", "mpi4py", __file__, ranks=ranks).split() == ["compared"] * ranks
