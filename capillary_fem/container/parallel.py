@@ -44,6 +44,7 @@ def gather_tables(comm: MPI.Comm, *tables: Floats, root: int | None = None) -> t
 
 def count_before(comm: MPI.Comm, count: int) -> int:
     """Where this rank's rows begin among all ranks' rows."""
+    assert isinstance(comm, MPI.Intracomm)
     return comm.exscan(count) or 0
 
 
